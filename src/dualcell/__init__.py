@@ -1,0 +1,65 @@
+"""Dual-connectivity cell association, with a proof of how good it is.
+
+The names in ``__all__`` are the whole public interface. Each is imported on first use, so that
+``import dualcell`` and ``dualcell --help`` load neither Numba nor Polars.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Comparison": "_model.comparison",
+    "InfeasibleError": "_model.errors",
+    "InputError": "_model.errors",
+    "InputWarning": "_model.errors",
+    "Network": "_model.network",
+    "Result": "_model.result",
+    "Scenario": "_radio.scenario",
+    "compare": "_solvers.compare",
+    "load_scenario": "_files.scenario",
+    "read_network": "_files.network",
+    "run_study": "_study.run",
+    "solve": "_solvers.solve",
+}
+
+__all__ = [
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "Network",
+    "Result",
+    "Scenario",
+    "compare",
+    "load_scenario",
+    "plots",
+    "read_network",
+    "run_study",
+    "solve",
+]
+
+if _TYPE_CHECKING:
+    from dualcell import plots
+    from dualcell._files.network import read_network
+    from dualcell._files.scenario import load_scenario
+    from dualcell._model.comparison import Comparison
+    from dualcell._model.errors import InfeasibleError, InputError, InputWarning
+    from dualcell._model.network import Network
+    from dualcell._model.result import Result
+    from dualcell._radio.scenario import Scenario
+    from dualcell._solvers.compare import compare
+    from dualcell._solvers.solve import solve
+    from dualcell._study.run import run_study
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "plots":
+            return _import_module("dualcell.plots")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'dualcell' has no attribute {name!r}")
+        return getattr(_import_module(f"dualcell.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,44 @@
+"""The ``dualcell`` command."""
+
+from typing import Annotated
+
+import typer
+
+import dualcell
+from dualcell._cli import generate, inspect, solve, study
+
+app = typer.Typer(
+    help="Decide which macro cell and which small cell serve each user, and prove how good it is.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(solve.solve)
+app.command()(solve.compare)
+app.command()(inspect.inspect)
+app.command()(generate.generate)
+app.command()(generate.preset)
+app.command()(study.study)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dualcell {dualcell.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Declares the options that come before a command."""
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="dualcell")

@@ -1,0 +1,1 @@
+"""Networks, results, rate models and the one function that scores an association."""

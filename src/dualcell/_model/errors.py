@@ -1,0 +1,54 @@
+"""What dualcell raises and warns, and the wording that its messages share."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, table or option is wrong. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but something in it deserves a look."""
+
+
+class InfeasibleError(Exception):
+    """The minimum rates were not met.
+
+    Attributes:
+        proven: True where no association can meet them; False where none was found.
+        ues: Ids of the users at fault.
+        cells: Ids of the cells at fault.
+        floor_mbps: A rate that every user can be given at once.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        proven: bool = False,
+        ues: Sequence[str] = (),
+        cells: Sequence[str] = (),
+        floor_mbps: float = 0.0,
+    ) -> None:
+        super().__init__(message)
+        self.proven = proven
+        self.ues = tuple(ues)
+        self.cells = tuple(cells)
+        self.floor_mbps = floor_mbps
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """Return `` Did you mean 'x'?`` for the nearest known word, or nothing if none is near."""
+    near = get_close_matches(word, list(known), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """Quote the first few names and count the rest."""
+    shown = ", ".join(repr(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return ``1 user`` or ``1,200 users``."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,132 @@
+"""The network: cells, users and the links between them, as flat read-only arrays."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import polars as pl
+
+from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.errors import counted
+
+
+class _ReadOnly:
+    """Locks the arrays of a frozen dataclass, also when it comes back from a pickle."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(_ReadOnly):
+    """One entry a cell. Ids are unique text; a backhaul without limit is infinite."""
+
+    ids: pl.Series
+    is_small: Bools
+    bandwidth_mhz: Floats
+    carrier: pl.Series
+    scs_khz: Floats
+    backhaul_mbps: Floats
+    x_m: Floats | None = None
+    y_m: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Users(_ReadOnly):
+    """One entry a user. Ids are unique text; weights are positive; an unknown position is NaN."""
+
+    ids: pl.Series
+    weight: Floats | None = None
+    min_rate_mbps: Floats | None = None
+    x_m: Floats | None = None
+    y_m: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Links(_ReadOnly):
+    """Links grouped by user: user ``k`` has those from ``start[k]`` up to ``start[k + 1]``.
+
+    A user lists a cell once, and may list none. Every link has an SINR or a rate, and where it
+    has both, the rate counts. A value that a link lacks is NaN.
+    """
+
+    start: Ints
+    cell: Ints
+    sinr_db: Floats | None = None
+    rsrp_dbm: Floats | None = None
+    rate_mbps: Floats | None = None
+    coupling_loss_db: Floats | None = None
+
+    def user(self) -> Ints:
+        """Each link's user."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Cells, users and links. Get one from `read_network` or `Scenario.drop`; it never changes.
+
+    Attributes:
+        notes: What the reader has to say about how it read the input.
+    """
+
+    _cells: Cells
+    _users: Users
+    _links: Links
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        """A row a cell, with the columns of a cells file."""
+        cells = self._cells
+        columns = {
+            "cell": cells.ids,
+            "tier": pl.Series(np.where(cells.is_small, "small", "macro").tolist(), dtype=pl.String),
+            "bandwidth_mhz": pl.Series(cells.bandwidth_mhz),
+            "carrier": cells.carrier,
+            "scs_khz": pl.Series(cells.scs_khz),
+        }
+        limited = np.isfinite(cells.backhaul_mbps)
+        if limited.any():
+            backhaul = np.where(limited, cells.backhaul_mbps, np.nan)
+            columns["backhaul_mbps"] = pl.Series(backhaul, nan_to_null=True)
+        return pl.DataFrame(columns | _optional_columns(cells))
+
+    @property
+    def ues(self) -> pl.DataFrame:
+        """A row a user, with the columns of a users file."""
+        return pl.DataFrame({"ue": self._users.ids} | _optional_columns(self._users))
+
+    @property
+    def links(self) -> pl.DataFrame:
+        """A row a link, with the columns of a links file."""
+        links = self._links
+        ids = {
+            "ue": self._users.ids.gather(links.user()),
+            "cell": self._cells.ids.gather(links.cell),
+        }
+        return pl.DataFrame(ids | _optional_columns(links))
+
+    def __repr__(self) -> str:
+        small = int(self._cells.is_small.sum())
+        parts = [
+            counted(len(self._users.ids), "user"),
+            counted(len(self._cells.ids) - small, "macro cell"),
+            counted(small, "small cell"),
+            counted(len(self._links.cell), "link"),
+        ]
+        return f"Network({', '.join(parts)})"
+
+
+def _optional_columns(part: Cells | Users | Links) -> dict[str, pl.Series]:
+    optional = (field.name for field in fields(part) if field.default is None)
+    return {
+        name: pl.Series(values, nan_to_null=True)
+        for name in optional
+        if (values := getattr(part, name)) is not None
+    }

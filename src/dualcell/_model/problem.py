@@ -1,0 +1,148 @@
+"""What a solver sees: each servable user's candidate links, with their full-band rates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.compiled import kernel
+from dualcell._model.network import Network
+from dualcell._model.rates import full_band_rate_mbps
+from dualcell._model.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Candidate links, grouped by user and tier, strongest first.
+
+    User ``k`` has its macro links from ``start[k]`` up to ``split[k]`` and its small-cell links
+    from there up to ``start[k + 1]``. Every user has a link, and every rate is positive.
+    """
+
+    start: Ints
+    split: Ints
+    cell: Ints
+    rate: Floats
+    weight: Floats
+    floor: Floats
+    backhaul: Floats
+    is_small: Bools
+    network_user: Ints
+    network_link: Ints
+
+    @property
+    def users(self) -> int:
+        return len(self.split)
+
+    @property
+    def cells(self) -> int:
+        return len(self.is_small)
+
+    @cached_property
+    def user(self) -> Ints:
+        """Each link's user."""
+        return np.repeat(np.arange(self.users), np.diff(self.start))
+
+    def strongest(self) -> Ints:
+        """Shape (users, 2): each user's strongest macro and small-cell link, or -1."""
+        links = np.empty((self.users, 2), dtype=np.int64)
+        links[:, 0] = np.where(self.start[:-1] < self.split, self.start[:-1], -1)
+        links[:, 1] = np.where(self.split < self.start[1:], self.split, -1)
+        return links
+
+    def rate_of(self, links: Ints) -> Floats:
+        """The full-band rates of these links; 0 where the link is -1."""
+        return np.where(links >= 0, self.rate[links], 0.0)
+
+    def cell_of(self, links: Ints) -> Ints:
+        """The cells of these links; -1 where the link is -1."""
+        return np.where(links >= 0, self.cell[links], -1)
+
+
+def build_problem(network: Network, settings: Settings) -> Problem:
+    """Pick each user's candidates. A link with a rate of zero is not usable."""
+    links, cells, users = network._links, network._cells, network._users
+    rate = links.rate_mbps
+    if links.sinr_db is not None:
+        modelled = full_band_rate_mbps(
+            links.sinr_db, cells.bandwidth_mhz[links.cell], settings.rate_model
+        )
+        rate = modelled if rate is None else np.where(np.isnan(rate), modelled, rate)
+    assert rate is not None
+    rate = rate.view()
+    rate.flags.writeable = False  # One array type, so one compilation.
+    rsrp = rate[:0] if links.rsrp_dbm is None else links.rsrp_dbm
+    sinr = rate[:0] if links.sinr_db is None else links.sinr_db
+
+    count = len(users.ids)
+    start, split, user = (np.zeros(count + 1, dtype=np.int64) for _ in range(3))
+    most = min(settings.candidates_per_tier, len(cells.ids))
+    link = np.empty(min(len(rate), 2 * most * count), dtype=np.int64)
+    served = _pick_candidates(
+        links.start, links.cell, cells.is_small, rsrp, sinr, rate, most, start, split, user, link
+    )
+    user, link = user[:served], link[: start[served]]
+    floor = np.full(served, float(settings.min_rate_mbps))
+    if users.min_rate_mbps is not None:
+        floor = np.fmax(floor, users.min_rate_mbps[user])
+    return Problem(
+        start=start[: served + 1],
+        split=split[:served],
+        cell=links.cell[link],
+        rate=rate[link],
+        weight=np.ones(served) if users.weight is None else users.weight[user],
+        floor=floor,
+        backhaul=cells.backhaul_mbps.copy(),
+        is_small=cells.is_small.copy(),
+        network_user=user,
+        network_link=link,
+    )
+
+
+@kernel
+def _pick_candidates(
+    first: Ints,
+    cell: Ints,
+    is_small: Bools,
+    rsrp: Floats,
+    sinr: Floats,
+    rate: Floats,
+    most: int,
+    start: Ints,
+    split: Ints,
+    user: Ints,
+    picked: Ints,
+) -> int:
+    """Keep the `most` strongest usable links of each user and tier; ties keep input order.
+
+    Strength is the first of RSRP, SINR and rate that all the links being ranked have.
+    """
+    served = end = 0
+    for k in range(len(first) - 1):
+        for tier in range(2):
+            has_rsrp, has_sinr = len(rsrp) > 0, len(sinr) > 0
+            for link in range(first[k], first[k + 1]):
+                if is_small[cell[link]] == tier and rate[link] > 0:
+                    has_rsrp = has_rsrp and rsrp[link] == rsrp[link]
+                    has_sinr = has_sinr and sinr[link] == sinr[link]
+            strength = rsrp if has_rsrp else sinr if has_sinr else rate
+            begin = end
+            for link in range(first[k], first[k + 1]):
+                if is_small[cell[link]] != tier or not rate[link] > 0:
+                    continue
+                place = end
+                while place > begin and strength[picked[place - 1]] < strength[link]:
+                    place -= 1
+                if place - begin < most:
+                    end = min(end + 1, begin + most)
+                    for later in range(end - 1, place, -1):
+                        picked[later] = picked[later - 1]
+                    picked[place] = link
+            if tier == 0:
+                split[served] = end
+        if end > start[served]:
+            user[served] = k
+            served += 1
+            start[served] = end
+    return served

@@ -1,0 +1,28 @@
+"""From SINR to a link's full-band rate."""
+
+import numpy as np
+
+from dualcell._model.arrays import Floats
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+_LOG_PER_DB = np.log(10.0) / 10.0
+
+
+def full_band_rate_mbps(sinr_db: Floats, bandwidth_mhz: Floats, rate_model: str) -> Floats:
+    """The rate of a user who has the whole cell.
+
+    ``shannon`` is ``B log2(1 + SINR)``. ``truncated`` is TR 36.942 annex A.1's downlink model:
+    0.6 of that, zero under -10 dB and at most 4.4 bit/s/Hz.
+    """
+    efficiency = np.log1p(np.exp(sinr_db * _LOG_PER_DB)) / np.log(2.0)
+    if rate_model == "truncated":
+        efficiency = np.where(sinr_db < -10.0, 0.0, np.minimum(0.6 * efficiency, 4.4))
+    return bandwidth_mhz * efficiency
+
+
+def shannon_sinr_db(rate_mbps: Floats, bandwidth_mhz: Floats) -> Floats:
+    """The SINR at which Shannon's formula gives this rate."""
+    nats = rate_mbps / bandwidth_mhz * np.log(2.0)
+    with np.errstate(divide="ignore"):
+        return (nats + np.log(-np.expm1(-nats))) / _LOG_PER_DB

@@ -1,0 +1,178 @@
+"""The outcome of one solve."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dualcell._model.arrays import Floats, Ints
+from dualcell._model.network import Network
+from dualcell._model.problem import Problem
+from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, score
+from dualcell._model.settings import Settings
+
+FORMAT_VERSION = 1
+"""Of summary.json, and of the files beside it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An association, its rates, and how far from the best it can be. Rates are in Mb/s.
+
+    The rate statistics are unweighted and cover the served users.
+
+    Attributes:
+        status: ``optimal`` where the gap is proven under 1e-6, else ``feasible``.
+        value: The objective's value.
+        bound: No association has a higher value. None for a rule of thumb.
+        gap: ``bound / value - 1``. None where there is no bound.
+        users: All users, the unserved included.
+        unserved: Users with no usable link.
+        rate_evaluations: The paper's measure of work, for ``paper`` and ``exhaustive``.
+    """
+
+    objective: str
+    method: str
+    status: str
+    value: float
+    bound: float | None
+    gap: float | None
+    sum_rate_mbps: float
+    geomean_rate_mbps: float
+    p5_rate_mbps: float
+    median_rate_mbps: float
+    jain_index: float
+    users: int
+    unserved: int
+    rate_evaluations: int | None = field(repr=False)
+    seconds: float
+    network: Network = field(repr=False)
+    _settings: Settings = field(repr=False)
+    # Shape (users, 2), macro then small: the cell (or -1), the share and the rate of each link.
+    _cell: Ints = field(repr=False)
+    _share: Floats = field(repr=False)
+    _rate: Floats = field(repr=False)
+    _prices: Floats | None = field(repr=False)
+
+    @cached_property
+    def assignment(self) -> pl.DataFrame:
+        """A row a user, in the network's order, with the columns of assignment.csv."""
+        ids = self.network._cells.ids.extend_constant(None, 1)
+        cell = np.where(self._cell < 0, len(ids) - 1, self._cell)
+        kind = (self._cell[:, 0] >= 0) + 2 * (self._cell[:, 1] >= 0)
+        return pl.DataFrame(
+            {
+                "ue": self.network._users.ids,
+                "profile": pl.Series(["unserved", "3C", "1A", "3C"]).gather(kind),
+                "bearer": pl.Series(["unserved", "mcg", "scg", "split"]).gather(kind),
+                "macro_cell": ids.gather(cell[:, 0]),
+                "small_cell": ids.gather(cell[:, 1]),
+                "macro_share": self._share[:, 0],
+                "small_share": self._share[:, 1],
+                "rate_mbps": self._rate.sum(axis=1),
+            }
+        )
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """A row a cell: ``cell``, ``tier``, ``users``, ``used_share``, ``rate_mbps``, ``price``.
+
+        A price of 0.2 says that 1% more bandwidth in that cell raises the value by about 0.2%.
+        """
+        count = len(self.network._cells.ids)
+        cell = self._cell.ravel() + 1
+        prices = np.full(count, np.nan) if self._prices is None else self._prices
+        return self.network.cells.select("cell", "tier").with_columns(
+            users=np.bincount(cell, minlength=count + 1)[1:],
+            used_share=np.bincount(cell, self._share.ravel(), count + 1)[1:],
+            rate_mbps=np.bincount(cell, self._rate.ravel(), count + 1)[1:],
+            price=pl.Series(prices, nan_to_null=True),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The settings and figures, as summary.json holds them."""
+        settings = self._settings
+        macro, small = self._cell[:, 0] >= 0, self._cell[:, 1] >= 0
+        return {
+            "format_version": FORMAT_VERSION,
+            "objective": self.objective,
+            "method": self.method,
+            "scheduler": settings.scheduler,
+            "rate_model": settings.rate_model,
+            "candidates": settings.candidates_per_tier,
+            "max_links": int(settings.max_links),
+            "min_rate_mbps": float(settings.min_rate_mbps),
+            "time_limit_s": _finite(settings.time_limit_s),
+            "status": self.status,
+            "value": self.value,
+            "bound": self.bound,
+            "gap": _finite(self.gap),
+            "sum_rate_mbps": self.sum_rate_mbps,
+            "geomean_rate_mbps": self.geomean_rate_mbps,
+            "p5_rate_mbps": self.p5_rate_mbps,
+            "median_rate_mbps": self.median_rate_mbps,
+            "jain_index": self.jain_index,
+            "users": self.users,
+            "unserved": self.unserved,
+            "bearers": {
+                "mcg": int((macro & ~small).sum()),
+                "scg": int((small & ~macro).sum()),
+                "split": int((macro & small).sum()),
+            },
+            "rate_evaluations": self.rate_evaluations,
+            "seconds": self.seconds,
+        }
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def build_result(
+    network: Network, problem: Problem, settings: Settings, answer: Answer, started: float
+) -> Result:
+    """Score an answer. `started` is the solve's first reading of `time.perf_counter`."""
+    shares, link_rates, value = score(problem, settings, answer)
+    rates = link_rates[:, 0] + link_rates[:, 1]
+    bound = gap = None
+    if answer.bound is not None:
+        bound = max(float(answer.bound), value)
+        gap = bound / value - 1 if value > 0 else math.inf if bound > 0 else 0.0
+
+    count = len(network._users.ids)
+    columns = [problem.cell_of(answer.links), shares, link_rates]
+    if problem.users < count:
+        for place, (served, absent) in enumerate(zip(columns, (-1, 0.0, 0.0), strict=True)):
+            columns[place] = np.full((count, 2), absent)
+            columns[place][problem.network_user] = served
+    ordered = np.sort(rates)
+    ranks = np.arange(problem.users)
+    p5, median = np.interp([0.05 * ranks[-1], 0.5 * ranks[-1]], ranks, ordered)
+    scaled = rates / ordered[-1] if ordered[-1] > 0 else np.ones(1)
+    return Result(
+        objective=settings.objective,
+        method=settings.method,
+        status="optimal" if gap is not None and gap < PROVEN_GAP else "feasible",
+        value=value,
+        bound=bound,
+        gap=gap,
+        sum_rate_mbps=float(rates.sum()),
+        geomean_rate_mbps=fair_mean(rates, np.ones(problem.users), 1.0),
+        p5_rate_mbps=float(p5),
+        median_rate_mbps=float(median),
+        jain_index=float(scaled.mean() ** 2 / (scaled**2).mean()),
+        users=count,
+        unserved=count - problem.users,
+        rate_evaluations=answer.rate_evaluations,
+        seconds=time.perf_counter() - started,
+        network=network,
+        _settings=settings,
+        _cell=np.asarray(columns[0], dtype=np.int64),
+        _share=np.asarray(columns[1], dtype=np.float64),
+        _rate=np.asarray(columns[2], dtype=np.float64),
+        _prices=answer.prices,
+    )

@@ -1,0 +1,111 @@
+"""The one place where an association is checked and scored."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dualcell._model.arrays import Floats, Ints
+from dualcell._model.problem import Problem
+from dualcell._model.settings import Settings
+
+PROVEN_GAP = 1e-6
+"""A gap under this counts as optimal."""
+
+SLACK = 1e-7
+"""The relative rounding error allowed in a constraint."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a method returns.
+
+    Attributes:
+        links: Shape (users, 2): each user's macro and small-cell link in the problem, or -1.
+        shares: Shape (users, 2): each link's part of its cell's band. None means round-robin.
+        bound: No association has a higher value than this, in Mb/s.
+        prices: Each cell's price: the value's relative gain per relative gain of bandwidth.
+    """
+
+    links: Ints
+    shares: Floats | None = None
+    bound: float | None = None
+    prices: Floats | None = None
+    rate_evaluations: int | None = None
+
+
+def equal_shares(problem: Problem, links: Ints) -> Floats:
+    """Round-robin: each cell divides its band evenly."""
+    cell = problem.cell_of(links) + 1
+    share = 1.0 / np.maximum(np.bincount(cell.ravel(), minlength=1), 1)
+    share[0] = 0.0
+    return share[cell]
+
+
+def objective_value(rates: Floats, weight: Floats, settings: Settings) -> float:
+    """The objective in Mb/s: the weighted sum, or `fair_mean`."""
+    if settings.objective == "sum-rate":
+        return float((weight * rates).sum())
+    return fair_mean(rates, weight, settings.alpha)
+
+
+def fair_mean(rates: Floats, weight: Floats, alpha: float) -> float:
+    """The weighted power mean of order ``1 - alpha``; at infinity, the least rate per weight."""
+    if alpha == math.inf:
+        return float((rates / weight).min())
+    if rates.max() <= 0 or (alpha >= 1 and rates.min() <= 0):
+        return 0.0
+    part = weight / weight.sum()
+    with np.errstate(divide="ignore"):
+        logs = np.log(rates)
+    if alpha == 1:
+        return math.exp((part * logs).sum())
+    powers = (1 - alpha) * logs
+    top = powers.max()
+    below = float((part * np.expm1(powers - top)).sum())  # Stays exact as alpha nears 1.
+    log_mean = math.log1p(below) if below > -0.5 else math.log((part * np.exp(powers - top)).sum())
+    return math.exp((top + log_mean) / (1 - alpha))
+
+
+def value_of(problem: Problem, settings: Settings, answer: Answer) -> float:
+    """The objective value of an answer, unchecked: for solvers that compare their options."""
+    shares = equal_shares(problem, answer.links) if answer.shares is None else answer.shares
+    link_rates = shares * problem.rate_of(answer.links)
+    return objective_value(link_rates[:, 0] + link_rates[:, 1], problem.weight, settings)
+
+
+def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats, Floats, float]:
+    """Return each link's share and rate, shape (users, 2), and the objective's value.
+
+    Raises:
+        RuntimeError: The answer breaks the model, which is a fault in the method.
+    """
+    links = answer.links
+    shares = equal_shares(problem, links) if answer.shares is None else answer.shares
+    link_rates = shares * problem.rate_of(links)
+    rates = link_rates[:, 0] + link_rates[:, 1]
+    value = objective_value(rates, problem.weight, settings)
+
+    macro, small = links[:, 0], links[:, 1]
+    cell = problem.cell_of(links).ravel() + 1
+    used = np.bincount(cell, shares.ravel(), problem.cells + 1)[1:]
+    carried = np.bincount(cell, link_rates.ravel(), problem.cells + 1)[1:]
+    rules = {
+        "links are the user's own, one a tier": (
+            ((macro < 0) | ((problem.start[:-1] <= macro) & (macro < problem.split)))
+            & ((small < 0) | ((problem.split <= small) & (small < problem.start[1:])))
+        ),
+        "every user has a cell": (macro >= 0) | (small >= 0),
+        "no user has too many links": (macro < 0) | (small < 0) | (settings.max_links == 2),
+        "shares are not negative": shares >= 0,
+        "no cell gives out more than its band": used <= 1 + SLACK,
+        "no cell exceeds its backhaul": carried <= problem.backhaul * (1 + SLACK),
+        "minimum rates are met": rates >= problem.floor * (1 - SLACK),
+        "the bound is not below the value": np.array(
+            answer.bound is None or answer.bound >= value * (1 - PROVEN_GAP)
+        ),
+    }
+    for rule, holds in rules.items():
+        if not holds.all():
+            raise RuntimeError(f"method {settings.method!r} broke a rule of the model: {rule}")
+    return shares, link_rates, value

@@ -1,0 +1,1 @@
+"""Layouts and channels: networks drawn from a scenario."""

@@ -1,0 +1,1 @@
+"""Association methods. They know nothing of files or printing."""
