@@ -1,0 +1,95 @@
+"""Leaves out the rows that are not data: blanks, comments, repeated headers and footers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from dualcell._files.header import Row
+from dualcell._files.names import folded
+from dualcell._files.table import BLANKS, Table
+from dualcell._model.errors import counted
+
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|count)( \w+)?\s*:?",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(
+    r"(end|generated|exported|created|printed|report|source|notes?|page|rows|records|total"
+    r"|copyright|confidential)(:|$| (?!\d+$))|page \d|[(\[]?\d+ (rows|records)|[#©*]|\W+$",
+    re.IGNORECASE,
+)
+_FOOTER_ROWS = 30
+
+
+def is_remark(text: str) -> bool:
+    """Whether a line starts as footers do."""
+    return bool(_REMARK.match(text.strip()))
+
+
+def tidy(table: Table, above: Sequence[Row], header_row: int | None) -> None:
+    """Drop such rows from `table`, and record them. `above` are the rows before its first."""
+    if titles := sum(any(row) for row in above[:header_row]):
+        table.skipped.append(f"{counted(titles, table.line_word)} above the table")
+    if not any(s.dtype.is_float() and not s.null_count() for s in table.frame.get_columns()):
+        _drop_inner_rows(table, above)  # A column that is all numbers rules these out.
+    footer = _footer(table)
+    if footer:
+        first = len(table) - len(footer)
+        table.skipped.append(f"the footer from {table.line(first)} ({footer[0][:40]!r})")
+        table.frame = table.frame.head(first)
+
+
+def _drop_inner_rows(table: Table, above: Sequence[Row]) -> None:
+    frame = table.frame.select(
+        series.str.strip_chars(BLANKS).replace("", None) if series.dtype == pl.String else series
+        for series in table.frame.get_columns()
+    )
+    count = np.zeros(len(frame), dtype=np.int32)
+    for series in frame.get_columns():
+        count += series.is_not_null().to_numpy()
+    first = frame.to_series(0).cast(pl.String).fill_null("")
+    comment = first.str.contains(r"^(#|%|//)( |$)|^[-=]{3,}$").to_numpy() & (count < frame.width)
+    repeated = np.zeros(len(frame), dtype=bool)
+    for row in {tuple(row[: frame.width]) for row in above if any(row[: frame.width])}:
+        lead = next(i for i, field in enumerate(row) if field)
+        if frame.dtypes[lead] == pl.String:
+            alike = frame.to_series(lead).str.to_lowercase() == row[lead].lower()
+            for index in alike.arg_true():
+                fields = ("" if field is None else str(field) for field in frame.row(index))
+                repeated[index] |= folded("".join(fields)) == folded("".join(row))
+    for rows, noun in ((comment, "comment"), (repeated, "repeated header row")):
+        if rows.any():
+            table.skipped.append(counted(int(rows.sum()), noun))
+    keep = (count > 0) & ~comment & ~repeated
+    if not keep.all():
+        lines = table.lines
+        table.lines = (np.arange(len(frame)) + lines if isinstance(lines, int) else lines)[keep]
+        frame = frame.filter(keep)
+    table.frame = frame
+
+
+def _footer(table: Table) -> list[str]:
+    """The first field of each trailing row that is a total or a remark."""
+    tail = table.frame.tail(2 * _FOOTER_ROWS).rows()
+    rows = [[str(field) for field in row if field is not None] for row in tail]
+    leads = [row[0] if row else "" for row in rows]
+    start = len(rows)
+    for index in range(len(rows) - 1, max(0, len(rows) - _FOOTER_ROWS), -1):
+        lead, fill = leads[index], len(rows[index])
+        sparse = fill < max(map(len, rows[:index])) and fill <= 2
+        is_prose = fill == 1 and len(lead.split()) > 1 + len(leads[0].split())
+        is_total = _TOTAL.fullmatch(lead) and not _TOTAL.fullmatch(leads[0])
+        if is_total or (sparse and (is_prose or lead.endswith(":") or is_remark(lead))):
+            start = index
+        elif not sparse:
+            break
+        elif _follows_gap(table, len(table) - len(rows) + index) and fill < len(rows[index - 1]):
+            is_like_id = re.sub(r"\d+", "0", lead) == re.sub(r"\d+", "0", leads[index - 1])
+            start = start if is_like_id or fill > 1 else index
+    return leads[start:]
+
+
+def _follows_gap(table: Table, row: int) -> bool:
+    return not isinstance(table.lines, int) and table.lines[row] > table.lines[row - 1] + 1
