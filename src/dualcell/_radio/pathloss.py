@@ -1,0 +1,214 @@
+"""Path loss, line of sight and shadowing between masts and users.
+
+Each kernel reads `distance_m`, the ground distance, and fills `loss_db` and `sigma_db`, the
+standard deviation of outdoor shadowing. All three have shape (masts, users). A link's random
+numbers come from the keys of its user and its site, so the cells of a site share them.
+"""
+
+import math
+
+import numpy as np
+
+from dualcell._model.arrays import Floats
+from dualcell._radio.settings import NEAREST_M
+from dualcell._radio.vector_math import (
+    Keys,
+    exp,
+    inlined,
+    log10,
+    normal,
+    scramble,
+    uniform,
+    vectorised,
+)
+
+_LIGHT_M_PER_NS = 0.3
+_NEAREST_M = NEAREST_M["uma"]
+_INDOOR_DB_PER_M = 0.5
+_LOWEST_M = 0.1  # Keeps the breakpoint positive for an antenna at or under the clutter.
+
+TR36814 = {
+    "tr36814-macro": (128.1 - 3 * 37.6, 37.6, 8.0),
+    "tr36814-pico": (140.7 - 3 * 36.7, 36.7, 10.0),
+}
+"""TR 36.814 annex A.2.1.1, in dB: the loss at 1 m, its rise a decade, and the shadowing."""
+
+LOS_CHANCE = {"random": (0.0, 1.0), "always": (1.0, 1.0), "never": (0.0, 0.0)}
+"""The range to which the probability of line of sight is clipped."""
+
+
+@vectorised
+def log_distance_loss(
+    masts: int,
+    users: int,
+    at_1m_db: float,
+    decade_db: float,
+    shadowing_db: float,
+    nearest_m: float,
+    distance_m: Floats,
+    loss_db: Floats,
+    sigma_db: Floats,
+) -> None:
+    """A loss that is linear in the logarithm of distance: the power law, and TR 36.814."""
+    for m in range(masts):
+        for u in range(users):
+            loss_db[m, u] = at_1m_db + decade_db * log10(max(distance_m[m, u], nearest_m))
+            sigma_db[m, u] = shadowing_db
+
+
+@inlined
+def _indoor_m(depth_m: float, per_link: bool, bits: np.uint64) -> float:
+    """d2D-in: the user's own, or in the legacy model a uniform part of it for each link."""
+    return depth_m * uniform(bits, 2) if per_link else depth_m
+
+
+@inlined
+def _high_user_term(distance_m: float, height_term: float) -> float:
+    """C(d, hUT) of TR 38.901 table 7.4.1-1 note 1, which UMa's line of sight also uses."""
+    hundreds = distance_m / 100.0
+    rise = 1.25 * hundreds * hundreds * hundreds * exp(-distance_m / 150.0)
+    return height_term * rise if distance_m > 18.0 else 0.0
+
+
+@inlined
+def _environment_height_m(high_term: float, user_m: float, chance: float) -> float:
+    """hE: 1 m with probability 1 / (1 + C), else one of 12, 15, ... up to hUT - 1.5."""
+    choices = np.floor((user_m - 10.5) / 3.0)
+    excess = chance * (1.0 + high_term) - 1.0
+    drawn = 12.0 + 3.0 * np.floor(choices * excess / max(high_term, 1e-30))
+    return drawn if (excess > 0.0) & (choices >= 1.0) else 1.0
+
+
+@vectorised
+def urban_loss(
+    is_uma: bool,
+    site_key: Keys,
+    mast_m: Floats,
+    ghz: float,
+    user_key: Keys,
+    user_m: Floats,
+    depth_m: Floats,
+    depth_per_link: bool,
+    least_los: float,
+    most_los: float,
+    distance_m: Floats,
+    loss_db: Floats,
+    sigma_db: Floats,
+) -> None:
+    """UMa and UMi street canyon: TR 38.901 tables 7.4.1-1 and 7.4.2-1, and the loss indoors.
+
+    The two line-of-sight formulas meet at the breakpoint and the second is steeper, so the loss
+    is the first plus the second's excess over it, where that is positive.
+    """
+    los_at_1m, los_decade, reach_m = (28.0, 22.0, 63.0) if is_uma else (32.4, 21.0, 36.0)
+    nlos_at_1m, nlos_decade, nlos_ghz, nlos_height, nlos_sigma = (
+        (13.54, 39.08, 20.0, 0.6, 6.0) if is_uma else (22.4, 35.3, 21.3, 0.3, 7.82)
+    )
+    log_ghz = math.log10(ghz)
+    highest_m = 0.0
+    for u in range(len(user_m)):
+        highest_m = max(highest_m, user_m[u])
+    high_users = is_uma and highest_m > 13.0
+
+    for m in range(len(site_key)):
+        key, h_bs = site_key[m], mast_m[m]
+        for u in range(len(user_key)):
+            bits = scramble(key + user_key[u])
+            h_ut, d2d = user_m[u], max(distance_m[m, u], _NEAREST_M)
+            indoor_m = _indoor_m(depth_m[u], depth_per_link, bits)
+            outdoor_m = max(d2d - indoor_m, 18.0)
+            p_los = 18.0 / outdoor_m + exp(-outdoor_m / reach_m) * (1.0 - 18.0 / outdoor_m)
+            h_e = 1.0
+            if high_users:
+                above = (min(max(h_ut, 13.0), 23.0) - 13.0) / 10.0
+                height_term = above * math.sqrt(above)
+                p_los *= 1.0 + _high_user_term(outdoor_m, height_term)
+                high_term = _high_user_term(d2d, height_term)
+                h_e = _environment_height_m(high_term, h_ut, uniform(bits, 1))
+
+            clearance = max(h_bs - h_e, _LOWEST_M) * max(h_ut - h_e, _LOWEST_M)
+            break_m = 4.0 * clearance * ghz / _LIGHT_M_PER_NS
+            drop_m2 = (h_bs - h_ut) * (h_bs - h_ut)
+            log_d3d = 0.5 * log10(d2d * d2d + drop_m2)
+            past_break = max(log_d3d - 0.5 * log10(break_m * break_m + drop_m2), 0.0)
+            los = los_at_1m + los_decade * log_d3d + 20.0 * log_ghz
+            los += (40.0 - los_decade) * past_break
+            nlos = nlos_at_1m + nlos_decade * log_d3d + nlos_ghz * log_ghz
+            nlos -= nlos_height * (h_ut - 1.5)
+
+            in_sight = uniform(bits, 0) < min(max(p_los, least_los), most_los)
+            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m
+            sigma_db[m, u] = 4.0 if in_sight else nlos_sigma
+
+
+@vectorised
+def rural_loss(
+    building_m: float,
+    street_m: float,
+    site_key: Keys,
+    mast_m: Floats,
+    ghz: float,
+    user_key: Keys,
+    user_m: Floats,
+    depth_m: Floats,
+    depth_per_link: bool,
+    least_los: float,
+    most_los: float,
+    distance_m: Floats,
+    loss_db: Floats,
+    sigma_db: Floats,
+) -> None:
+    """RMa: TR 38.901 tables 7.4.1-1 and 7.4.2-1, and the loss indoors."""
+    log_building = math.log10(building_m)
+    los_decade = 20.0 + min(0.03 * building_m**1.72, 10.0)
+    los_offset = min(0.044 * building_m**1.72, 14.77)
+    los_at_1m = 20.0 * math.log10(40.0 * math.pi * ghz / 3.0) - los_offset
+    for m in range(len(site_key)):
+        key, h_bs = site_key[m], max(mast_m[m], 1.0)
+        nlos_decade = 43.42 - 3.1 * math.log10(h_bs)
+        nlos_at_1km = (
+            161.04
+            - 7.1 * math.log10(street_m)
+            + 7.5 * log_building
+            - (24.37 - 3.7 * (building_m / h_bs) ** 2.0) * math.log10(h_bs)
+            + 20.0 * math.log10(ghz)
+        )
+        for u in range(len(user_key)):
+            bits = scramble(key + user_key[u])
+            h_ut, d2d = max(user_m[u], _LOWEST_M), max(distance_m[m, u], _NEAREST_M)
+            indoor_m = _indoor_m(depth_m[u], depth_per_link, bits)
+            p_los = exp(-max(d2d - indoor_m - 10.0, 0.0) / 1000.0)
+
+            d3d = math.sqrt(d2d * d2d + (h_bs - h_ut) * (h_bs - h_ut))
+            break_m = 2.0 * math.pi * h_bs * h_ut * ghz / _LIGHT_M_PER_NS
+            first_m = d3d if d2d <= break_m else break_m
+            log_d3d, log_first, log_ut = log10(d3d), log10(first_m), log10(11.75 * h_ut)
+            los = los_at_1m + los_decade * log_first + 0.002 * log_building * first_m
+            los += 40.0 * (log_d3d - log_first)
+            nlos = nlos_at_1km + nlos_decade * (log_d3d - 3.0) - (3.2 * log_ut * log_ut - 4.97)
+
+            in_sight = uniform(bits, 0) < min(max(p_los, least_los), most_los)
+            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m
+            sigma_db[m, u] = (4.0 if d2d <= break_m else 6.0) if in_sight else 8.0
+
+
+@vectorised
+def add_shadowing(
+    site_key: Keys,
+    user_key: Keys,
+    fixed_sigma_db: Floats,
+    wall_sigma_db: Floats,
+    sigma_db: Floats,
+    loss_db: Floats,
+) -> None:
+    """Add log-normal shadowing, and the spread of the wall's loss, as one normal draw a link.
+
+    A user's `fixed_sigma_db`, unless negative, replaces the outdoor `sigma_db` on all its links.
+    """
+    for m in range(len(site_key)):
+        key = site_key[m]
+        for u in range(len(user_key)):
+            outdoor, fixed, wall = sigma_db[m, u], fixed_sigma_db[u], wall_sigma_db[u]
+            sigma = outdoor if fixed < 0.0 else fixed
+            draw = normal(scramble(~(key + user_key[u])))
+            loss_db[m, u] += math.sqrt(sigma * sigma + wall * wall) * draw

@@ -1,0 +1,141 @@
+"""A drop's users: where they stand, and what is around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dualcell._model.arrays import Floats, Ints
+from dualcell._model.network import Users
+from dualcell._radio.buildings import CAR_LOSS_DB, CAR_SIGMA_DB, FLOOR_HEIGHT_M
+from dualcell._radio.cells import Deployment, unique_ids
+from dualcell._radio.geometry import Area, deal, in_discs
+from dualcell._radio.placement import KeepAway, place
+from dualcell._radio.settings import ScenarioSettings
+from dualcell._radio.vector_math import Keys
+
+USER_COLUMNS = {
+    "ue": pl.String,
+    **dict.fromkeys(["x_m", "y_m", "height_m", "indoor", "weight", "min_rate_mbps"], pl.Float64),
+}
+"""A user file in memory. ``indoor`` is 0 or 1. A null is drawn, or takes its default."""
+
+
+@dataclass(frozen=True, eq=False)
+class Crowd:
+    """What the channel needs to know of the users. Each array has shape (users,).
+
+    Attributes:
+        building: 0 outdoors, 1 in a low-loss building, 2 in a high-loss one.
+        depth: The indoor distance, as a part of the largest that the channel allows.
+        wall_draw: A standard normal number: how far the user's wall is from the mean.
+        key: Seeds what is drawn for the user's links.
+        listed: How many of the users, from the first, come from a file.
+    """
+
+    x_m: Floats
+    y_m: Floats
+    height_m: Floats
+    building: Ints
+    depth: Floats
+    wall_draw: Floats
+    car_loss_db: Floats
+    key: Keys
+    listed: int
+
+
+class UserPlan:
+    """The part of a scenario's users that is the same in every drop."""
+
+    def __init__(self, settings: ScenarioSettings, user_list: pl.DataFrame | None) -> None:
+        assert settings.users.count is not None
+        self._settings = settings
+        self._count = settings.users.count
+        rows = pl.DataFrame(schema=USER_COLUMNS) if user_list is None else user_list
+        self._rows = len(rows)
+        self._given = {
+            column.name: column.to_numpy() for column in rows.drop("ue") if column.count()
+        }
+        self._ids = unique_ids(rows["ue"].extend_constant(None, self.drawn), "u")
+
+    @property
+    def drawn(self) -> int:
+        """How many users get a random position."""
+        return max(self._count - self._rows, 0)
+
+    def gather(
+        self, rng: np.random.Generator, area: Area, deployment: Deployment
+    ) -> tuple[Users, Crowd]:
+        """Take the users from the file, or a random sample of them, and draw the others."""
+        ids, given = self._ids, self._given
+        if self._count < self._rows:
+            sample = np.sort(np.argsort(rng.random(self._rows))[: self._count])
+            ids, given = ids.gather(sample), {name: given[name][sample] for name in given}
+
+        def or_else(name: str, values: Floats) -> Floats:
+            """Overwrite `values` with what the file gives."""
+            if name in given:
+                np.copyto(values[: len(given[name])], given[name], where=~np.isnan(given[name]))
+            return values
+
+        count, users, buildings = self._count, self._settings.users, self._settings.buildings
+        listed = count - self.drawn
+        key = rng.bit_generator.random_raw(count)
+        points = np.empty((2, count))
+        points[:, listed:] = self._scatter(rng, area, deployment)
+        x_m, y_m = or_else("x_m", points[0]), or_else("y_m", points[1])
+
+        height_m = np.full(count, users.height_m)
+        building = np.zeros(count, dtype=np.int64)
+        depth, wall_draw, car_loss_db = np.zeros((3, count))
+        if users.indoor_fraction or "indoor" in given:
+            inside = np.flatnonzero(
+                or_else("indoor", 1.0 * (rng.random(count) < users.indoor_fraction))
+            )
+            kind, size, floor, *depths = rng.random((5, len(inside)))
+            building[inside] = 1 + (kind < buildings.high_loss_fraction)
+            depth[inside] = np.minimum(*depths)
+            wall_draw[inside] = rng.standard_normal(len(inside))
+            sizes = buildings.max_floors - buildings.min_floors + 1
+            floors = buildings.min_floors + np.floor(size * sizes)
+            height_m[inside] += FLOOR_HEIGHT_M * np.floor(floor * floors)
+        if users.in_car_fraction:
+            in_car = (building == 0) & (rng.random(count) < users.in_car_fraction)
+            car_loss_db = in_car * rng.normal(CAR_LOSS_DB, CAR_SIGMA_DB, count)
+        or_else("height_m", height_m)
+
+        demands = {
+            name: or_else(name, np.full(count, default))
+            for name, default in (("weight", 1.0), ("min_rate_mbps", 0.0))
+            if name in given
+        }
+        return (
+            Users(ids, x_m=x_m.view(), y_m=y_m.view(), **demands),  # It locks the views only.
+            Crowd(x_m, y_m, height_m, building, depth, wall_draw, car_loss_db, key, listed),
+        )
+
+    def _scatter(self, rng: np.random.Generator, area: Area, deployment: Deployment) -> Floats:
+        """Shape (2, drawn): clustered users dealt to clusters, and the rest dealt to sectors."""
+        users, count = self._settings.users, self.drawn
+        rules = [
+            KeepAway(f"{name}.min_user_distance_m", tier.user_distance_m, spots)
+            for name, tier, spots in zip(
+                ("macro", "small"), self._settings.tiers, deployment.tier_spots, strict=True
+            )
+        ]
+        clustered = round(users.clustered_fraction * count)
+        region = deal(rng, count - clustered, area.regions)
+        spread = place(
+            "user", len(region), lambda which: area.points(rng, region[which]), rules, area.wrap
+        )
+        if clustered == 0:
+            return spread
+        home = deployment.clusters.take(deal(rng, clustered, deployment.clusters.shape[1]), 1)
+        gathered = place(
+            "clustered user",
+            clustered,
+            lambda which: in_discs(rng, home.take(which, 1), users.cluster_radius_m),
+            rules,
+            area.wrap,
+        )
+        return np.hstack([gathered, spread])
