@@ -109,19 +109,12 @@ def cell_losses(
     )
     _path_loss(batch, site_key, crowd, distance, loss, sigma)
 
-    wall_db, wall_sigma_db, fixed_sigma_db = np.array(
-        [(0.0, *walls.wall_db), (0.0, *walls.wall_sigma_db), (-1.0, *[walls.shadowing_db] * 2)]
-    ).take(crowd.building, 1)
     if tier.shadowing_db is not None:
-        fixed_sigma_db[:] = tier.shadowing_db
-    if PER_LINK:
-        pathloss.add_shadowing(site_key, crowd.key, fixed_sigma_db, wall_sigma_db, sigma, loss)
+        fixed_sigma_db = np.full(users, tier.shadowing_db)
     else:
-        wall_db += wall_sigma_db * crowd.wall_draw
-        if tier.shadowing_db or (tier.shadowing_db is None and tier.channel != "power-law"):
-            pathloss.add_shadowing(
-                site_key, crowd.key, fixed_sigma_db, 0 * wall_sigma_db, sigma, loss
-            )
+        fixed_sigma_db = np.where(crowd.building > 0, walls.shadowing_db, -1.0)
+    if tier.shadowing_db or (tier.shadowing_db is None and tier.channel != "power-law"):
+        pathloss.add_shadowing(site_key, crowd.key, fixed_sigma_db, sigma, loss)
 
     if batch.has_sectors or antenna.elements > 1:
         column = (
@@ -136,10 +129,9 @@ def cell_losses(
         pattern = (antenna.horizontal_beamwidth_deg, antenna.max_attenuation_db)
         aim_sectors(batch.mast, batch.azimuth_deg, users, *pattern, east, north, loss, sigma)
         loss = sigma
-    return loss, wall_db + crowd.car_loss_db
-
-
-PER_LINK = False
+    by_building = np.array([(0.0, *walls.wall_db), (0.0, *walls.wall_sigma_db)])
+    wall_db, wall_sigma_db = by_building.take(crowd.building, 1)
+    return loss, wall_db + wall_sigma_db * crowd.wall_draw + crowd.car_loss_db
 
 
 def _path_loss(

@@ -197,18 +197,16 @@ def add_shadowing(
     site_key: Keys,
     user_key: Keys,
     fixed_sigma_db: Floats,
-    wall_sigma_db: Floats,
     sigma_db: Floats,
     loss_db: Floats,
 ) -> None:
-    """Add log-normal shadowing, and the spread of the wall's loss, as one normal draw a link.
+    """Add log-normal shadowing, drawn for each user and site.
 
     A user's `fixed_sigma_db`, unless negative, replaces the outdoor `sigma_db` on all its links.
     """
     for m in range(len(site_key)):
         key = site_key[m]
         for u in range(len(user_key)):
-            outdoor, fixed, wall = sigma_db[m, u], fixed_sigma_db[u], wall_sigma_db[u]
-            sigma = outdoor if fixed < 0.0 else fixed
+            outdoor, fixed = sigma_db[m, u], fixed_sigma_db[u]
             draw = normal(scramble(~(key + user_key[u])))
-            loss_db[m, u] += math.sqrt(sigma * sigma + wall * wall) * draw
+            loss_db[m, u] += (outdoor if fixed < 0.0 else fixed) * draw
