@@ -31,8 +31,8 @@ class Comparison:
     """What `compare` returns.
 
     Attributes:
-        results: Each row's result, by its name, in the order shown. ``sum-rate optimum``,
-            ``fair single`` and ``fair dual`` are always there.
+        results: Each row's result, by its name, in the order shown. ``fair dual`` is always
+            there; any other is left out if it does not meet the minimum rates.
         notes: Why a row that would be there was left out.
     """
 
@@ -40,15 +40,21 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
     @property
-    def dual_gain(self) -> float:
-        """The fair value's gain from dual over optimised single connectivity; 0.02 is 2%."""
+    def dual_gain(self) -> float | None:
+        """The fair value's gain from dual over optimised single connectivity; 0.02 is 2%.
+
+        None where single connectivity does not meet the minimum rates.
+        """
+        if FAIR_SINGLE not in self.results:
+            return None
         return self.results[FAIR_DUAL].value / self.results[FAIR_SINGLE].value - 1
 
     @property
-    def dual_gain_range(self) -> tuple[float, float]:
+    def dual_gain_range(self) -> tuple[float, float] | None:
         """What the two bounds prove about the gain of the true optima: at least, and at most."""
-        single, dual = self.results[FAIR_SINGLE], self.results[FAIR_DUAL]
-        assert single.bound is not None and dual.bound is not None
+        single, dual = self.results.get(FAIR_SINGLE), self.results[FAIR_DUAL]
+        if single is None or single.bound is None or dual.bound is None:
+            return None
         return max(dual.value / single.bound - 1, 0.0), dual.bound / single.value - 1
 
     @property
@@ -65,7 +71,7 @@ class Comparison:
         return {
             "format_version": FORMAT_VERSION,
             "dual_gain": self.dual_gain,
-            "dual_gain_range": list(self.dual_gain_range),
+            "dual_gain_range": self.dual_gain_range,
             "results": [{"name": name} | result.summary() for name, result in self.results.items()],
             "notes": list(self.notes),
         }

@@ -1,6 +1,6 @@
 """What a solver sees: each servable user's candidate links, with their full-band rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,41 @@ class Problem:
         links[:, 0] = np.where(self.start[:-1] < self.split, self.start[:-1], -1)
         links[:, 1] = np.where(self.split < self.start[1:], self.split, -1)
         return links
+
+    def best_links(self, merit: Floats) -> Ints:
+        """Shape (users, 2): each user's link of highest merit in each tier, or -1."""
+        links = np.full((self.users, 2), -1)
+        _best_links(self.start, self.split, merit, links)
+        return links
+
+    def keep_best(self, links: Ints, merit: Floats) -> Ints:
+        """Keep only each user's link of higher merit; the macro where they tie."""
+        macro, small = links[:, 0], links[:, 1]
+        on_macro = (small < 0) | ((macro >= 0) & (merit[macro] >= merit[small]))
+        return np.stack([np.where(on_macro, macro, -1), np.where(on_macro, -1, small)], axis=1)
+
+    def as_pairs(self, link: Ints) -> Ints:
+        """Shape (users, 2): the association that uses just these links."""
+        links = np.full((self.users, 2), -1)
+        links[self.user[link], self.is_small[self.cell[link]].astype(np.int64)] = link
+        return links
+
+    def slot(self, max_links: int) -> Ints:
+        """Each link's slot: of the links in one slot, an association uses at most one."""
+        return self.user if max_links == 1 else 2 * self.user + self.is_small[self.cell]
+
+    def restricted(self, links: Ints) -> "Problem":
+        """The problem that has just the links of this association."""
+        kept = links[links >= 0]
+        start = np.concatenate([[0], np.cumsum((links >= 0).sum(axis=1))])
+        return replace(
+            self,
+            start=start,
+            split=start[:-1] + (links[:, 0] >= 0),
+            cell=self.cell[kept],
+            rate=self.rate[kept],
+            network_link=self.network_link[kept],
+        )
 
     def rate_of(self, links: Ints) -> Floats:
         """The full-band rates of these links; 0 where the link is -1."""
@@ -146,3 +181,12 @@ def _pick_candidates(
             served += 1
             start[served] = end
     return served
+
+
+@kernel
+def _best_links(start: Ints, split: Ints, merit: Floats, links: Ints) -> None:
+    for k in range(len(split)):
+        for link in range(start[k], start[k + 1]):
+            tier = 1 if link >= split[k] else 0
+            if links[k, tier] < 0 or merit[link] > merit[links[k, tier]]:
+                links[k, tier] = link

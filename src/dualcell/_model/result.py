@@ -12,7 +12,7 @@ import polars as pl
 from dualcell._model.arrays import Floats, Ints
 from dualcell._model.network import Network
 from dualcell._model.problem import Problem
-from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, score
+from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
 from dualcell._model.settings import Settings
 
 FORMAT_VERSION = 1
@@ -56,7 +56,7 @@ class Result:
     _cell: Ints = field(repr=False)
     _share: Floats = field(repr=False)
     _rate: Floats = field(repr=False)
-    _prices: Floats | None = field(repr=False)
+    _prices: Floats = field(repr=False)
 
     @cached_property
     def assignment(self) -> pl.DataFrame:
@@ -85,12 +85,11 @@ class Result:
         """
         count = len(self.network._cells.ids)
         cell = self._cell.ravel() + 1
-        prices = np.full(count, np.nan) if self._prices is None else self._prices
         return self.network.cells.select("cell", "tier").with_columns(
             users=np.bincount(cell, minlength=count + 1)[1:],
             used_share=np.bincount(cell, self._share.ravel(), count + 1)[1:],
             rate_mbps=np.bincount(cell, self._rate.ravel(), count + 1)[1:],
-            price=pl.Series(prices, nan_to_null=True),
+            price=self._prices,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -143,6 +142,9 @@ def build_result(
         bound = max(float(answer.bound), value)
         gap = bound / value - 1 if value > 0 else math.inf if bound > 0 else 0.0
 
+    prices = answer.prices
+    if prices is None:
+        prices = marginal_prices(problem, settings, answer.links, link_rates)
     count = len(network._users.ids)
     columns = [problem.cell_of(answer.links), shares, link_rates]
     if problem.users < count:
@@ -174,5 +176,5 @@ def build_result(
         _cell=np.asarray(columns[0], dtype=np.int64),
         _share=np.asarray(columns[1], dtype=np.float64),
         _rate=np.asarray(columns[2], dtype=np.float64),
-        _prices=answer.prices,
+        _prices=prices,
     )

@@ -25,6 +25,7 @@ class Answer:
         shares: Shape (users, 2): each link's part of its cell's band. None means round-robin.
         bound: No association has a higher value than this, in Mb/s.
         prices: Each cell's price: the value's relative gain per relative gain of bandwidth.
+            None means `marginal_prices`.
     """
 
     links: Ints
@@ -72,6 +73,24 @@ def value_of(problem: Problem, settings: Settings, answer: Answer) -> float:
     shares = equal_shares(problem, answer.links) if answer.shares is None else answer.shares
     link_rates = shares * problem.rate_of(answer.links)
     return objective_value(link_rates[:, 0] + link_rates[:, 1], problem.weight, settings)
+
+
+def marginal_prices(
+    problem: Problem, settings: Settings, links: Ints, link_rates: Floats
+) -> Floats:
+    """Each cell's price if no share changes: the part of the value that flows through it."""
+    rates = link_rates[:, 0] + link_rates[:, 1]
+    stake = problem.weight * rates
+    if settings.alpha == math.inf:
+        level = rates / problem.weight
+        stake = (level <= level.min() * (1 + 1e-9)).astype(np.float64)
+    elif settings.alpha > 0:
+        log_stake = np.log(problem.weight) + (1 - settings.alpha) * np.log(
+            np.maximum(rates, 1e-300)
+        )
+        stake = np.exp(log_stake - log_stake.max())
+    through = link_rates * (stake / stake.sum() / np.maximum(rates, 1e-300))[:, None]
+    return np.bincount(problem.cell_of(links).ravel() + 1, through.ravel(), problem.cells + 1)[1:]
 
 
 def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats, Floats, float]:

@@ -1,0 +1,31 @@
+"""How much a solver may spend on closing its gap."""
+
+import math
+import time
+from dataclasses import dataclass
+
+_LONGEST_S = 1e7
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The time limit, as an amount of work and as a deadline.
+
+    Searches size themselves by `seconds`, not by the clock, so an answer depends on the machine
+    only where the deadline cuts a search short. A study sets no deadline, for that reason.
+    """
+
+    seconds: float
+    deadline: float
+
+    @classmethod
+    def starting_now(cls, seconds: float, *, repeatable: bool = False) -> "Budget":
+        deadline = math.inf if repeatable else time.perf_counter() + seconds
+        return cls(min(seconds, _LONGEST_S), deadline)
+
+    def left_s(self) -> float:
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def allows(self, per_second: float) -> int:
+        """How many steps of a kind fit, given how many are allowed for each second of limit."""
+        return int(self.seconds * per_second)

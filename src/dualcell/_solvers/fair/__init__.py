@@ -1,0 +1,1 @@
+"""Fair objectives, and every objective under the optimal scheduler."""

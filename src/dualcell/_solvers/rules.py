@@ -1,0 +1,47 @@
+"""Rules of thumb: each user decides alone, between its strongest cell of each tier."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dualcell._model.arrays import Floats, Ints
+from dualcell._model.network import Network
+from dualcell._model.problem import Problem
+from dualcell._model.rates import shannon_sinr_db
+
+Starts = Callable[[], list[Ints]]
+"""Makes associations for a search to start from; only a search that needs them pays for them."""
+
+
+def both_cells(problem: Problem) -> Ints:
+    """The paper's "3C only": every user takes both tiers, where it hears both."""
+    return problem.strongest()
+
+
+def small_cell_only(problem: Problem) -> Ints:
+    """The paper's "1A only". A user who hears no small cell stays on the macro."""
+    links = problem.strongest()
+    links[links[:, 1] >= 0, 0] = -1
+    return links
+
+
+def stronger_cell(network: Network, problem: Problem, bias_db: float = 0.0) -> Ints:
+    """The cell received more strongly, with `bias_db` added to the small cell. Ties: the macro."""
+    links = problem.strongest()
+    both = np.flatnonzero((links >= 0).all(axis=1))
+    small_wins = macro_lead_db(network, problem, links[both]) < bias_db
+    links[both, np.where(small_wins, 0, 1)] = -1
+    return links
+
+
+def macro_lead_db(network: Network, problem: Problem, pairs: Ints) -> Floats:
+    """How much stronger the macro link of each pair is: by RSRP, else SINR, else rate."""
+    bandwidth_mhz = network._cells.bandwidth_mhz[problem.cell[pairs]]
+    level = shannon_sinr_db(problem.rate[pairs], bandwidth_mhz)
+    lead = level[:, 0] - level[:, 1]
+    for measure in (network._links.sinr_db, network._links.rsrp_dbm):
+        if measure is not None:
+            level = measure[problem.network_link[pairs]]
+            measured = level[:, 0] - level[:, 1]
+            lead = np.where(np.isnan(measured), lead, measured)
+    return lead

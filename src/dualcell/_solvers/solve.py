@@ -1,0 +1,161 @@
+"""`solve`: from a network and options to a scored result."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dualcell._model.arrays import Ints
+from dualcell._model.errors import InfeasibleError, InputError, counted, listing
+from dualcell._model.network import Network
+from dualcell._model.problem import Problem, build_problem
+from dualcell._model.result import Result, build_result
+from dualcell._model.score import Answer
+from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
+from dualcell._solvers import rules
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.exhaustive import solve_exhaustive
+from dualcell._solvers.fair.search import best_round_robin, best_shares
+from dualcell._solvers.paper import solve_paper
+from dualcell._solvers.sum_rate.search import best_sum_rate
+
+
+def solve(
+    network: Network,
+    objective: str = "sum-rate",
+    *,
+    method: str = "optimal",
+    scheduler: str = "round-robin",
+    rate_model: str = "shannon",
+    candidates: int | None = None,
+    max_links: int = 2,
+    min_rate: float = 0.0,
+    time_limit: float = DEFAULT_TIME_LIMIT_S,
+) -> Result:
+    """Decide which cells serve each user.
+
+    Args:
+        network: From `read_network` or `Scenario.drop`.
+        objective: ``sum-rate``, ``pf``, ``alpha:A`` or ``max-min``.
+        method: ``optimal``, ``paper``, ``exhaustive``, ``3c-only``, ``1a-only``, ``stronger``
+            or ``bias:DB``.
+        scheduler: ``round-robin`` shares each cell equally; ``optimal`` chooses the shares too.
+        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
+        candidates: How many of a user's strongest cells of each tier may serve it. By default 1
+            for ``sum-rate``, else 3.
+        max_links: 2 for dual connectivity, 1 for single.
+        min_rate: The least rate of every served user, in Mb/s. Needs ``scheduler="optimal"``.
+        time_limit: Seconds allowed for closing the gap. The first answer and bound always come.
+
+    Raises:
+        InputError: An option is wrong, or the options do not go together.
+        InfeasibleError: The minimum rates were not met.
+    """
+    settings = Settings(
+        objective, method, scheduler, rate_model, candidates, max_links, min_rate, time_limit
+    )
+    return solve_with(network, settings)
+
+
+def solve_with(
+    network: Network, settings: Settings, starts: Sequence[Result] = (), *, repeatable: bool = False
+) -> Result:
+    """`solve`, trying the associations of `starts` too, which must keep to these settings.
+
+    A `repeatable` solve never looks at the clock, so it gives the same answer under any load.
+    """
+    started = time.perf_counter()
+    budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
+    problem = usable_problem(network, settings)
+    if settings.method == "optimal":
+        known = [_links_of(problem, result) for result in starts]
+        answer = _optimal(network, problem, settings, known, budget)
+    elif settings.method == "exhaustive":
+        answer = solve_exhaustive(problem, settings)
+    else:
+        answer = _rule_of_thumb(network, problem, settings, budget)
+    return build_result(network, problem, settings, answer, started)
+
+
+def usable_problem(network: Network, settings: Settings) -> Problem:
+    """Build the problem, or refuse it where a constraint would have to be ignored."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"expected a Network, not {type(network).__name__}: "
+            "get one from read_network(...) or load_scenario(...).drop(0)"
+        )
+    problem = build_problem(network, settings)
+    if problem.users == 0:
+        raise InputError("No user has a usable link: every link is missing or has a rate of 0.")
+    floors = network._users.min_rate_mbps
+    limits = {
+        "--min-rate": settings.min_rate_mbps > 0,
+        "The users' min_rate_mbps column": floors is not None and (floors > 0).any(),
+        "The cells' backhaul_mbps column": np.isfinite(problem.backhaul).any(),
+    }
+    for name, is_set in limits.items():
+        if is_set and settings.scheduler != "optimal":
+            raise InputError(
+                f"{name} needs --scheduler optimal: round-robin has no shares to adjust."
+            )
+    if settings.method == "exhaustive" and settings.scheduler == "optimal":
+        raise InputError(
+            "--method exhaustive searches round-robin associations only. "
+            "With --scheduler optimal, use --method optimal."
+        )
+    if floors is not None:
+        stranded = floors > 0
+        stranded[problem.network_user] = False
+        if stranded.any():
+            ues = network._users.ids.filter(stranded).to_list()
+            raise InfeasibleError(
+                f"The minimum rates are proven impossible: {counted(len(ues), 'user')} with a "
+                f"min_rate_mbps cannot be served by any cell: {listing(ues)}.\n"
+                "The highest common floor that can be met, counting them, is 0 Mb/s.",
+                proven=True,
+                ues=ues,
+            )
+    return problem
+
+
+def _optimal(
+    network: Network, problem: Problem, settings: Settings, known: list[Ints], budget: Budget
+) -> Answer:
+    def starts() -> list[Ints]:
+        baselines = [rules.stronger_cell(network, problem), rules.small_cell_only(problem)]
+        if settings.max_links == 2:
+            baselines.append(rules.both_cells(problem))
+        return known + baselines
+
+    if settings.scheduler == "optimal":
+        return best_shares(network, problem, settings, starts, budget)
+    if settings.alpha > 0:
+        return best_round_robin(problem, settings, starts, budget)
+    return best_sum_rate(problem, settings, starts, budget)
+
+
+def _rule_of_thumb(
+    network: Network, problem: Problem, settings: Settings, budget: Budget
+) -> Answer:
+    if settings.method == "paper":
+        answer = solve_paper(problem)
+    elif settings.method == "3c-only":
+        answer = Answer(rules.both_cells(problem))
+    elif settings.method == "1a-only":
+        answer = Answer(rules.small_cell_only(problem))
+    else:
+        answer = Answer(rules.stronger_cell(network, problem, settings.bias_db))
+    if settings.scheduler == "round-robin":
+        return answer
+    # The rule has chosen the cells; the scheduler still chooses the shares.
+    chosen = problem.restricted(answer.links)
+    shared = best_shares(network, chosen, replace(settings, max_links=2), list, budget)
+    assert shared.shares is not None
+    return replace(answer, shares=shared.shares, prices=shared.prices)
+
+
+def _links_of(problem: Problem, result: Result) -> Ints:
+    cell = result._cell[problem.network_user]
+    tier = problem.is_small[problem.cell].astype(np.int64)
+    return problem.as_pairs(np.flatnonzero(problem.cell == cell[problem.user, tier]))

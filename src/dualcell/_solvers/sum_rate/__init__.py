@@ -1,0 +1,1 @@
+"""The highest sum rate under round-robin."""

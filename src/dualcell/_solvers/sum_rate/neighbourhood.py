@@ -1,0 +1,76 @@
+"""The exact method applied to one macro's users, while all other users stay as they are."""
+
+import numpy as np
+
+from dualcell._model.arrays import Floats, Ints
+from dualcell._model.problem import Problem
+from dualcell._solvers.columns import by_cell
+from dualcell._solvers.sum_rate.one_macro import solve_star
+from dualcell._solvers.sum_rate.star import build_star
+
+_MOST_PASSES = 6
+
+
+def solve_users(
+    problem: Problem, pairs: Ints, cell: Ints, held: Ints, held_rate: Floats
+) -> tuple[Ints, float]:
+    """The best use of `pairs`, each user's macro link (all to one macro) and small-cell link.
+
+    `cell` numbers each user's small cell, and `held` and `held_rate` say what else it carries.
+
+    Returns:
+        The links to use, and a bound on the weighted sum rate of the macro and these cells.
+    """
+    a, b = (_worth(problem, pairs[:, tier]) for tier in range(2))
+    has_macro, has_small = pairs[:, 0] >= 0, pairs[:, 1] >= 0
+    free = np.flatnonzero(has_macro & has_small)
+    held = held + np.bincount(cell[~has_macro], minlength=len(held))
+    held_rate = held_rate + np.bincount(cell[~has_macro], b[~has_macro], len(held))
+    star, order = build_star(a[free], b[free], cell[free], held, held_rate, a[~has_small])
+    served, bound = solve_star(star)
+    keep = np.ones(pairs.shape, dtype=np.bool_)
+    keep[free[order]] = served
+    return np.where(keep, pairs, -1), bound
+
+
+def _worth(problem: Problem, link: Ints) -> Floats:
+    return problem.rate[link] * problem.weight[problem.user[link]]
+
+
+def improve_by_macro(problem: Problem, links: Ints) -> Ints:
+    """Re-solve each macro's users exactly, in turn, until nothing changes.
+
+    A user's options are its present links, and its strongest link in a tier that it does not use.
+    """
+    links = links.copy()
+    pairs = np.where(links >= 0, links, problem.strongest())
+    first, order = by_cell(problem.cell_of(pairs[:, 0]) + 1, problem.weight, problem.cells + 1)
+    groups = [users for users in np.split(order, first[1:-1])[1:] if len(users)]
+    held, held_rate = _small_loads(
+        problem, links[:, 1], problem.cell_of(links[:, 1]), problem.cells
+    )
+    changed_at = np.zeros(problem.cells, dtype=np.int64)
+    solved_at = np.full(len(groups), -1)
+    for turn in range(_MOST_PASSES * len(groups)):
+        users = groups[turn % len(groups)]
+        cells, cell = np.unique(problem.cell_of(pairs[users, 1]), return_inverse=True)
+        if changed_at[cells].max() <= solved_at[turn % len(groups)]:
+            continue
+        solved_at[turn % len(groups)] = turn
+        own, own_rate = _small_loads(problem, links[users, 1], cell, len(cells))
+        # A cell of -1 collects the users with no small cell, and must hold nothing.
+        others = np.where(cells >= 0, held[cells] - own, 0)
+        others_rate = np.where(others > 0, held_rate[cells] - own_rate, 0.0)
+        links[users], _ = solve_users(problem, pairs[users], cell, others, others_rate)
+        now, now_rate = _small_loads(problem, links[users, 1], cell, len(cells))
+        moved = (now != own) | (now_rate != own_rate)
+        held[cells[moved]] += (now - own)[moved]
+        held_rate[cells[moved]] += (now_rate - own_rate)[moved]
+        changed_at[cells[moved]] = turn
+    return links
+
+
+def _small_loads(problem: Problem, link: Ints, cell: Ints, cells: int) -> tuple[Ints, Floats]:
+    used = link >= 0
+    rate = np.bincount(cell[used], _worth(problem, link[used]), cells)
+    return np.bincount(cell[used], minlength=cells), rate.astype(np.float64)

@@ -1,0 +1,183 @@
+"""The exact sum-rate optimum for one macro. docs/methods.md has the proof.
+
+For a macro load ``n`` and any ``mu``, no association with that load is worth more than
+
+    L(n, mu) = max over all associations of  B + A / n + mu (1 - m / n),
+
+where ``A`` is the sum of the macro's full-band rates, ``m`` its load, and ``B`` the small cells'
+sum rate. The maximum splits by small cell. ``L`` is convex in ``mu``, and in ``1 / n``.
+"""
+
+import numpy as np
+
+from dualcell._model import progress
+from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.compiled import kernel
+from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose
+from dualcell._solvers.sum_rate.closing import close_load
+from dualcell._solvers.sum_rate.star import Star
+
+_TOLERANCE = 1e-10
+"""A range of loads is dropped when its bound is this close to the best value; the bound stays."""
+
+_CUTS = 128
+_MOST_CUTS_A_RANGE = 100
+
+
+def solve_star(star: Star) -> tuple[Bools, float]:
+    """Return who is served, shape (rows, 2) for the macro and the small cell, and the bound."""
+    served = np.ones((len(star.a), 2), dtype=np.bool_)
+    best, bound, open_loads = _search_loads(star, served)
+    for done, (n, mu, ceiling) in enumerate(open_loads):
+        if ceiling > best * (1 + _TOLERANCE):
+            progress.report("Closing the proof", done, len(open_loads))
+            closed = close_load(star, int(n), mu, ceiling - best)
+            if closed is not None and closed[0] > best:
+                best, served = closed
+        else:
+            bound = max(bound, ceiling)
+    return served, max(bound, best)
+
+
+@kernel
+def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
+    """Bisect the macro's loads, best bound first, and leave the best association in `served`.
+
+    Every association met is a cut ``(A, m, B)`` that underestimates ``L`` at every ``n`` and
+    ``mu``. The cuts suggest the next ``mu`` to try, and show when no ``mu`` can drop a range.
+
+    Returns:
+        The best value, a bound on the dropped loads, and a row ``(n, mu, bound)`` for each load
+        that could not be dropped.
+    """
+    rows = len(star.a)
+    taken = np.empty(rows, dtype=np.bool_)
+    bonus, work = np.empty(rows), np.empty(rows)
+    stack = np.empty(STACK_SIZE, dtype=np.int64)
+
+    # Two cuts are kept throughout, so that the estimate has a minimum: all on both tiers, and
+    # all on the small cells.
+    cuts = np.empty((_CUTS, 3))
+    macro_sum, small_sum = star.macro_held_rate, 0.0
+    for row in range(rows):
+        macro_sum += star.a[row]
+    for c in range(len(star.held)):
+        if star.first[c] < star.first[c + 1]:
+            small_sum += star.top_mean[star.first[c + 1] - 1]
+        else:
+            small_sum += star.held_rate[c] / max(star.held[c], 1)
+    most = star.macro_held + rows
+    cuts[0, 0], cuts[0, 1], cuts[0, 2] = macro_sum, most, small_sum
+    cuts[1, 0], cuts[1, 1], cuts[1, 2] = star.macro_held_rate, star.macro_held, small_sum
+    made = 2
+    best = dropped = small_sum + macro_sum / max(most, 1)
+
+    # An idle macro is never best: it loses nothing by adding a user who hears it.
+    ranges, open_loads = np.empty((rows + 1, 3)), np.empty((rows + 1, 3))
+    ranges[0, 0], ranges[0, 1], ranges[0, 2] = max(star.macro_held, 1), most, np.inf
+    pending, opened = 1 if rows else 0, 0
+    while pending:
+        top = 0
+        for place in range(pending):
+            if ranges[place, 2] > ranges[top, 2]:
+                top = place
+        low, high, ceiling = ranges[top, 0], ranges[top, 1], ranges[top, 2]
+        pending -= 1
+        for field in range(3):
+            ranges[top, field] = ranges[pending, field]
+
+        own_ceiling, own_mu = np.inf, 0.0
+        for attempt in range(_MOST_CUTS_A_RANGE):
+            if ceiling <= best * (1 + _TOLERANCE):
+                break
+            mu, estimate = _least_estimate(cuts, min(made, _CUTS), low, high)
+            hopeless = low < high and estimate > best * (1 + _TOLERANCE)
+            if attempt > 0 and (hopeless or own_ceiling <= estimate * (1 + 1e-13)):
+                break
+            ends = -np.inf
+            for end in range(1 + (low < high)):
+                n = high if end else low
+                macro_sum, load, small_sum = _relax(star, n, mu, taken, bonus, work, stack)
+                ends = max(ends, small_sum + macro_sum / n + mu * ((n - load) / n))
+                slot = 2 + (made - 2) % (_CUTS - 2)
+                cuts[slot, 0], cuts[slot, 1], cuts[slot, 2] = macro_sum, load, small_sum
+                made += 1
+                if small_sum + macro_sum / max(load, 1) > best:
+                    best = small_sum + macro_sum / max(load, 1)
+                    for row in range(rows):
+                        served[row, 0] = star.a[row] > mu or not taken[row]
+                        served[row, 1] = taken[row]
+            if ends < own_ceiling:
+                own_ceiling, own_mu = ends, mu
+            ceiling = min(ceiling, ends)
+
+        if ceiling <= best * (1 + _TOLERANCE):
+            dropped = max(dropped, ceiling)
+        elif low == high:
+            open_loads[opened, 0], open_loads[opened, 1] = low, own_mu
+            open_loads[opened, 2] = own_ceiling
+            opened += 1
+        else:
+            middle = min(np.floor(np.sqrt(low * high)), high - 1)
+            for half in range(2):
+                ranges[pending, 0] = middle + 1 if half else low
+                ranges[pending, 1] = high if half else middle
+                ranges[pending, 2] = ceiling
+                pending += 1
+    return best, dropped, open_loads[:opened]
+
+
+@kernel
+def _relax(
+    star: Star, n: float, mu: float, taken: Bools, bonus: Floats, work: Floats, stack: Ints
+) -> tuple[float, int, float]:
+    """The association that attains ``L(n, mu)``, as ``(A, m, B)``.
+
+    A user on the macro adds ``(a - mu) / n``. One whom the small cell takes may leave the macro,
+    so the small cell earns a bonus of ``max(mu - a, 0) / n`` for it.
+    """
+    first, a, b, top_mean, held, held_rate, load, macro_sum = star
+    share, small_sum = 1.0 / n, 0.0
+    for c in range(len(held)):
+        begin, end = first[c], first[c + 1]
+        for row in range(begin, end):
+            bonus[row] = max(mu - a[row], 0.0) * share
+        choose(begin, end, b, top_mean, bonus, held[c], held_rate[c], taken, work, stack)
+        count, total = held[c], held_rate[c]
+        for row in range(begin, end):
+            on_macro = (a[row] > mu) | (not taken[row])
+            count += taken[row]
+            total += b[row] * taken[row]
+            load += on_macro
+            macro_sum += a[row] * on_macro
+        small_sum += total / max(count, 1)
+    return macro_sum, load, small_sum
+
+
+@kernel
+def _least_estimate(cuts: Floats, count: int, low: float, high: float) -> tuple[float, float]:
+    """The ``mu >= 0`` where the cuts' estimate of ``max(L(low, mu), L(high, mu))`` is least.
+
+    Each cut is a line in ``mu`` for each end. Keep one falling line and one that does not fall,
+    and replace one of them by the highest line above their crossing until there is none.
+    """
+    down_at_0, down = cuts[0, 2] + cuts[0, 0] / low, (low - cuts[0, 1]) / low
+    up_at_0, up = cuts[1, 2] + cuts[1, 0] / high, (high - cuts[1, 1]) / high
+    mu = top = 0.0
+    for _ in range(2 * count):
+        mu = max((down_at_0 - up_at_0) / (up - down), 0.0) if down < 0 else 0.0
+        top, top_at_0, top_slope = -np.inf, 0.0, 0.0
+        for end in range(2):
+            n = high if end else low
+            share = 1.0 / n
+            for cut in range(count):
+                at_0, slope = cuts[cut, 2] + cuts[cut, 0] * share, (n - cuts[cut, 1]) * share
+                if at_0 + slope * mu > top:
+                    top, top_at_0, top_slope = at_0 + slope * mu, at_0, slope
+        if top <= max(down_at_0 + down * mu, up_at_0 + up * mu) * (1 + 1e-14):
+            break
+        if top_slope < 0:
+            down_at_0, down = top_at_0, top_slope
+        else:
+            up_at_0, up = top_at_0, top_slope
+    return mu, top
