@@ -1,0 +1,93 @@
+"""Results in plain words, for the terminal and the page alike."""
+
+import math
+
+import numpy as np
+
+from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, Comparison
+from dualcell._model.errors import counted
+from dualcell._model.result import Result
+
+_STARVED_PART = 0.1
+"""A user is starved under this part of the mean rate."""
+
+
+def mbps(rate: float) -> str:
+    """A rate without its unit: two decimals, or three digits where that shows more."""
+    return f"{rate:.2f}" if rate >= 1 or rate == 0 else f"{rate:.3g}"
+
+
+def percent(part: float) -> str:
+    """A gap or gain, with enough digits that a small one does not read as 0."""
+    if not math.isfinite(part):
+        return "unbounded"
+    if abs(part) < 1e-9:
+        return "0%"
+    digits = max(1 - math.floor(math.log10(abs(100 * part))), 1)
+    return f"{100 * part:.{digits}f}%"
+
+
+def gap(result: Result) -> str:
+    """The gap as a table shows it."""
+    if result.gap is None:
+        return "no bound"
+    return "optimal" if result.status == "optimal" else percent(result.gap)
+
+
+def objective_name(result: Result) -> str:
+    """What `value` is, such as ``geometric-mean rate``."""
+    name = {
+        "sum-rate": "sum rate",
+        "pf": "geometric-mean rate",
+        "max-min": "minimum rate",
+    }.get(result.objective, f"alpha-fair mean rate (alpha {result._settings.alpha:g})")
+    weight = result.network._users.weight
+    return name if weight is None or (weight == 1).all() else f"weighted {name}"
+
+
+def verdict(result: Result) -> str:
+    """One sentence on the value, and on how good it is."""
+    head = f"The {objective_name(result)} is {mbps(result.value)} Mb/s"
+    if result.bound is None or result.gap is None:
+        return f"{head}. The method {result.method} is a rule of thumb, and proves no bound."
+    if result.status == "optimal":
+        return f"{head}, proven optimal: no association on these candidates does better."
+    return (
+        f"{head}. No association on these candidates gives more than {mbps(result.bound)} Mb/s, "
+        f"so at most {percent(result.gap)} is left to gain."
+    )
+
+
+def cautions(result: Result) -> list[str]:
+    """A line each on starved and on unserved users, where there are any to speak of."""
+    lines = []
+    rates = result._rate.sum(axis=1)[(result._cell >= 0).any(axis=1)]
+    starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
+    if result._settings.alpha == 0 and starved >= 0.05 * len(rates):
+        lines.append(
+            f"This starves {starved:,} of {counted(len(rates), 'user')}: they get under a tenth of "
+            "the mean rate. --objective pf shares fairly."
+        )
+    if result.unserved:
+        lines.append(
+            f"Unserved, with no usable link, and left out of these figures: "
+            f"{counted(result.unserved, 'user')}."
+        )
+    return lines
+
+
+def dual_gain(comparison: Comparison) -> str:
+    """What dual connectivity gains over the best single connectivity."""
+    gain, proven = comparison.dual_gain, comparison.dual_gain_range
+    if gain is None:
+        return "Dual connectivity meets the minimum rates; no single connectivity was found to."
+    single, dual = comparison.results[FAIR_SINGLE], comparison.results[FAIR_DUAL]
+    text = (
+        f"Dual connectivity gains {percent(gain)} in {objective_name(dual)} over optimised single "
+        f"connectivity ({mbps(dual.value)} against {mbps(single.value)} Mb/s)."
+    )
+    if single.status == dual.status == "optimal":
+        return f"{text} Both are proven optimal."
+    if proven is None:
+        return text
+    return f"{text} The bounds prove a gain from {percent(proven[0])} to {percent(proven[1])}."
