@@ -1,6 +1,7 @@
 """Numbers ids quickly, and matches the ids of one file to those of another."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -29,12 +30,23 @@ def positions_in(known: pl.Series, ids: pl.Series) -> Ints:
     return found.collect(engine="streaming").to_series().to_numpy(writable=True)
 
 
-def factorize(values: pl.Series) -> tuple[Ints, pl.Series]:
-    """Number text by first appearance: each value's number (-1 for null), and the distinct ones."""
+def factorize(
+    values: pl.Series, clean: Callable[[pl.Series], pl.Series] | None = None
+) -> tuple[Ints, pl.Series]:
+    """Number text by first appearance: each value's number (-1 for null), and the distinct ones.
+
+    Args:
+        clean: Turns values into text. It is given only the distinct ones.
+    """
+    if clean and values.dtype != pl.String:
+        return factorize(clean(values))
     distinct = values.unique(maintain_order=True).drop_nulls()
-    if len(distinct) == len(values):
-        return np.arange(len(values)), distinct
-    return positions_in(distinct, values), distinct
+    is_unique = len(distinct) == len(values)
+    code = np.arange(len(values)) if is_unique else positions_in(distinct, values)
+    if clean and not (cleaned := clean(distinct)).equals(distinct):
+        merged, distinct = factorize(cleaned)
+        code = np.append(merged, -1)[code]
+    return code, distinct
 
 
 def match_ids(known: pl.Series, ids: pl.Series) -> tuple[Ints, Ints]:
@@ -51,9 +63,3 @@ def match_ids(known: pl.Series, ids: pl.Series) -> tuple[Ints, Ints]:
         by_key = positions_in(keys.gather(single), id_keys(ids.gather(lost)))
         found[lost[by_key >= 0]] = single[by_key[by_key >= 0]]
     return found, lost[found[lost] >= 0]
-
-
-def merged_note(place: str, noun: str, spelt: pl.Series, kept: pl.Series) -> str:
-    """Say that the ids `spelt` in `place` were taken for the ids `kept`."""
-    others = f", and likewise for {len(spelt) - 1:,} more" if len(spelt) > 1 else ""
-    return f"{place}: {noun} {spelt[0]!r} was taken as the same {noun} as {kept[0]!r}{others}."

@@ -79,8 +79,8 @@ _SPELLINGS = [
     (r"(?<![a-z])sec(?:onds?)?(?![a-z])", " s "),
 ]
 _SLOT = re.compile(
-    r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?rs?|neigh|nbr|nb|adj)"
-    r"|lte|nr|macro|small|pscell|pcell"
+    r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!srp|ssi|ate)|nb|adj)"
+    r"|lte|(?<![si])nr|(?<=pci)nr|macro|small|pscell|(?<!rsr)pcell"
 )
 
 _TIERS = {
@@ -143,7 +143,7 @@ def as_unit(text: str) -> str:
     return word if word in _UNIT_WORDS else ""
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def split_unit(header: str) -> tuple[str, str]:
     """A header's words, folded and without remarks in brackets, and its unit or ``""``."""
     unit = ""
@@ -167,7 +167,7 @@ def _is_id_word(word: str) -> bool:
     return any(meaning.name in ("ue", "cell") for meaning in _WORDS.get(word, ()))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def meanings(header: str) -> tuple[Meaning, ...]:
     """The columns of ours that a header could be."""
     stem, unit = split_unit(header)
@@ -192,7 +192,7 @@ _SLOTTED = ("cell", *VALUES)
 
 
 def is_small(word: str) -> bool | None:
-    """Whether a tier word, such as ``MeNB`` or ``pico cell``, means a small cell; None if unknown."""
+    """Whether a tier word, such as ``MeNB`` or ``pico``, means a small cell; None if unknown."""
     word = folded(word)
     bare = re.sub(r"(cell|site|layer|tier|bs|enb|gnb|enodeb|gnodeb)$", "", word)
     return _IS_SMALL.get(word, _IS_SMALL.get(bare) if len(bare) > 1 else None)

@@ -45,7 +45,7 @@ class _Rule:
 
 
 def headers_called(wanted: str, headers: Sequence[str]) -> list[str]:
-    """The headers that `wanted` names: exactly, else but for case and spacing, else but for units."""
+    """The headers that are `wanted`: exactly, or but for case and spacing, or but for units."""
     if not wanted:
         return []
     return (

@@ -162,7 +162,7 @@ def _array_columns(
     if len(headers) != array.shape[1]:
         needs = "a name for each in `names`" + ("" if cells is None else ", or a column a cell")
         raise InputError(
-            f"{place}: the array has {array.shape[1]} columns, not {len(headers)}. It needs {needs}."
+            f"{place}: the array has {array.shape[1]} columns, not {len(headers)}. Give {needs}."
         )
     columns = array.T if np.ma.isMaskedArray(array) else np.asarray(array).T
     return list(zip(headers, columns, strict=True))

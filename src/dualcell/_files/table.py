@@ -65,6 +65,13 @@ class Table:
         number = self.lines + row if isinstance(self.lines, int) else self.lines[row]
         return f"{self.line_word} {number}"
 
+    def keep(self, rows: Bools) -> None:
+        """Drop the other rows."""
+        if not rows.all():
+            lines = self.lines
+            self.lines = (np.arange(len(self)) + lines if isinstance(lines, int) else lines)[rows]
+            self.frame = self.frame.filter(rows)
+
     def error(self, row: int | None, cause: str) -> InputError:
         """An error that names the file and the line of `row`; None stands for the header."""
         if row is not None:
@@ -100,6 +107,10 @@ class Table:
             for meaning in names.meanings(header)
             if meaning.name == name and header not in taken and meaning.slot in ("", "nr", "lte")
         }
+        if name == "cell" and self.candidates("site"):  # There, "name" is the site's.
+            ranks = {h: r for h, r in ranks.items() if names.folded(h) not in ("id", "name")}
+        if any(names.folded(header) == "id" for header in ranks):
+            ranks = {h: r for h, r in ranks.items() if names.folded(h) != "name"}
         best = [header for header, rank in ranks.items() if rank == min(ranks.values())]
         return [Column(header, name, names.split_unit(header)[1]) for header in best]
 
@@ -220,11 +231,12 @@ class Table:
         self.refuse(unknown.to_numpy(), column, "is not a known tier. Write macro or small")
         return words.is_in([word for word, small in tiers.items() if small]).to_numpy()
 
-    def notes(self) -> list[str]:
+    def notes(self, *, cells_as_columns: bool = False) -> list[str]:
         """A line on the columns read under other names, and one on what was skipped, if any."""
         renamed: dict[str, list[str]] = {}
         for header, column in self.used.items():
-            if column.name and header != column.name:
+            is_cell = cells_as_columns and column.slot == header
+            if column.name and header != column.name and not is_cell:
                 renamed.setdefault(column.name, []).append(header)
         pairs = [f"{listing(headers, 3)} as {name}" for name, headers in renamed.items()]
         lines = {"read": pairs, "skipped": self.skipped}

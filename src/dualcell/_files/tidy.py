@@ -62,12 +62,8 @@ def _drop_inner_rows(table: Table, above: Sequence[Row]) -> None:
     for rows, noun in ((comment, "comment"), (repeated, "repeated header row")):
         if rows.any():
             table.skipped.append(counted(int(rows.sum()), noun))
-    keep = (count > 0) & ~comment & ~repeated
-    if not keep.all():
-        lines = table.lines
-        table.lines = (np.arange(len(frame)) + lines if isinstance(lines, int) else lines)[keep]
-        frame = frame.filter(keep)
     table.frame = frame
+    table.keep((count > 0) & ~comment & ~repeated)
 
 
 def _footer(table: Table) -> list[str]:

@@ -1,0 +1,81 @@
+"""The cell table and the user table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dualcell._files import limits
+from dualcell._files.numbers import MISSING_MARKS
+from dualcell._files.table import Table
+from dualcell._model.arrays import Bools, Floats
+from dualcell._model.network import Cells
+
+DEFAULT_SCS_KHZ = 15.0
+
+_WIDEST_MHZ = 4500.0
+_SCS_KHZ = (1.0, 4000.0)
+
+
+@dataclass(frozen=True, eq=False)
+class UserRows:
+    """The user table's rows. `ids` is None if it has no id column."""
+
+    ids: pl.Series | None
+    weight: Floats | None
+    min_rate_mbps: Floats | None
+
+
+def read_cells(table: Table) -> Cells:
+    """The cells, without their positions."""
+    limits.check_limit(table.place, len(table), limits.CELLS, "cells")
+    key = table.find("cell", unique=True) or table.find("site") or table.require("cell")
+    tier, width = table.require("tier"), table.require("bandwidth_mhz")
+    ids, is_small, bandwidth = table.ids(key), table.is_small(tier), table.numbers(width)
+    table.refuse(~(bandwidth > 0), width, "must be a bandwidth of more than zero")
+    units = " or ".join(table.naming.flag(f"bandwidth_{u}", width.header) for u in ("khz", "hz"))
+    table.refuse(
+        bandwidth > _WIDEST_MHZ, width, f"is too wide for MHz. For other units, use {units}"
+    )
+
+    scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
+    if column := table.find("scs_khz"):
+        scs = _filled(table.numbers(column), DEFAULT_SCS_KHZ)
+        outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1])
+        table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
+    if column := table.find("backhaul_mbps"):
+        backhaul = _filled(table.numbers(column, infinite=True), np.inf)
+        table.refuse(backhaul <= 0, column, "must be more than zero. For no limit, leave it empty")
+    return Cells(ids, is_small, bandwidth, _carriers(table, is_small), scs, backhaul)
+
+
+def _carriers(table: Table, is_small: Bools) -> pl.Series:
+    """Each cell's carrier, else its channel number, frequency or band, else its tier."""
+    carrier = pl.Series(dtype=pl.String).extend_constant(None, len(table))
+    names = ("carrier", "earfcn", "nr_arfcn", "frequency_mhz", "band")
+    for name in () if table.naming.is_off("carrier") else names:
+        if carrier.null_count() and (column := table.find(name)):
+            text = table.text(column)
+            is_mark = text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False)
+            text = text.set(is_mark, None).str.replace(r"^(\d+)[.,]0+$", "${1}")
+            carrier = carrier.fill_null(text)
+    carrier = carrier.fill_null(pl.Series(["macro", "small"]).gather(is_small.astype(np.int64)))
+    spelling = pl.col("name").first().over(pl.col("name").str.to_lowercase())
+    return carrier.to_frame("name").select(spelling).to_series()  # N77 and n77 are one carrier.
+
+
+def read_users(table: Table) -> UserRows:
+    """The users, without their positions. An empty weight is 1, and an empty minimum is none."""
+    key = table.find("ue", unique=True)
+    weight = floor = None
+    if column := table.find("weight"):
+        weight = _filled(table.numbers(column), 1.0)
+        table.refuse(weight <= 0, column, "must be more than zero")
+    if column := table.find("min_rate_mbps"):
+        floor = table.numbers(column)
+        table.refuse(floor < 0, column, "must be zero or more")
+    return UserRows(key and table.ids(key), weight, floor)
+
+
+def _filled(values: Floats, default: float) -> Floats:
+    return np.where(np.isnan(values), default, values)
