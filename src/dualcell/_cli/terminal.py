@@ -34,6 +34,12 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def show(text: str) -> None:
+    """Print a result. What the terminal's encoding lacks is shown as escapes."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def run(work: Callable[[], _Outcome], *, interruptible: bool = False) -> _Outcome:
     """Do `work`, show its progress once it has taken a second, and turn errors into exits.
 

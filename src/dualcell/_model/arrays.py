@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array type names, and sums by group."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    """The sum of `values` in each group, over arrays of any one shape. Group -1 is left out."""
+    sums = np.bincount(group.ravel() + 1, values.ravel(), groups + 1)
+    return sums[1:].astype(np.float64, copy=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, sum_by
 from dualcell._model.network import Network
 from dualcell._model.problem import Problem
 from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
@@ -84,11 +84,10 @@ class Result:
         A price of 0.2 says that 1% more bandwidth in that cell raises the value by about 0.2%.
         """
         count = len(self.network._cells.ids)
-        cell = self._cell.ravel() + 1
         return self.network.cells.select("cell", "tier").with_columns(
-            users=np.bincount(cell, minlength=count + 1)[1:],
-            used_share=np.bincount(cell, self._share.ravel(), count + 1)[1:],
-            rate_mbps=np.bincount(cell, self._rate.ravel(), count + 1)[1:],
+            users=np.bincount(self._cell[self._cell >= 0], minlength=count),
+            used_share=sum_by(self._cell, self._share, count),
+            rate_mbps=sum_by(self._cell, self._rate, count),
             price=self._prices,
         )
 
@@ -122,13 +121,26 @@ class Result:
                 "scg": int((small & ~macro).sum()),
                 "split": int((macro & small).sum()),
             },
-            "rate_evaluations": self.rate_evaluations,
+            "rate_evaluations": _portable(self.rate_evaluations),
             "seconds": self.seconds,
+            "cell_prices": dict(zip(self.network._cells.ids, self._prices.tolist(), strict=True)),
         }
 
 
 def _finite(number: float | None) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
+
+
+def scientific(count: int) -> str:
+    """A whole number of any size, to three digits: ``1.23e+4567``."""
+    exponent, fraction = divmod(math.log10(count), 1)
+    digits, _, carry = f"{10**fraction:.2e}".partition("e")
+    return f"{digits}e+{int(exponent) + int(carry)}"
+
+
+def _portable(count: int | None) -> int | str | None:
+    """JSON readers fail on numbers past a float's range, so those become text."""
+    return scientific(count) if count is not None and count > 10**308 else count
 
 
 def build_result(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._model.settings import Settings
 
@@ -90,7 +90,7 @@ def marginal_prices(
         )
         stake = np.exp(log_stake - log_stake.max())
     through = link_rates * (stake / stake.sum() / np.maximum(rates, 1e-300))[:, None]
-    return np.bincount(problem.cell_of(links).ravel() + 1, through.ravel(), problem.cells + 1)[1:]
+    return sum_by(problem.cell_of(links), through, problem.cells)
 
 
 def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats, Floats, float]:
@@ -106,9 +106,9 @@ def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats,
     value = objective_value(rates, problem.weight, settings)
 
     macro, small = links[:, 0], links[:, 1]
-    cell = problem.cell_of(links).ravel() + 1
-    used = np.bincount(cell, shares.ravel(), problem.cells + 1)[1:]
-    carried = np.bincount(cell, link_rates.ravel(), problem.cells + 1)[1:]
+    cell = problem.cell_of(links)
+    used = sum_by(cell, shares, problem.cells)
+    carried = sum_by(cell, link_rates, problem.cells)
     rules = {
         "links are the user's own, one a tier": (
             ((macro < 0) | ((problem.start[:-1] <= macro) & (macro < problem.split)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, Comparison
 from dualcell._model.errors import counted
-from dualcell._model.result import Result
+from dualcell._model.result import Result, scientific
 
 _STARVED_PART = 0.1
 """A user is starved under this part of the mean rate."""
@@ -25,6 +25,11 @@ def percent(part: float) -> str:
         return "0%"
     digits = max(1 - math.floor(math.log10(abs(100 * part))), 1)
     return f"{100 * part:.{digits}f}%"
+
+
+def big_count(count: int) -> str:
+    """A count that may have thousands of digits."""
+    return f"{count:,}" if count < 10**15 else scientific(count)
 
 
 def gap(result: Result) -> str:

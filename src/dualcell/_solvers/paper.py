@@ -121,7 +121,7 @@ def _search(
     A row raises a mean exactly when it beats it, and the rows fall, so the best subset of the
     skipped rows is a prefix.
     """
-    before = total / load
+    old_total, old_load = total, load
     total += rate[following]
     load += 1
     row = current + 1
@@ -129,4 +129,5 @@ def _search(
         total += rate[row]
         load += 1
         row += 1
-    return before - total / load, row - current - 1
+    # One division, so that equal losses of whole-number rates stay equal.
+    return (old_total * load - total * old_load) / (old_load * load), row - current - 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, sum_by
 from dualcell._model.errors import InfeasibleError, listing
 from dualcell._model.network import Network
 from dualcell._model.problem import Problem
@@ -38,7 +38,7 @@ def meet_floors(network: Network, problem: Problem, settings: Settings, budget: 
         cheapest = np.minimum.reduceat(search.root.cost, problem.start[:-1])
         paid = search.root.flow * search.root.cost
         users = _main_part(cheapest * problem.floor)
-        cells = _main_part(np.bincount(problem.cell, paid))
+        cells = _main_part(sum_by(problem.cell, paid))
         cause = "need more than these cells can give"
     ues = network._users.ids.gather(problem.network_user[users]).to_list()
     cell_ids = network._cells.ids.gather(cells).to_list()

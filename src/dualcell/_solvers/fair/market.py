@@ -76,7 +76,7 @@ def empty_demand(market: Market, resources: int) -> Demand:
 def buy(
     market: Market, alpha: float, doublings: int, cutoff: float, price: Floats, demand: Demand
 ) -> None:
-    """Fill in `demand`. Sharpness is ``2 ** doublings``; parts under ``exp(-cutoff)`` count as 0."""
+    """Fill in `demand`. Sharpness is ``2 ** doublings``; parts under ``exp(-cutoff)`` are 0."""
     start, resource, use, weight, floor = market
     cost, cheapest, spend, elasticity, first, link, part, sold, free_sold = demand
     kinds, links = use.shape

@@ -75,7 +75,7 @@ class Relaxation:
         self._count += int(exists.sum())
 
     def root(self, precision: float) -> Relaxed:
-        """Solve on all links. A user's shares in one slot add up to at most 1, as in any association.
+        """Solve on all links, with a user's shares in one slot adding up to at most 1.
 
         That binds only where cells have a user or two, so it is added for those who break it.
         """

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dualcell._model import progress
-from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.arrays import Bools, Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._model.score import PROVEN_GAP, Answer
 from dualcell._solvers.budget import Budget
@@ -150,7 +150,7 @@ class ShareSearch:
         spend = relaxed.flow * np.where(relaxed.flow > 0, relaxed.cost, 0.0)
         typical = spend.sum() / self._problem.users
         spend[links[links >= 0]] = 0.0
-        return np.bincount(self._slot, spend / typical)
+        return sum_by(self._slot, spend / typical)
 
     def _dive(self) -> None:
         """Settle the half of the split slots that are least split, solve again, and repeat."""

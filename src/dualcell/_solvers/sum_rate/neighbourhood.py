@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.sum_rate.one_macro import solve_star
@@ -72,5 +72,5 @@ def improve_by_macro(problem: Problem, links: Ints) -> Ints:
 
 def _small_loads(problem: Problem, link: Ints, cell: Ints, cells: int) -> tuple[Ints, Floats]:
     used = link >= 0
-    rate = np.bincount(cell[used], _worth(problem, link[used]), cells)
-    return np.bincount(cell[used], minlength=cells), rate.astype(np.float64)
+    rate = sum_by(cell[used], _worth(problem, link[used]), cells)
+    return np.bincount(cell[used], minlength=cells), rate

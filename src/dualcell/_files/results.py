@@ -1,0 +1,28 @@
+"""The folder that ``--out`` writes for `solve` and `compare`."""
+
+from pathlib import Path
+
+from dualcell._files.output import staged_folder, write_csv, write_json
+from dualcell._model.comparison import FAIR_DUAL, Comparison
+from dualcell._model.result import Result
+
+RESULT_FILES = (
+    "assignment.csv",
+    "cell_results.csv",
+    "comparison.csv",
+    "report.html",
+    "summary.json",
+)
+
+
+def write_results(outcome: Result | Comparison, page: str, folder: Path) -> None:
+    """Write a result, or a comparison with the association of its ``fair dual`` row."""
+    assignment, cells, table, report, summary = RESULT_FILES
+    result = outcome if isinstance(outcome, Result) else outcome.results[FAIR_DUAL]
+    with staged_folder(folder, last=summary) as stage:
+        write_csv(result.assignment, stage / assignment)
+        write_csv(result.cells, stage / cells)
+        if isinstance(outcome, Comparison):
+            write_csv(outcome.table, stage / table)
+        (stage / report).write_text(page, encoding="utf-8")
+        write_json(outcome.summary(), stage / summary)
