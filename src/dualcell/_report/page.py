@@ -1,0 +1,151 @@
+"""report.html for a result and for a comparison."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import polars as pl
+
+from dualcell._model.comparison import FAIR_DUAL, Comparison
+from dualcell._model.errors import counted
+from dualcell._model.result import Result
+from dualcell._report import charts, service_map, words
+from dualcell._report.document import Picture, Section, Table, picture, render
+
+_MOST_ROWS = 200
+_MAP_HEIGHT = 6.6
+
+
+def result_page(result: Result) -> str:
+    """The whole HTML of the page for one solve."""
+    sections = [
+        Section("Result", [_size(result), _options(result)], tables=[_figures({"": result})]),
+        *network_sections(result, result),
+    ]
+    return render("Cell association", [words.verdict(result)], words.cautions(result), sections)
+
+
+def comparison_page(comparison: Comparison) -> str:
+    """The whole HTML of the page for methods side by side."""
+    fair = comparison.results[FAIR_DUAL]
+    sections = [
+        Section("Methods side by side", [_size(fair)], tables=[_figures(comparison.results)]),
+        *network_sections(fair, comparison.results, f" ({FAIR_DUAL})"),
+    ]
+    verdict = [words.dual_gain(comparison), words.verdict(fair)]
+    return render("Methods compared", verdict, [*words.cautions(fair), *comparison.notes], sections)
+
+
+def network_sections(
+    result: Result, curves: Result | Mapping[str, Result], suffix: str = ""
+) -> list[Section]:
+    """The rates of `curves`, with the map, cells and users of `result`, which `suffix` names."""
+    rates = picture(
+        partial(charts.rate_distribution, curves),
+        "The distribution of rates. Further right is better, and steeper is fairer.",
+        _MAP_HEIGHT if service_map.has_positions(result) else 4.4,
+    )
+    loads = picture(partial(charts.cell_loads, result), "The users that each cell serves.")
+    prices = picture(
+        partial(charts.cell_prices, result),
+        f"Where bandwidth is worth most. At a price of 0.2, 1% more bandwidth in that cell raises "
+        f"the {words.objective_name(result)} by about 0.2%.",
+    )
+    maps = _maps(result, suffix)
+    return [
+        Section("Rates, and who serves whom" if maps else "Rates", pictures=[rates, *maps]),
+        Section(
+            f"Cell loads and prices{suffix}", pictures=[loads, prices], tables=[_cells(result)]
+        ),
+        Section(f"Users{suffix}", [_bearers(result)], tables=[_users(result)]),
+    ]
+
+
+def _size(result: Result) -> str:
+    return f"The network has {repr(result.network).removeprefix('Network(').removesuffix(')')}."
+
+
+def _options(result: Result) -> str:
+    settings = result._settings
+    floor = f", at least {settings.min_rate_mbps:g} Mb/s a user" if settings.min_rate_mbps else ""
+    return (
+        f"Solved with the {settings.scheduler} scheduler, {settings.rate_model} rates, "
+        f"{counted(settings.candidates_per_tier, 'candidate')} a tier, "
+        f"at most {counted(settings.max_links, 'link')} a user{floor}."
+    )
+
+
+def _figures(results: Mapping[str, Result]) -> Table:
+    header = ["", "Method", "Objective", "Value (Mb/s)", "Bound (Mb/s)", "Gap", "Sum rate (Mb/s)"]
+    header += ["Geometric mean (Mb/s)", "5th percentile (Mb/s)", "Median (Mb/s)", "Jain's index"]
+    rows = [
+        [
+            name,
+            result.method,
+            result.objective,
+            words.mbps(result.value),
+            "" if result.bound is None else words.mbps(result.bound),
+            words.gap(result),
+            words.mbps(result.sum_rate_mbps),
+            words.mbps(result.geomean_rate_mbps),
+            words.mbps(result.p5_rate_mbps),
+            words.mbps(result.median_rate_mbps),
+            f"{result.jain_index:.3f}",
+        ]
+        for name, result in results.items()
+    ]
+    first = 0 if any(results) else 1
+    return Table(header[first:], [row[first:] for row in rows], 3 - first)
+
+
+def _maps(result: Result, suffix: str) -> list[Picture]:
+    if not service_map.has_positions(result):
+        return []
+    users, cells = result.network._users, result.network._cells
+    caption = f"Who is served by whom{suffix}."
+    for part, noun in ((users, "user"), (cells, "cell")):
+        if missing := len(part.ids) - service_map.placed(part):
+            caption += f" Not shown, for want of a position: {counted(missing, noun)}."
+    maps = [picture(partial(service_map.service_map, result), caption, _MAP_HEIGHT)]
+    if service_map.placed(users) > service_map.MOST_LINKED_USERS and service_map.placed(cells):
+        caption = "A close-up around the cell with the highest price, with each user's links."
+        maps.append(picture(partial(service_map.close_up, result), caption, _MAP_HEIGHT))
+    return maps
+
+
+def _cells(result: Result) -> Table:
+    cells = result.cells.sort("price", descending=True, maintain_order=True)
+    rows = [
+        [cell, tier, f"{users:,}", f"{100 * used:.0f}", words.mbps(rate), f"{price:.3g}"]
+        for cell, tier, users, used, rate, price in cells.head(_MOST_ROWS)
+        .select("cell", "tier", "users", "used_share", "rate_mbps", "price")
+        .iter_rows()
+    ]
+    header = ["Cell", "Tier", "Users", "Band used (%)", "Rate (Mb/s)", "Price"]
+    return Table(header, rows, 2, f"{_which(len(cells), 'cell')}, highest price first.")
+
+
+def _bearers(result: Result) -> str:
+    counts = result.summary()["bearers"]
+    return (
+        f"Served by a macro cell only (mcg): {counts['mcg']:,}. By a small cell only (scg): "
+        f"{counts['scg']:,}. By both (split): {counts['split']:,}. Unserved: {result.unserved:,}."
+    )
+
+
+def _users(result: Result) -> Table:
+    users = result.assignment
+    lowest = users[users["rate_mbps"].to_numpy().argsort(kind="stable")[:_MOST_ROWS]]
+    text = pl.col("ue", "bearer", "macro_cell", "small_cell").fill_null("")
+    rows = [
+        [*names, f"{100 * macro:.3g}", f"{100 * small:.3g}", words.mbps(rate)]
+        for *names, macro, small, rate in lowest.select(
+            text, "macro_share", "small_share", "rate_mbps"
+        ).iter_rows()
+    ]
+    header = ["User", "Bearer", "Macro cell", "Small cell", "Macro share (%)", "Small share (%)"]
+    caption = f"{_which(len(users), 'user')}, lowest rate first."
+    return Table([*header, "Rate (Mb/s)"], rows, 4, caption)
+
+
+def _which(count: int, noun: str) -> str:
+    return f"{_MOST_ROWS} of {counted(count, noun)}" if count > _MOST_ROWS else f"Every {noun}"
