@@ -38,7 +38,7 @@ def read_lists(
     site_table = _open(settings, "layout", "sites", MOST_CELLS, place)
     user_table = _open(settings, "users", "ues", MOST_USERS, place)
     tables = (site_table, user_table)
-    positions = [table and read_positions(table, required=True) for table in tables]
+    positions = [read_positions(table, required=True) if table else None for table in tables]
     for table, found in zip(tables, positions, strict=True):
         if table and found is None:
             raise table.lacks("x_m", "lat")
@@ -136,9 +136,9 @@ def _sites(table: Table, layout: Layout, place: Place) -> _Columns:
     columns["frequency_ghz"] = frequency_mhz / 1000.0
     if labels:
         columns["carrier"] = pl.select(pl.coalesce(labels)).to_series()
-    columns["is_small"] = _tiers(table, layout, labels, place)
     if (ids := _cell_ids(table)) is not None:
         columns["cell"] = ids
+    columns["is_small"] = _tiers(table, layout, labels, place)
     return columns
 
 
@@ -146,11 +146,11 @@ def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
     """The columns that can name a row's carrier, best first, and its frequency or NaN."""
     labels = [table.text(column) for column in [table.find("carrier")] if column]
     frequency_mhz = np.full(len(table), np.nan)
-    for column in filter(None, [table.find("earfcn"), table.find("nr_arfcn")]):
-        number = table.numbers(column)
+    for channel in filter(None, [table.find("earfcn"), table.find("nr_arfcn")]):
+        number = table.numbers(channel)
         found_mhz = channel_frequency_mhz(number)
         unknown = np.isnan(found_mhz) & ~np.isnan(number)
-        table.refuse(unknown, column, "is not the EARFCN or NR-ARFCN of a downlink channel")
+        table.refuse(unknown, channel, "is not the EARFCN or NR-ARFCN of a downlink channel")
         labels.append(table.as_text(pl.Series(number)))
         frequency_mhz = np.where(np.isnan(frequency_mhz), found_mhz, frequency_mhz)
     if column := table.find("frequency_mhz"):
@@ -245,8 +245,8 @@ def _site_notes(sites: pl.DataFrame, table: Table) -> list[str]:
     alike = sites.select(pl.struct("x_m", "y_m", "is_small", "carrier", "azimuth_deg")).to_series()
     if len(twins := (~alike.is_first_distinct()).arg_true()):
         notes.append(
-            f"{table.place}, {table.line(twins[0])}: {counted(len(twins), 'row')} with the position, "
-            "tier, carrier and azimuth of an earlier row. Such cells drown each other out."
+            f"{table.place}, {table.line(twins[0])}: {counted(len(twins), 'row')} with the "
+            "position, tier, carrier and azimuth of an earlier row. Such cells drown each other."
         )
     return notes
 

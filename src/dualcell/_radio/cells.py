@@ -147,14 +147,15 @@ class CellPlan:
 
 def unique_ids(given: pl.Series, prefix: str | pl.Series) -> pl.Series:
     """Fill the nulls with `prefix` and a count from 1, avoiding the ids that are given."""
-    frame = pl.DataFrame({"given": given}).with_columns(
-        prefix=pl.lit(prefix) if isinstance(prefix, str) else prefix
-    )
-    number = pl.int_range(1, pl.len() + 1)
-    number = number if isinstance(prefix, str) else number.over("prefix")
-    made = frame.select(pl.col("prefix") + number.cast(pl.String)).to_series()
+    if isinstance(prefix, str):
+        number = pl.int_range(1, len(given) + 1, eager=True)
+    else:
+        number = prefix.to_frame("of").select(pl.col("of").cum_count().over("of")).to_series()
+    made = prefix + number.cast(pl.String)
+    if given.count() == 0:
+        return made
     taken = given.drop_nulls().implode()
-    while given.count() and (clash := made.is_in(taken) & given.is_null()).any():
+    while (clash := made.is_in(taken) & given.is_null()).any():
         made = (made + "+").zip_with(clash, made)
     return given.fill_null(made)
 
@@ -226,7 +227,7 @@ def _with_defaults(cells: pl.DataFrame, settings: ScenarioSettings) -> pl.DataFr
     macro_carrier = macro.carrier or "macro"
     small_carrier = small.carrier or (macro_carrier if shared_band else "small")
     tier_values = [
-        pl.col(name).fill_null(_by_tier(*(_tier_value(tier, name) for tier in settings.tiers)))
+        pl.col(name).fill_null(_by_tier(_tier_value(macro, name), _tier_value(small, name)))
         for name, dtype in SITE_COLUMNS.items()
         if dtype == pl.Float64 and name not in ("x_m", "y_m", "azimuth_deg")
     ]

@@ -149,11 +149,18 @@ def _path_loss(
         pathloss.log_distance_loss(*shape, *law, NEAREST_M[tier.channel], *arrays)
         return
     depth = 1.0 * (crowd.building > 0) if walls.depth_per_link else crowd.depth
-    masts = (site_key, batch.height_m, batch.frequency_ghz)
-    users = (crowd.key, crowd.height_m, walls.deepest_m * depth, walls.depth_per_link)
-    sight = pathloss.LOS_CHANCE[tier.line_of_sight]
+    links = (
+        site_key,
+        batch.height_m,
+        batch.frequency_ghz,
+        crowd.key,
+        crowd.height_m,
+        walls.deepest_m * depth,
+        walls.depth_per_link,
+        pathloss.FIXED_P_LOS[tier.line_of_sight],
+        *arrays,
+    )
     if tier.channel == "rma":
-        town = (tier.building_height_m, tier.street_width_m)
-        pathloss.rural_loss(*town, *masts, *users, *sight, *arrays)
+        pathloss.rural_loss(tier.building_height_m, tier.street_width_m, *links)
     else:
-        pathloss.urban_loss(tier.channel == "uma", *masts, *users, *sight, *arrays)
+        pathloss.urban_loss(tier.channel == "uma", *links)

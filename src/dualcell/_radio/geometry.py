@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dualcell._model.arrays import Floats, Ints
 from dualcell._radio.vector_math import inlined, off_whole, vectorised
@@ -13,7 +14,7 @@ _ROOT_3 = math.sqrt(3.0)
 NO_WRAP = (0.0, 0.0)
 
 
-def compass(bearing_deg: Floats) -> Floats:
+def compass(bearing_deg: ArrayLike) -> Floats:
     """Shape (2, n): unit vectors for bearings clockwise from north."""
     angle = np.radians(bearing_deg)
     return np.array([np.sin(angle), np.cos(angle)])
@@ -49,7 +50,7 @@ def sites_in(rings: int) -> int:
 
 
 class HexGrid:
-    """Sites ring by ring around the origin, each in a hexagon that its sectors share equally.
+    """Sites from the origin outwards, each in a hexagon that its sectors share equally.
 
     A site's neighbours lie at 30, 90, ... 330 degrees, so sectors at 30, 150 and 270 degrees face
     a neighbour, between two of its sectors: the layout of TR 38.901 table 7.8-1.
@@ -70,7 +71,8 @@ class HexGrid:
             for ring in range(1, rings + 1)
             for side in range(6)
         ]
-        self.sites = np.hstack([np.zeros((2, 1)), *edges])[:, :sites].round(9) + 0.0
+        grid = np.hstack([np.zeros((2, 1)), *edges]).round(9) + 0.0
+        self.sites = grid[:, np.argsort(np.hypot(*grid).round(3), kind="stable")[:sites]]
         self.regions = sites * sectors
         shift = (rings + 1) * steps[:, 0] + rings * steps[:, 1]
         self.wrap = (float(shift[0]), float(shift[1])) if wrap_around else NO_WRAP

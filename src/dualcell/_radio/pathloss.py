@@ -33,8 +33,8 @@ TR36814 = {
 }
 """TR 36.814 annex A.2.1.1, in dB: the loss at 1 m, its rise a decade, and the shadowing."""
 
-LOS_CHANCE = {"random": (0.0, 1.0), "always": (1.0, 1.0), "never": (0.0, 0.0)}
-"""The range to which the probability of line of sight is clipped."""
+FIXED_P_LOS = {"random": -1.0, "always": 1.0, "never": 0.0}
+"""The probability of line of sight on every link; negative where the model gives it."""
 
 
 @vectorised
@@ -89,8 +89,7 @@ def urban_loss(
     user_m: Floats,
     depth_m: Floats,
     depth_per_link: bool,
-    least_los: float,
-    most_los: float,
+    fixed_p_los: float,
     distance_m: Floats,
     loss_db: Floats,
     sigma_db: Floats,
@@ -104,40 +103,47 @@ def urban_loss(
     nlos_at_1m, nlos_decade, nlos_ghz, nlos_height, nlos_sigma = (
         (13.54, 39.08, 20.0, 0.6, 6.0) if is_uma else (22.4, 35.3, 21.3, 0.3, 7.82)
     )
-    log_ghz = math.log10(ghz)
-    highest_m = 0.0
-    for u in range(len(user_m)):
-        highest_m = max(highest_m, user_m[u])
-    high_users = is_uma and highest_m > 13.0
+    log_ghz, users = math.log10(ghz), len(user_key)
+    indoor_m, outdoor_m, p_los = np.empty(users), np.empty(users), np.empty(users)
+    height_term, h_e, log_break = np.empty(users), np.empty(users), np.empty(users)
+    high_users = False
+    for u in range(users):
+        above = (min(max(user_m[u], 13.0), 23.0) - 13.0) / 10.0
+        height_term[u], h_e[u], p_los[u] = above * math.sqrt(above), 1.0, fixed_p_los
+        high_users |= is_uma and above > 0.0
 
+    # Several short loops run faster than one long one, and those not needed are skipped.
     for m in range(len(site_key)):
         key, h_bs = site_key[m], mast_m[m]
-        for u in range(len(user_key)):
-            bits = scramble(key + user_key[u])
+        for u in range(users):
+            indoor_m[u] = _indoor_m(depth_m[u], depth_per_link, scramble(key + user_key[u]))
+            outdoor_m[u] = max(distance_m[m, u] - indoor_m[u], 18.0)
+        if fixed_p_los < 0.0:
+            for u in range(users):
+                near = 18.0 / outdoor_m[u]
+                p_los[u] = near + exp(-outdoor_m[u] / reach_m) * (1.0 - near)
+        if high_users:
+            for u in range(users):
+                p_los[u] *= 1.0 + _high_user_term(outdoor_m[u], height_term[u])
+            for u in range(users):
+                high_term = _high_user_term(distance_m[m, u], height_term[u])
+                chance = uniform(scramble(key + user_key[u]), 1)
+                h_e[u] = _environment_height_m(high_term, user_m[u], chance)
+        if high_users or m == 0 or h_bs != mast_m[m - 1]:
+            for u in range(users):
+                h_ut = user_m[u]
+                clearance = max(h_bs - h_e[u], _LOWEST_M) * max(h_ut - h_e[u], _LOWEST_M)
+                break_m = 4.0 * clearance * ghz / _LIGHT_M_PER_NS
+                log_break[u] = 0.5 * log10(break_m * break_m + (h_bs - h_ut) * (h_bs - h_ut))
+        for u in range(users):
             h_ut, d2d = user_m[u], max(distance_m[m, u], _NEAREST_M)
-            indoor_m = _indoor_m(depth_m[u], depth_per_link, bits)
-            outdoor_m = max(d2d - indoor_m, 18.0)
-            p_los = 18.0 / outdoor_m + exp(-outdoor_m / reach_m) * (1.0 - 18.0 / outdoor_m)
-            h_e = 1.0
-            if high_users:
-                above = (min(max(h_ut, 13.0), 23.0) - 13.0) / 10.0
-                height_term = above * math.sqrt(above)
-                p_los *= 1.0 + _high_user_term(outdoor_m, height_term)
-                high_term = _high_user_term(d2d, height_term)
-                h_e = _environment_height_m(high_term, h_ut, uniform(bits, 1))
-
-            clearance = max(h_bs - h_e, _LOWEST_M) * max(h_ut - h_e, _LOWEST_M)
-            break_m = 4.0 * clearance * ghz / _LIGHT_M_PER_NS
-            drop_m2 = (h_bs - h_ut) * (h_bs - h_ut)
-            log_d3d = 0.5 * log10(d2d * d2d + drop_m2)
-            past_break = max(log_d3d - 0.5 * log10(break_m * break_m + drop_m2), 0.0)
+            log_d3d = 0.5 * log10(d2d * d2d + (h_bs - h_ut) * (h_bs - h_ut))
             los = los_at_1m + los_decade * log_d3d + 20.0 * log_ghz
-            los += (40.0 - los_decade) * past_break
+            los += (40.0 - los_decade) * max(log_d3d - log_break[u], 0.0)
             nlos = nlos_at_1m + nlos_decade * log_d3d + nlos_ghz * log_ghz
             nlos -= nlos_height * (h_ut - 1.5)
-
-            in_sight = uniform(bits, 0) < min(max(p_los, least_los), most_los)
-            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m
+            in_sight = uniform(scramble(key + user_key[u]), 0) < p_los[u]
+            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m[u]
             sigma_db[m, u] = 4.0 if in_sight else nlos_sigma
 
 
@@ -152,8 +158,7 @@ def rural_loss(
     user_m: Floats,
     depth_m: Floats,
     depth_per_link: bool,
-    least_los: float,
-    most_los: float,
+    fixed_p_los: float,
     distance_m: Floats,
     loss_db: Floats,
     sigma_db: Floats,
@@ -187,7 +192,7 @@ def rural_loss(
             los += 40.0 * (log_d3d - log_first)
             nlos = nlos_at_1km + nlos_decade * (log_d3d - 3.0) - (3.2 * log_ut * log_ut - 4.97)
 
-            in_sight = uniform(bits, 0) < min(max(p_los, least_los), most_los)
+            in_sight = uniform(bits, 0) < (p_los if fixed_p_los < 0.0 else fixed_p_los)
             loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m
             sigma_db[m, u] = (4.0 if d2d <= break_m else 6.0) if in_sight else 8.0
 

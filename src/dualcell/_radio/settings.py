@@ -57,7 +57,7 @@ RANGES = {
 
 
 def _within(name: str, default: float | None) -> Any:
-    return Field(default, ge=RANGES[name][0], le=RANGES[name][1])
+    return Field(default=default, ge=RANGES[name][0], le=RANGES[name][1])
 
 
 class Table(BaseModel):
@@ -75,7 +75,7 @@ class Layout(Table):
     site_distance_m: _Extent = 500.0
     wrap_around: bool = True
     file: _Name | None = None
-    columns: dict[str, _Name] = {}
+    columns: dict[str, str] = {}
     tier_column: _Name | None = None
     small_pattern: _Name | None = None
     small_carriers: Annotated[list[_Name], BeforeValidator(_listed)] = []
@@ -84,11 +84,11 @@ class Layout(Table):
 
 class Antenna(Table):
     gain_dbi: float | None = _within("gain_dbi", None)
-    horizontal_beamwidth_deg: float = Field(65.0, ge=1, le=360)
-    vertical_beamwidth_deg: float = Field(65.0, ge=1, le=360)
-    max_attenuation_db: float = Field(30.0, ge=0, le=100)
+    horizontal_beamwidth_deg: float = Field(default=65.0, ge=1, le=360)
+    vertical_beamwidth_deg: float = Field(default=65.0, ge=1, le=360)
+    max_attenuation_db: float = Field(default=30.0, ge=0, le=100)
     elements: Annotated[int, Field(ge=1, le=256), _Whole] = 1
-    spacing_wavelengths: float = Field(0.5, gt=0, le=10)
+    spacing_wavelengths: float = Field(default=0.5, gt=0, le=10)
     tilt_deg: float = _within("tilt_deg", 0.0)
 
 
@@ -102,17 +102,17 @@ class Tier(Table):
     bandwidth_mhz: float = _within("bandwidth_mhz", 10.0)
     scs_khz: float = _within("scs_khz", 15.0)
     carrier: _Name | None = None
-    backhaul_mbps: float | None = Field(None, gt=0)
-    noise_dbm_per_hz: float | None = Field(None, ge=-300, le=0)
+    backhaul_mbps: float | None = Field(default=None, gt=0)
+    noise_dbm_per_hz: float | None = Field(default=None, ge=-300, le=0)
     sectors: Annotated[int, Field(ge=1, le=12), _Whole] = 1
     azimuth_deg: float = _within("azimuth_deg", 30.0)
     min_user_distance_m: _Distance | None = None
-    shadowing_db: float | None = Field(None, ge=0, le=30)
-    exponent: float = Field(4.0, ge=1, le=10)
-    loss_at_1m_db: float = Field(0.0, ge=0, le=200)
+    shadowing_db: float | None = Field(default=None, ge=0, le=30)
+    exponent: float = Field(default=4.0, ge=1, le=10)
+    loss_at_1m_db: float = Field(default=0.0, ge=0, le=200)
     line_of_sight: Annotated[Literal["random", "always", "never"], _AnyCase] = "random"
-    building_height_m: float = Field(5.0, ge=5, le=50)
-    street_width_m: float = Field(20.0, ge=5, le=50)
+    building_height_m: float = Field(default=5.0, ge=5, le=50)
+    street_width_m: float = Field(default=20.0, ge=5, le=50)
     antenna: Antenna = Field(default_factory=Antenna)
 
     @property
@@ -145,11 +145,11 @@ class Clusters(Table):
 class Users(Table):
     count: Annotated[int, Field(ge=1, le=MOST_USERS), _Whole] | None = None
     file: _Name | None = None
-    columns: dict[str, _Name] = {}
+    columns: dict[str, str] = {}
     clustered_fraction: _Fraction = 0.0
     cluster_radius_m: _Extent = 70.0
     height_m: float = _within("height_m", 1.5)
-    noise_figure_db: float = Field(9.0, ge=0, le=50)
+    noise_figure_db: float = Field(default=9.0, ge=0, le=50)
     indoor_fraction: _Fraction = 0.0
     in_car_fraction: _Fraction = 0.0
 

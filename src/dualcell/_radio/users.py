@@ -90,7 +90,7 @@ class UserPlan:
         depth, wall_draw, car_loss_db = np.zeros((3, count))
         if users.indoor_fraction or "indoor" in given:
             inside = np.flatnonzero(
-                or_else("indoor", 1.0 * (rng.random(count) < users.indoor_fraction))
+                or_else("indoor", (rng.random(count) < users.indoor_fraction).astype(float))
             )
             kind, size, floor, *depths = rng.random((5, len(inside)))
             building[inside] = 1 + (kind < buildings.high_loss_fraction)
