@@ -1,219 +1,183 @@
-"""Newton's method on the prices of a market that stands for the relaxed problem.
+"""The fast way to the cells' prices, for an alpha-fair objective with no limit but the bands.
 
-Each resource (a cell's band, its backhaul, a user's cap) has one unit to sell. A link's cost per
-bit is the price of what it uses. A user buys the rate that it wants at its cheapest link's cost
-``q``: ``(w / q) ** (1 / alpha)``, or its floor if that is more. Under max-min it buys ``t w``, for
-a common ``t`` that spends 1 in all. The prices are right when nothing is oversold and everything
-with a price is sold out; they then minimise the convex dual.
+Each cell sells its band at a price. A user buys ``(w / q) ** (1 / alpha)`` of rate, where ``q`` is
+the cost of a bit on its cheapest link. The prices are right when every band is just sold out; they
+then minimise the convex dual.
 
-"Cheapest" is smoothed, so that the dual has a Hessian: a user spreads its spending over links in
-proportion to ``cost ** -sharpness``. The Hessian is never formed. Only undecided users couple one
-price to another, so conjugate gradients run over a list of just those.
+"Cheapest" is smoothed, so that Newton's method applies: a user spreads its spending over links in
+proportion to ``cost ** -sharpness``, and the sharpness is raised in stages. The Hessian is never
+formed. Only undecided users couple one price to another, so conjugate gradients run over a list
+of just those, and the work grows in step with the network.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._model.arrays import Floats, Ints
 from dualcell._model.compiled import kernel, kernel_with
+from dualcell._solvers.fair.convex import Convex, Iterate
+
+ALPHAS = (0.25, 5.0)
+"""Outside this range demand is too steep, or prices are too far apart, for this method."""
+
+_COLD, _WARM, _SHARPEST = 2, 6, 24
+_MOST_STEPS = 40
 
 
-class Market(NamedTuple):
-    """Links grouped by user. `resource` and `use` (per bit) have shape (kinds, links).
+class _Market(NamedTuple):
+    """The links, and what users buy at the present prices.
 
-    Under max-min, a user with a weight of 0 buys just its floor.
+    Attributes:
+        time: The part of its cell's band that each link needs for a unit of rate.
+        first: Where each user's entries start: those are the links that it buys from.
+        link: Each entry's link, and `part` its part of the user's `spend`.
+        sold: The spending on each cell; it equals the price when the band is just sold out.
     """
 
     start: Ints
-    resource: Ints
-    use: Floats
+    cell: Ints
+    time: Floats
     weight: Floats
-    floor: Floats
-
-
-class Demand(NamedTuple):
-    """What users buy at some prices.
-
-    Attributes:
-        cost: Each link's cost per bit.
-        cheapest: Each user's least cost per bit.
-        spend: What each user spends, and `elasticity` how fast its rate falls with cost.
-        first: Where each user's entries start: those are the links that it buys from.
-        link: Each entry's link, and `part` its part of the user's spending.
-        sold: The spending on each resource; it equals the price when the resource is sold out.
-        free_sold: Under max-min, the part of `sold` that scales with ``t``.
-    """
-
-    cost: Floats
     cheapest: Floats
     spend: Floats
-    elasticity: Floats
     first: Ints
     link: Ints
     part: Floats
     sold: Floats
-    free_sold: Floats
 
 
-def empty_demand(market: Market, resources: int) -> Demand:
-    users, links = len(market.weight), market.use.shape[1]
-    return Demand(
-        cost=np.empty(links),
+def iterates(convex: Convex, precision: float, warm: Floats | None) -> Iterator[Iterate]:
+    """Clear the market at ever higher sharpness. Ends early if a stage does not converge."""
+    users, links, cells = len(convex.weight), convex.use.shape[1], convex.resources
+    market = _Market(
+        start=convex.start,
+        cell=convex.resource[0],
+        time=convex.use[0],
+        weight=convex.weight,
         cheapest=np.empty(users),
         spend=np.empty(users),
-        elasticity=np.empty(users),
         first=np.zeros(users + 1, dtype=np.int64),
         link=np.empty(links + 1, dtype=np.int64),
         part=np.empty(links + 1),
-        sold=np.empty(resources),
-        free_sold=np.empty(resources),
+        sold=np.empty(cells),
     )
+    cutoff = 8.0 if precision > 1e-5 else 30.0
+    price = np.full(cells, users / cells) if warm is None else warm.copy()
+    cleared: list[Floats] = []
+    for doublings in range(_COLD if warm is None else _WARM, _SHARPEST + 1, 2):
+        softness = 0.5**doublings
+        if len(cleared) == 2:  # Log-prices move in a nearly straight line with the softness.
+            price *= (cleared[1] / cleared[0]) ** 0.25
+        tolerance = min(0.5 * math.sqrt(softness), 0.1)
+        converged = _clear(market, convex.alpha, doublings, cutoff, tolerance, price)
+        cleared = [*cleared[-1:], price.copy()]
+        if softness**2 <= 10 * precision or not converged:
+            yield Iterate(cleared[-1], market.cheapest, 1.0, *_deliver(market))
+        if not converged:
+            return
 
 
 @kernel
-def buy(
-    market: Market, alpha: float, doublings: int, cutoff: float, price: Floats, demand: Demand
-) -> None:
-    """Fill in `demand`. Sharpness is ``2 ** doublings``; parts under ``exp(-cutoff)`` are 0."""
-    start, resource, use, weight, floor = market
-    cost, cheapest, spend, elasticity, first, link, part, sold, free_sold = demand
-    kinds, links = use.shape
-    for item in range(links):
-        cost[item] = use[0, item] * price[resource[0, item]]
-    for kind in range(1, kinds):
-        for item in range(links):
-            cost[item] += use[kind, item] * price[resource[kind, item]]
-
+def _buy(market: _Market, alpha: float, doublings: int, cutoff: float, price: Floats) -> None:
+    """Work out demand. Sharpness is ``2 ** doublings``; parts under ``exp(-cutoff)`` are 0."""
+    start, cell, time, weight, cheapest, spend, first, link, part, sold = market
     softness = 0.5**doublings
     reach = math.exp(cutoff * softness)
     entries = 0
     for k in range(len(weight)):
         least = np.inf
         for item in range(start[k], start[k + 1]):
-            least = min(least, cost[item])
+            least = min(least, time[item] * price[cell[item]])
         cheapest[k] = least
+        scale = 1.0 / least
         for item in range(start[k], start[k + 1]):
-            link[entries], part[entries] = item, least
-            entries += cost[item] <= least * reach
+            ratio = time[item] * price[cell[item]] * scale
+            link[entries], part[entries] = item, ratio
+            entries += ratio <= reach
         first[k + 1] = entries
-    for entry in range(entries):
-        part[entry] /= cost[link[entry]]
     for _ in range(doublings):
         for entry in range(entries):
             part[entry] *= part[entry]
+    for entry in range(entries):
+        part[entry] = 1.0 / part[entry]
 
-    free_spend = 0.0
+    for c in range(len(price)):
+        sold[c] = 0.0
     for k in range(len(weight)):
         total = 0.0
         for entry in range(first[k], first[k + 1]):
             total += part[entry]
+        spend[k] = weight[k]
+        if alpha != 1:
+            smooth_cost = cheapest[k] * total**-softness
+            spend[k] = smooth_cost * (weight[k] / smooth_cost) ** (1 / alpha)
         scale = 1.0 / total
         for entry in range(first[k], first[k + 1]):
             part[entry] *= scale
-        if alpha == 1 and floor[k] == 0:
-            spend[k], elasticity[k] = weight[k], 1.0
-            continue
-        q = cheapest[k] if total == 1 else cheapest[k] * total**-softness
-        if alpha == np.inf:
-            spend[k], elasticity[k] = q * (weight[k] if weight[k] > 0 else floor[k]), 0.0
-            free_spend += q * weight[k]
-        else:
-            wanted = weight[k] / q if alpha == 1 else min((weight[k] / q) ** (1 / alpha), 1e60)
-            spend[k] = q * max(wanted, floor[k])
-            elasticity[k] = 1 / alpha if wanted > floor[k] else 0.0
-
-    for j in range(len(price)):
-        sold[j] = free_sold[j] = 0.0
-    for k in range(len(weight)):
-        free = alpha == np.inf and weight[k] > 0
-        if free:
-            spend[k] /= free_spend
-        for entry in range(first[k], first[k + 1]):
-            item = link[entry]
-            for kind in range(kinds):
-                j = resource[kind, item]
-                paid = spend[k] * part[entry]
-                if kinds > 1:
-                    paid *= use[kind, item] * price[j] / cost[item]
-                sold[j] += paid
-                if free:
-                    free_sold[j] += paid
+            sold[cell[link[entry]]] += spend[k] * part[entry]
 
 
 @kernel
-def clear(
-    market: Market,
-    alpha: float,
-    doublings: int,
-    cutoff: float,
-    tolerance: float,
-    most_steps: int,
-    barrier: Floats,
-    price: Floats,
-    demand: Demand,
-) -> int:
-    """Move `price` until each is within `tolerance` of ``sold + barrier``; return the steps taken.
+def _clear(
+    market: _Market, alpha: float, doublings: int, cutoff: float, tolerance: float, price: Floats
+) -> bool:
+    """Move each `price` to within `tolerance` of what is `sold`; say whether that succeeded.
 
     Steps are in log-prices. Each price has its own trust radius, which grows while its error keeps
     its sign, so that prices many orders of magnitude apart all converge. The line search reads
     slopes only, since the dual's value stops changing in floating point long before they do.
     """
-    count = len(price)
-    error, scale, damping = np.empty(count), np.empty(count), np.empty(count)
-    step, before = np.empty(count), np.empty(count)
-    least_radius = min(0.5**doublings, alpha)
-    radius = np.full(count, min(8 * least_radius, 1.0))
-    buy(market, alpha, doublings, cutoff, price, demand)
-    for steps in range(most_steps):
-        total = floor_spend = worst = 0.0
-        for j in range(count):
-            total += price[j]
-        for k in range(len(market.floor)):
-            floor_spend += demand.cheapest[k] * market.floor[k]
+    cells, sold, softness = len(price), market.sold, 0.5**doublings
+    error, scale, damping = np.empty(cells), np.empty(cells), np.empty(cells)
+    step, before, radius = np.empty(cells), np.empty(cells), np.empty(cells)
+    for c in range(cells):
+        radius[c] = min(8 * softness, 1.0)
+    _buy(market, alpha, doublings, cutoff, price)
+    for _ in range(_MOST_STEPS):
+        total = worst = 0.0
+        for c in range(cells):
+            total += price[c]
         # The cutoff makes demand jump a little, so prices that are next to nothing may be rough.
-        negligible = 10 * math.exp(-cutoff) / tolerance * total / count
-        for j in range(count):
-            error[j] = price[j] - demand.sold[j] - barrier[j]
-            scale[j] = max(price[j], negligible)
-            worst = max(worst, abs(error[j]) / scale[j])
-            damping[j] = barrier[j] + abs(error[j]) / radius[j] + 1e-9 * price[j]
-            before[j] = price[j]
-        if worst <= tolerance or floor_spend > 1.001 * total:
-            return steps
+        negligible = min(10 * math.exp(-cutoff) / tolerance, 0.1) * total / cells
+        for c in range(cells):
+            error[c], scale[c], before[c] = price[c] - sold[c], max(price[c], negligible), price[c]
+            worst = max(worst, abs(error[c]) / scale[c])
+            damping[c] = abs(error[c]) / radius[c] + 1e-9 * price[c]
+        if worst <= tolerance:
+            return True
         accuracy = max(min(0.1, worst) * worst, 0.2 * tolerance)
-        _newton_step(market, demand, price, 2.0**doublings, error, damping, scale, accuracy, step)
+        _newton_step(market, alpha, 1 / softness, error, damping, scale, accuracy, step)
 
-        slope = 0.0
-        for j in range(count):
-            step[j] = min(max(step[j], -4.0), 4.0)
-            slope += error[j] * step[j]
-        length = 1.0
+        slope, length = 0.0, 1.0
+        for c in range(cells):
+            step[c] = min(max(step[c], -4.0), 4.0)
+            slope -= error[c] * step[c]
         for _ in range(12):
-            for j in range(count):
-                price[j] = min(max(before[j] * math.exp(length * step[j]), 1e-150), 1e150)
-            buy(market, alpha, doublings, cutoff, price, demand)
-            new_slope = 0.0
-            for j in range(count):
-                new_slope += (price[j] - demand.sold[j] - barrier[j]) * step[j]
-            if new_slope <= 0.6 * abs(slope):
+            for c in range(cells):
+                price[c] = max(before[c] * math.exp(length * step[c]), 1e-100)
+            _buy(market, alpha, doublings, cutoff, price)
+            overshoot = 0.0
+            for c in range(cells):
+                overshoot += (price[c] - sold[c]) * step[c]
+            if overshoot <= 0.6 * abs(slope):
                 break
-            length *= max(abs(slope) / (abs(slope) + new_slope), 0.2)
-        for j in range(count):
-            after = price[j] - demand.sold[j] - barrier[j]
-            if after * error[j] < 0 and abs(after) > 0.5 * abs(error[j]):
-                radius[j] = max(0.4 * radius[j], least_radius)
+            length *= max(abs(slope) / (abs(slope) + overshoot), 0.2)
+        for c in range(cells):
+            after = price[c] - sold[c]
+            if after * error[c] < 0 and abs(after) > 0.5 * abs(error[c]):
+                radius[c] = max(0.4 * radius[c], softness)
             elif length == 1:
-                radius[j] = min(3 * radius[j], 4.0)
-    return most_steps
+                radius[c] = min(3 * radius[c], 4.0)
+    return False
 
 
 @kernel_with(fastmath={"reassoc", "contract"})
 def _newton_step(
-    market: Market,
-    demand: Demand,
-    price: Floats,
+    market: _Market,
+    alpha: float,
     sharpness: float,
     error: Floats,
     damping: Floats,
@@ -223,145 +187,91 @@ def _newton_step(
 ) -> None:
     """Solve ``(Hessian + damping) step = -error`` by conjugate gradients, scaled by the diagonal.
 
-    A user who spends ``s`` adds ``s ((1 + sharpness) Var z + elasticity Mean(z) ** 2)`` to the
-    quadratic form, where ``z`` is the relative change in its links' costs, weighted by `part`.
+    With ``v`` the change in log-price, a user adds to the quadratic form its spending times
+    ``Mean(v ** 2) / alpha + (1 + sharpness - 1 / alpha) Var(v)``, weighted by `part`. The variance
+    is a sum over pairs of its links, so the Hessian is a diagonal plus a graph's Laplacian.
     """
-    resource, use = market.resource, market.use
-    cost, _, spend, elasticity, first, link, part, _, free_sold = demand
-    count, kinds, entries = len(price), len(use), first[-1]
-    # The list of users who couple prices: a term for each resource of each of their links.
-    term_price = np.empty(entries * kinds, dtype=np.uint32)
-    term_part = np.empty(entries * kinds)
-    entry_part, z = np.empty(entries), np.empty(entries)
-    user, user_end = np.empty(len(spend), dtype=np.int64), np.empty(len(spend), dtype=np.int64)
-    plain, diagonal = damping.copy(), np.zeros(count)
-    listed = end = 0
+    _, cell, _, _, _, spend, first, link, part, sold = market
+    cells, pairs = len(step), 0
     for k in range(len(spend)):
-        if kinds == 1 and first[k + 1] - first[k] == 1:
-            plain[resource[0, link[first[k]]]] += spend[k] * elasticity[k]
-            continue
-        for entry in range(first[k], first[k + 1]):
-            item, mine = link[entry], part[entry]
-            stiffness = spend[k] * mine * ((1 + sharpness) * (1 - mine) + elasticity[k] * mine)
-            for kind in range(kinds):
-                j = resource[kind, item]
-                portion = 1.0 if kinds == 1 else use[kind, item] * price[j] / cost[item]
-                term_price[end * kinds + kind], term_part[end * kinds + kind] = j, portion
-                diagonal[j] += stiffness * portion**2
-            entry_part[end] = mine
-            end += 1
-        user[listed], user_end[listed] = k, end
-        listed += 1
+        pairs += (first[k + 1] - first[k]) * (first[k + 1] - first[k] - 1) // 2
+    # Pairs of the same two cells are merged where they meet in a small table of recent pairs.
+    slots = 1024
+    while slots < min(64 * cells, pairs):
+        slots *= 2
+    recent = np.empty(slots, dtype=np.uint32)
+    for slot in range(slots):
+        recent[slot] = 0
+    one, other = np.empty(pairs + 1, dtype=np.uint32), np.empty(pairs + 1, dtype=np.uint32)
+    pull = np.empty(pairs + 1)
+    one[0], other[0], pull[0], edges = 0, 0, 0.0, 1
+    for k in range(len(spend)):
+        stiffness = spend[k] * (1 + sharpness - 1 / alpha)
+        for i in range(first[k] + 1, first[k + 1]):
+            for j in range(first[k], i):
+                a, b = min(cell[link[i]], cell[link[j]]), max(cell[link[i]], cell[link[j]])
+                slot = ((a * cells + b) * 2654435761 >> 12) & (slots - 1)
+                edge = recent[slot]
+                if one[edge] == a and other[edge] == b:
+                    pull[edge] += stiffness * part[i] * part[j]
+                else:
+                    one[edges], other[edges], pull[edges] = a, b, stiffness * part[i] * part[j]
+                    recent[slot] = edges
+                    edges += 1
 
-    residual, direction, product = np.empty(count), np.empty(count), np.empty(count)
+    plain, diagonal = np.empty(cells), np.empty(cells)
+    residual, direction, product = np.empty(cells), np.empty(cells), np.empty(cells)
+    for c in range(cells):
+        plain[c] = diagonal[c] = sold[c] / alpha + damping[c]
+    for edge in range(edges):
+        diagonal[one[edge]] += pull[edge]
+        diagonal[other[edge]] += pull[edge]
     size = 0.0
-    for j in range(count):
-        diagonal[j] += plain[j] + free_sold[j] ** 2
-        step[j], residual[j] = 0.0, -error[j]
-        direction[j] = residual[j] / diagonal[j]
-        size += residual[j] * direction[j]
-    for _ in range(min(20 + 4 * count, 1000)):
-        common = 0.0
-        for j in range(count):
-            common += free_sold[j] * direction[j]
-        for j in range(count):
-            product[j] = plain[j] * direction[j] + free_sold[j] * common
-        if kinds == 1:
-            for entry in range(end):
-                z[entry] = direction[term_price[entry]]
-        else:
-            for entry in range(end):
-                z[entry] = 0.0
-                for term in range(entry * kinds, (entry + 1) * kinds):
-                    z[entry] += term_part[term] * direction[term_price[term]]
-        begin = 0
-        for place in range(listed):
-            k, mean = user[place], 0.0
-            for entry in range(begin, user_end[place]):
-                mean += entry_part[entry] * z[entry]
-            for entry in range(begin, user_end[place]):
-                pull = (1 + sharpness) * (z[entry] - mean) + elasticity[k] * mean
-                z[entry] = spend[k] * entry_part[entry] * pull
-            begin = user_end[place]
-        for kind in range(kinds):
-            for entry in range(end):
-                term = entry * kinds + kind
-                product[term_price[term]] += term_part[term] * z[entry]
-
+    for c in range(cells):
+        step[c], residual[c], direction[c] = 0.0, -error[c], -error[c] / diagonal[c]
+        size += residual[c] * direction[c]
+    for _ in range(min(20 + 4 * cells, 500)):
+        for c in range(cells):
+            product[c] = plain[c] * direction[c]
+        for edge in range(edges):
+            force = pull[edge] * (direction[one[edge]] - direction[other[edge]])
+            product[one[edge]] += force
+            product[other[edge]] -= force
         curvature = 0.0
-        for j in range(count):
-            curvature += direction[j] * product[j]
+        for c in range(cells):
+            curvature += direction[c] * product[c]
         if not curvature > 0:
             break
         length, new_size, worst = size / curvature, 0.0, 0.0
-        for j in range(count):
-            step[j] += length * direction[j]
-            residual[j] -= length * product[j]
-            new_size += residual[j] * (residual[j] / diagonal[j])
-            worst = max(worst, abs(residual[j]) / scale[j])
+        for c in range(cells):
+            step[c] += length * direction[c]
+            residual[c] -= length * product[c]
+            new_size += residual[c] * (residual[c] / diagonal[c])
+            worst = max(worst, abs(residual[c]) / scale[c])
         if worst <= accuracy:
             break
-        for j in range(count):
-            direction[j] = residual[j] / diagonal[j] + new_size / size * direction[j]
+        for c in range(cells):
+            direction[c] = residual[c] / diagonal[c] + new_size / size * direction[c]
         size = new_size
 
 
 @kernel
-def turnover(market: Market, demand: Demand, count: int) -> Floats:
-    """The whole spending on the links that use each resource: the natural scale of its price."""
-    through = np.zeros(count)
-    for k in range(len(market.weight)):
-        for entry in range(demand.first[k], demand.first[k + 1]):
-            for kind in range(len(market.use)):
-                if market.use[kind, demand.link[entry]] > 0:
-                    j = market.resource[kind, demand.link[entry]]
-                    through[j] += demand.spend[k] * demand.part[entry]
-    return through
+def _deliver(market: _Market) -> tuple[Floats, Floats]:
+    """Share each cell in proportion to the spending on it; return the links' and users' rates.
 
-
-@kernel
-def deliver(market: Market, demand: Demand, count: int) -> tuple[Floats, Floats]:
-    """Turn demand into flows that oversell nothing; return each link's and each user's rate.
-
-    Floors are served first, and what users want beyond them is scaled to fit. Slivers are
-    dropped, so that a user counts as split only where both links carry something.
+    Slivers are dropped, so that a user counts as split only where both links carry something.
     """
-    _, resource, use, weight, floor = market
-    cost, _, spend, _, first, link, part, _, _ = demand
-    users, kinds = len(weight), len(use)
-    needed, wanted = np.empty(first[-1]), np.empty(first[-1])
-    needs, wants = np.zeros(count), np.zeros(count)
-    for k in range(users):
-        total = 0.0
+    _, cell, time, _, _, spend, first, link, part, sold = market
+    flow, rate, kept = np.zeros(len(time)), np.zeros(len(spend)), np.zeros(len(sold))
+    for k in range(len(spend)):
         for entry in range(first[k], first[k + 1]):
-            bits = max(spend[k] * part[entry] / cost[link[entry]], 1e-200 * part[entry])
-            sliver = part[entry] < 1e-7 and bits * use[0, link[entry]] < 1e-7
-            wanted[entry] = 0.0 if sliver else bits
-            total += wanted[entry]
+            paid, c = spend[k] * part[entry], cell[link[entry]]
+            if part[entry] > 1e-4 or paid > 1e-4 * sold[c]:
+                flow[link[entry]] = paid
+                kept[c] += paid
+    for k in range(len(spend)):
         for entry in range(first[k], first[k + 1]):
-            needed[entry] = floor[k] * (wanted[entry] / total)
-            wanted[entry] = max(wanted[entry] - needed[entry], 0.0)
-            for kind in range(kinds):
-                needs[resource[kind, link[entry]]] += needed[entry] * use[kind, link[entry]]
-                wants[resource[kind, link[entry]]] += wanted[entry] * use[kind, link[entry]]
-
-    flow, rates, taken = np.zeros(use.shape[1]), np.zeros(users), np.zeros(count)
-    for entry in range(first[-1]):
-        item, overload, room = link[entry], 1.0, np.inf
-        for kind in range(kinds):
-            if use[kind, item] > 0:
-                j = resource[kind, item]
-                overload = max(overload, needs[j])
-                room = min(room, max(1 - needs[j], 0.0) / max(wants[j], 1e-300))
-        flow[item] = needed[entry] / overload + wanted[entry] * room
-        for kind in range(kinds):
-            taken[resource[kind, item]] += flow[item] * use[kind, item]
-    for k in range(users):
-        for entry in range(first[k], first[k + 1]):
-            item, fullest = link[entry], 1e-300
-            for kind in range(kinds):
-                if use[kind, item] > 0:
-                    fullest = max(fullest, taken[resource[kind, item]])
-            flow[item] /= fullest
-            rates[k] += flow[item]
-    return flow, rates
+            item = link[entry]
+            flow[item] /= max(kept[cell[item]], 1e-300) * time[item]
+            rate[k] += flow[item]
+    return flow, rate

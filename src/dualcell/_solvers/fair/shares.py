@@ -20,8 +20,7 @@ GOOD_GAP = 2e-4
 _CLOSED = 1 + PROVEN_GAP / 2
 _ROUGH = 5e-5
 _SMALL_LINKS = 10_000
-_NODE_LINKS_A_SECOND = 10_000
-_NODE_OVERHEAD_LINKS = 250
+_WORK_A_SECOND = 60_000
 
 
 def precision_for(problem: Problem, max_links: int) -> float:
@@ -47,6 +46,7 @@ class ShareSearch:
         self._slot = problem.slot(max_links)
         self._best: Relaxed | None = None
         self.root = self._relaxation.root(self._precision)
+        self._root_work = self._relaxation.work
         self.value, self.bound = -1.0, self.root.bound
         self._round(self.root)
 
@@ -80,7 +80,7 @@ class ShareSearch:
         allowed = np.zeros(len(self._slot), dtype=np.bool_)
         allowed[links[links >= 0]] = True
         settled = self._relaxation.solve(
-            allowed, self._precision, near or self.root, useless=max(self.value, 0.0)
+            allowed, self._precision, near or self.root, useless=max(self.value, 0.0), caps=False
         )
         if settled.value > self.value:
             self._best, self.value = settled, settled.value
@@ -98,17 +98,17 @@ class ShareSearch:
     def branch(self, budget: Budget) -> None:
         """Branch and bound, best first: a user takes its busiest link in a slot, or does not."""
         size = len(self._slot)
-        nodes = budget.allows(_NODE_LINKS_A_SECOND / (size + _NODE_OVERHEAD_LINKS))
+        relaxation, work = self._relaxation, budget.allows(_WORK_A_SECOND)
+        nodes = work / self._root_work
         # Each split slot takes a level of the tree, so with too few nodes it proves nothing.
         if self.is_done() or nodes < 2 * np.count_nonzero(self._spread(self.root) > 1e-4):
             return
         tie_break = itertools.count()
         tree = [(-self.bound, next(tie_break), np.ones(size, dtype=np.bool_), self.root)]
         closed = -1.0
-        for done in range(0, nodes, 2):
-            if not tree or self.is_done() or budget.left_s() <= 0:
-                break
-            progress.report("Branching on users who split", done, nodes)
+        relaxation.work = 0
+        while tree and not self.is_done() and relaxation.work < work and budget.left_s() > 0:
+            progress.report("Branching on users who split", relaxation.work, work)
             key, _, allowed, parent = heapq.heappop(tree)
             spread = self._spread(parent)
             if spread.max() <= 0:
