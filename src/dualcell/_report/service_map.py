@@ -1,5 +1,7 @@
 """The map of who is served by whom."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -65,8 +67,9 @@ def _places(part: Cells | Users) -> Floats:
 
 def _known(places: Floats, window: Floats | None = None) -> Bools:
     if window is None:
-        return np.isfinite(places).all(axis=1)
-    return ((window[0] <= places) & (places <= window[1])).all(axis=1)
+        return np.isfinite(places[:, 0] + places[:, 1])
+    inside = (window[0] <= places) & (places <= window[1])
+    return inside[:, 0] & inside[:, 1]
 
 
 def _draw(result: Result, ax: Axes, window: Floats | None) -> Axes:
@@ -96,7 +99,12 @@ def _draw_cells(ax: Axes, cells: Cells, places: Floats, shown: Bools) -> list[Ar
     for is_small, (tier, colour) in enumerate(style.TIER_COLOURS.items()):
         spots = np.unique(places[shown & (cells.is_small == is_small)], axis=0)
         if len(spots):
-            look = {"marker": "^v"[is_small], "mfc": colour, "mec": style.BLACK, "ls": ""}
+            look: dict[str, Any] = {
+                "marker": "^v"[is_small],
+                "mfc": colour,
+                "mec": style.BLACK,
+                "ls": "",
+            }
             size = np.clip(55 / np.sqrt(len(spots)), 2, 7 if is_small else 11)
             many = len(spots) > _MOST_VECTOR_MARKS
             ax.plot(*spots.T, ms=size, mew=size / 10, zorder=4 - is_small, rasterized=many, **look)
@@ -127,7 +135,12 @@ def _draw_users(ax: Axes, places: Floats, kind: Ints) -> list[Artist]:
     for number, (name, colour, marker) in enumerate(_BEARERS):
         spots = places[kind == number]
         if len(spots):
-            look = {"marker": marker, "color": colour, "ls": "", "mew": float(marker == "x")}
+            look: dict[str, Any] = {
+                "marker": marker,
+                "color": colour,
+                "ls": "",
+                "mew": float(marker == "x"),
+            }
             many = len(places) > _MOST_VECTOR_MARKS
             ax.plot(
                 *spots.T,

@@ -1,0 +1,58 @@
+"""The ``study`` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dualcell._cli import terminal
+from dualcell._cli.generate import ScenarioArgument
+
+
+def study(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The study's folder. Name it again to resume.")
+    ],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Override a key (users.count=20), or sweep it (users.count=[10,20] or 5..20).",
+        ),
+    ] = None,
+    drops: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Drops at each point: study.drops.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--method", metavar="NAME", help="A method, repeatable: study.methods."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Sweep a scenario over Monte Carlo drops, and write means, figures and a report."""
+
+    def work() -> str:
+        from dualcell._files.scenario import parse_overrides
+        from dualcell._report.study_words import study_text
+        from dualcell._study.run import run_study
+
+        overrides = parse_overrides(assignments or [])
+        if drops is not None:
+            overrides["study.drops"] = drops
+        if methods:
+            overrides["study.methods"] = ",".join(methods)
+        try:
+            return study_text(run_study(scenario, overrides, out=out, jobs=jobs, cluster=cluster))
+        except KeyboardInterrupt:
+            terminal.say("The finished drops are kept. The same command resumes the study.")
+            raise
+
+    terminal.show(terminal.run(work, interruptible=True))
+    terminal.say(f"Wrote the study to {out}. Open {out / 'report.html'} to see it.")

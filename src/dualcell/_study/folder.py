@@ -1,0 +1,120 @@
+"""A study's folder: claiming it for one study, and writing what is made from the rows."""
+
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import polars as pl
+
+from dualcell import __version__
+from dualcell._files.output import check_folder, staged_folder, write_csv
+from dualcell._files.scenario import input_files
+from dualcell._files.scenario_keys import Keys
+from dualcell._model.errors import InputError, InputWarning
+from dualcell._report.measures import USUAL_FIGURES
+from dualcell._study import store as stores
+from dualcell._study.plan import FINGERPRINT, Plan
+from dualcell._study.store import Store, open_store
+
+SCENARIO, DROPS, SUMMARY, REPORT = "scenario.toml", "drops.parquet", "summary.csv", "report.html"
+
+
+@contextmanager
+def claimed(folder: Path | None, plan: Plan) -> Iterator[Store]:
+    """The store of a folder that is free or holds this study. Any other is left untouched."""
+    if folder is not None:
+        _check_free(folder, plan)
+    is_new_folder = folder is not None and not folder.exists()
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    is_void = False
+    try:
+        with open_store(folder) as store:
+            if (about := store.about()) is None:
+                store.begin({"dualcell": __version__, "study": plan.identity()})
+            else:
+                _check_same(folder, about, plan)
+            if folder is not None:
+                _prepare(folder, plan)
+            try:
+                yield store
+            except Exception:
+                is_void = not store.has_answers()
+                raise
+    finally:
+        if is_void and folder is not None:  # So that the corrected study is not refused.
+            for name in (SCENARIO, stores.FILE):
+                (folder / name).unlink(missing_ok=True)
+            if is_new_folder:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _check_free(folder: Path, plan: Plan) -> None:
+    figures = USUAL_FIGURES if plan.figures is None else plan.figures
+    names = [SCENARIO, DROPS, SUMMARY, REPORT]
+    names += [f"{figure.name}.{kind}" for figure in figures for kind in ("png", "pdf")]
+    is_study = (folder / stores.FILE).is_file()
+    inputs = {path for point in plan.points for path in input_files(point)}
+    if is_study:  # A study may be resumed from its own scenario.toml.
+        inputs = {path for path in inputs if path.resolve() != (folder / SCENARIO).resolve()}
+    check_folder(folder, inputs, [*names, stores.FILE])
+    if not is_study and (taken := [name for name in names if (folder / name).exists()]):
+        raise InputError(
+            f"{folder} holds {taken[0]}, which this study would overwrite, and no {stores.FILE} "
+            "to resume from. Choose another folder."
+        )
+
+
+def _check_same(folder: Path | None, about: Keys, plan: Plan) -> None:
+    theirs, ours = about["study"], plan.identity()
+    if theirs != ours:
+        different = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+        key = min(different, key=lambda key: (key == FINGERPRINT, key not in theirs))
+        cause = "its site list or user file had other content"
+        if key != FINGERPRINT:
+            there, here = (str(keys.get(key, "unset"))[:120] for keys in (theirs, ours))
+            cause = f"{key} is {there} there and {here} here"
+        raise InputError(
+            f"{folder} holds a different study: {cause}. Choose another folder; "
+            f"{SCENARIO} in this one says what it holds."
+        )
+    if about["dualcell"] != __version__:
+        message = f"this study was begun by dualcell {about['dualcell']}; its drops are kept."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _prepare(folder: Path, plan: Plan) -> None:
+    for staged in folder.glob(f".dualcell-*/new/{SCENARIO}"):  # Of a run killed while writing.
+        shutil.rmtree(staged.parents[1], ignore_errors=True)
+    if not (folder / SCENARIO).exists():
+        with staged_folder(folder) as staging:
+            _write_scenario(plan, staging)
+
+
+def _write_scenario(plan: Plan, folder: Path) -> None:
+    (folder / SCENARIO).write_text(plan.scenario._toml(), encoding="utf-8")
+
+
+class Writer:
+    """Fills a staging folder. Rows go to disk a block at a time, and are joined at the end."""
+
+    def __init__(self, plan: Plan, staging: Path) -> None:
+        _write_scenario(plan, staging)
+        self._staging = staging
+        self._blocks: list[Path] = []
+
+    def keep(self, rows: pl.DataFrame) -> None:
+        self._blocks.append(self._staging / f"{len(self._blocks)}.block")
+        with self._blocks[-1].open("wb") as file:
+            rows.write_parquet(file, compression="lz4")
+
+    def finish(self, summary: pl.DataFrame, page: str) -> None:
+        blocks = pl.scan_parquet(self._blocks, glob=False, hive_partitioning=False)
+        blocks.sink_parquet(self._staging / DROPS, row_group_size=20_000)
+        for block in self._blocks:
+            block.unlink()
+        (self._staging / REPORT).write_text(page, encoding="utf-8")
+        write_csv(summary, self._staging / SUMMARY)
