@@ -74,7 +74,7 @@ def read_users(table: Table) -> UserRows:
     if column := table.find("min_rate_mbps"):
         floor = table.numbers(column)
         table.refuse(floor < 0, column, "must be zero or more")
-    return UserRows(key and table.ids(key), weight, floor)
+    return UserRows(table.ids(key) if key else None, weight, floor)
 
 
 def _filled(values: Floats, default: float) -> Floats:

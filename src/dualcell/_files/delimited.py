@@ -19,9 +19,11 @@ from dualcell._files.header import (
     find_header,
     unique_headers,
 )
+from dualcell._files.ids import id_key
 from dualcell._files.names import VALUES, meanings
 from dualcell._files.naming import Naming
 from dualcell._files.table import BLANKS, Table
+from dualcell._files.text import PlainFile
 from dualcell._files.tidy import is_remark, tidy
 from dualcell._model.arrays import Ints
 from dualcell._model.errors import InputError
@@ -33,7 +35,9 @@ _LONGEST_LINE = 5_000_000
 _BATCH_ROWS = 100_000
 
 
-def read_delimited(data: bytes, place: str, naming: Naming, cells: Collection[str]) -> Table:
+def read_delimited(
+    data: bytes | PlainFile, place: str, naming: Naming, cells: Collection[str]
+) -> Table:
     """Read UTF-8 text whose line ends are ``\\n``."""
     if len(data) > limits.ROWS:
         limits.check_limit(place, _line_count(data), limits.ROWS, "rows")
@@ -42,8 +46,9 @@ def read_delimited(data: bytes, place: str, naming: Naming, cells: Collection[st
     header = find_header(rows, place, naming, cells, separator in _SPLITTERS)
     headers = unique_headers(header.headers)
     sample = rows[header.body :]
-    parsed = _parse_regular(data, separator, header, headers, sample)
-    frame, numbers = parsed or _parse_by_row(data, place, separator, header, headers)
+    schema = _likely_schema(headers, sample, cells)
+    parsed = _parse_regular(data, separator, header, schema) if sample else None
+    frame, numbers = parsed or _parse_by_row(bytes(data), place, separator, header, headers)
     table = Table(
         place,
         frame,
@@ -52,29 +57,34 @@ def read_delimited(data: bytes, place: str, naming: Naming, cells: Collection[st
         header_line=None if header.row is None else header.row + 1,
         line_word="line",
         is_text=True,
-        decimal_comma=separator != ","
-        and any(re.fullmatch(r"-?\d+,\d+", field) for row in sample for field in row),
+        decimal_comma=_has_decimal_commas(sample, separator),
     )
     tidy(table, rows[: header.body], header.row)
     return table
 
 
-def _line_count(data: bytes) -> int:
+def _has_decimal_commas(sample: Sequence[Row], separator: str) -> bool:
+    """Semicolons go with decimal commas; elsewhere ``1,234`` is no evidence."""
+    pattern = r"-?\d+,\d+" if separator == ";" else r"-?(0,\d+|\d+,(\d\d?|\d{4,}))"
+    return any("," in field and re.fullmatch(pattern, field) for row in sample for field in row)
+
+
+def _line_count(data: bytes | PlainFile) -> int:
     array = np.frombuffer(data, dtype=np.uint8)
     blocks = (array[start : start + 2**18] for start in range(0, len(array), 2**18))
     return sum(int(np.count_nonzero(block == 10)) for block in blocks) + (data[-1:] != b"\n")
 
 
-def _first_lines(data: bytes, place: str) -> list[str]:
-    stream = io.BytesIO(data)
+def _first_lines(data: bytes | PlainFile, place: str) -> list[str]:
+    stream = data if isinstance(data, PlainFile) else io.BytesIO(data)
     lines: list[str] = []
-    while len(lines) < SAMPLE_ROWS and (line := stream.readline(_LONGEST_LINE + 1)):
+    while len(lines) < SAMPLE_ROWS and (line := stream.readline()):
         limits.check_limit(f"{place}, line {len(lines) + 1},", len(line), _LONGEST_LINE, "bytes")
         lines.append(line.decode().rstrip("\n"))
         if len(lines) > 10 and stream.tell() > 200_000:
             break
     start = next((line.strip() for line in lines if line.strip()), "")
-    if re.match(r'<[?!a-zA-Z]+[ >]|[\[{]\s*($|["{\[])|%PDF', start) and start.count(",") != 2:
+    if re.match(r'(?i)<([?!]|html|table)|[\[{]\s*($|["{\[])|%PDF', start):
         kind = {"<": "HTML or XML", "%": "PDF"}.get(start[0], "JSON")
         raise InputError(f"{place}: this is {kind}, not a table. Save it as CSV, xlsx or Parquet.")
     return lines
@@ -97,49 +107,65 @@ def _split(line: str, separator: str) -> Row:
 
 def _sniff(lines: Sequence[str], naming: Naming, cells: Collection[str]) -> tuple[str, list[Row]]:
     """The separator that gives the best header; failing that, the most even rows."""
-    best: tuple[tuple[int, bool, float], str, list[Row]] | None = None
+    best: tuple[tuple[int, bool, bool, float], str, list[Row]] | None = None
     for separator in _SEPARATORS:
         if separator != "," and separator != _SPACES and not any(separator in x for x in lines):
             continue
         rows = [_split(line, separator) for line in lines]
+        if lines[1:] and lines[1].startswith('"1"') and len(rows[1]) == len(rows[0]) + 1:
+            rows[0].insert(0, "")  # R gives its row names no header.
         index, known = best_header(rows, naming, cells, same_width=separator in _SPLITTERS)
         widths = Counter(len(row) for row in rows[index:] if any(row)) or Counter([0])
         width, count = widths.most_common(1)[0]
         evenness = count / widths.total() if width > 1 else 0.0
-        rank = (known, width == len(naming.names), round(evenness * 2) / 2)
-        if known == 1 and len(rows[index]) == 1 and separator == ",":
-            rank = (known, rank[1], 0.25)
+        is_marked = known > 1 and separator not in _SPLITTERS
+        evenness = 0.25 if width == 1 and separator == "," else round(evenness * 2) / 2
+        rank = (known, is_marked, width == len(naming.names), evenness)
         if best is None or rank > best[0]:
             best = rank, separator, rows
     assert best is not None
     return best[1], best[2]
 
 
+def _likely_schema(
+    headers: Sequence[str], sample: Sequence[Row], cells: Collection[str]
+) -> dict[str, pl.DataType]:
+    """Numbers for the measured columns that start with one, which saves a pass; else text."""
+    schema: dict[str, pl.DataType] = dict.fromkeys(headers, pl.String())
+    for header, first in zip(headers, sample[0] if sample else (), strict=False):
+        names = {meaning.name for meaning in meanings(header)}
+        is_measured = id_key(header) in cells or not names.isdisjoint(
+            (*VALUES, "coupling_loss_db", "time")
+        )
+        if is_measured and re.fullmatch(r"[-+\d.eE]*", first):
+            schema[header] = pl.Float64()
+    return schema
+
+
 def _parse_regular(
-    data: bytes, separator: str, header: Header, headers: list[str], sample: Sequence[Row]
+    data: bytes | PlainFile, separator: str, header: Header, schema: dict[str, pl.DataType]
 ) -> tuple[pl.DataFrame, int] | None:
     """Parse with Polars; None if the file has anything that needs a closer look."""
     has_quotes = b'"' in data
-    if not sample or separator == _GAPS or (has_quotes and separator == _SPACES):
+    if separator == _GAPS or (has_quotes and separator == _SPACES):
         return None
     if has_quotes and (f'{separator} "'.encode() in data or f'" {separator}'.encode() in data):
         return None
     if separator == _SPACES and any(gap in data for gap in (b"  ", b"\t", b" \n", b"\n ")):
-        data = re.sub(rb"[ \t]+", b" ", data).replace(b" \n", b"\n").replace(b"\n ", b"\n")
-    as_text: dict[str, pl.DataType] = dict.fromkeys(headers, pl.String())
-    typed = as_text | {
-        name: pl.Float64()
-        for name in headers
-        if separator != ";" and any(meaning.name in VALUES for meaning in meanings(name))
-    }
-    for schema in (typed, as_text) if typed != as_text else (as_text,):
+        data = bytes(data).replace(b"\t", b" ")
+        while b"  " in data:
+            data = data.replace(b"  ", b" ")
+        data = data.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
+    as_text: dict[str, pl.DataType] = dict.fromkeys(schema, pl.String())
+    for attempt in (schema, as_text) if schema != as_text else (as_text,):
         try:
             frame = pl.read_csv(
-                data.lstrip(b" ") if separator == _SPACES else data,
+                data.path.absolute() if isinstance(data, PlainFile) else data,
                 has_header=False,
                 separator=separator,
                 skip_lines=header.body,
-                schema=schema,
+                schema=attempt,
+                glob=False,
                 quote_char='"' if has_quotes else None,
             )
         except pl.exceptions.PolarsError:
@@ -170,7 +196,8 @@ def _overlong(row: Row, place: str, width: int, separator: str) -> Row:
     """A remark becomes one field, for `tidy` to judge; data with too many fields is refused."""
     if row[0].startswith(("#", "%", "//")):
         return ["# " + " ".join(row)]
-    if not any(re.fullmatch(r"\s*-?\d+(\.\d+)?\s*", field) for field in row):
+    has_number = any(re.fullmatch(r"\s*-?\d+(\.\d+)?\s*", field) for field in row)
+    if is_remark(row[0]) or (" " in row[0].strip() and not has_number):
         return [" ".join(row)]
     cause = {
         ",": "A decimal comma, or a comma in an id, needs quotes around its field.",

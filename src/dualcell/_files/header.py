@@ -55,8 +55,9 @@ def best_header(
         fits = any(len(r) == len(row) if same_width else len(r) >= least for r in below)
         if len(row) < least or (below and not fits) or (best[0] and _has_decimals(row)):
             continue
-        rank = (_known_names(row, below, naming, cells, position == 0), filled(row))
-        if rank[0] and rank > best:
+        is_first = all(filled(rows[i]) < filled(row) for i in full[:position])
+        rank = (_known_names(row, below, naming, cells, is_first), filled(row))
+        if rank[0] > (position > 0 and not below) and rank > best:
             best, where = rank, index
     return where, best[0]
 
@@ -138,7 +139,7 @@ def _is_units(row: Row) -> bool:
         return True
     words = [f for f in row if re.search(r"\w", f) and f.lower() not in ("id", "text", "unit")]
     units = [bool(as_unit(word) or re.fullmatch(r"[(\[]\D*[)\]]", word)) for word in words]
-    return len(row) > 1 and all(units) and any(len(word) > 1 for word in words)
+    return len(row) > 1 and all(units) and (any(len(w) > 1 for w in words) or not row[0])
 
 
 def _next_full(rows: Sequence[Row], index: int) -> int:

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
+from dualcell._files.ids import sorted_rows
 from dualcell._files.names import VALUES
 from dualcell._model.arrays import Bools, Floats, Ints
 
 _FEW_LINKS = 24
+_BLOCK = 2**16
+"""Entries compared at a time, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ def latest_links(entries: Entries, cells: int) -> tuple[Entries, int, Entries]:
         way to later ones; and the links that were listed twice at their latest time.
     """
     if (entries.user[1:] < entries.user[:-1]).any():
-        entries = entries.take(_stable_order(entries.user))
+        entries = entries.take(sorted_rows(entries.user, len(entries.user).bit_length())[0])
     if not _may_repeat(entries, cells):
         return entries, 0, entries.take(np.arange(0))
 
@@ -94,15 +98,6 @@ def latest_links(entries: Entries, cells: int) -> tuple[Entries, int, Entries]:
     return links.take(np.argsort(order[starts], kind="stable")), older, links.take(twice)
 
 
-def _stable_order(user: Ints) -> Ints:
-    """As a stable argsort, but sorts the user and the row as one number, which is much faster."""
-    packed = user << 32
-    packed |= np.arange(len(user))
-    packed.sort()
-    packed &= 2**32 - 1
-    return packed
-
-
 def _may_repeat(entries: Entries, cells: int) -> bool:
     """Whether a user may list a cell twice, given entries that are grouped by user.
 
@@ -111,14 +106,11 @@ def _may_repeat(entries: Entries, cells: int) -> bool:
     only give a false alarm.
     """
     user = entries.user
-    key = user.astype(np.uint32)
-    key *= np.uint32(cells)
-    key += entries.cell.astype(np.uint32)
-    if (user[_FEW_LINKS:] == user[:-_FEW_LINKS]).any():
-        key.sort()
-        return bool((key[1:] == key[:-1]).any())
-    for start in range(0, len(key), 2**16):  # In blocks that stay in the processor's cache.
-        block = key[start : start + 2**16 + _FEW_LINKS]
-        if any((block[gap:] == block[:-gap]).any() for gap in range(1, _FEW_LINKS)):
+    for start in range(0, len(user), _BLOCK):
+        rows = slice(start, start + _BLOCK + _FEW_LINKS)
+        if (user[rows][_FEW_LINKS:] == user[rows][:-_FEW_LINKS]).any():
+            return pl.Series(user * cells + entries.cell).sort().n_unique() < len(user)
+        key = (user[rows] * cells + entries.cell[rows]).astype(np.uint32)
+        if any((key[gap:] == key[:-gap]).any() for gap in range(1, _FEW_LINKS)):
             return True
     return False

@@ -3,7 +3,8 @@
 from dualcell._model.errors import InputError
 
 FILE_BYTES = 4_000_000_000
-"""Of a table's file, and of its content once unpacked."""
+UNPACKED_BYTES = 2_000_000_000
+"""Of a gzip, bzip2 or xz file once unpacked."""
 WORKBOOK_BYTES = 1_000_000_000
 """Of a workbook once unpacked."""
 SCENARIO_BYTES = 10_000_000

@@ -83,10 +83,11 @@ def read_log(
     naming.check_all_used()
     for table in tables:
         shape = find_shape(table, cells)
-        times = shape.time and read_times(table, shape.time, exact=at is not None)
+        times = read_times(table, shape.time, exact=at is not None) if shape.time else None
         log.parts.append(Part(table, shape, times, len(table)))
     _check_clocks(log.parts, at)
     _number_users(log, at, row_ids)
+    log.users.warn_of_lookalikes()
     parts = [part for part in log.parts if len(part.table)]
     if not parts:
         spans = [f"{p.table.place} runs {p.times.span}" for p in log.parts if p.times]
@@ -210,7 +211,7 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
                 f"{table.place}: took {counted(missing, 'missing value')} as no link, "
                 f"the first on {table.line(row)}."
             )
-    time = part.times and part.times.values / part.times.per_second
+    time = part.times.values / part.times.per_second if part.times else None
     if len(names) == 1:
         flat = {name: array[:, 0] for name, array in values.items()}
         return Entries(part.user, cell[:, 0], flat, time).where(keep[:, 0])

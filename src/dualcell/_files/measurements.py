@@ -29,7 +29,8 @@ _RSRP_INDEX = (
 
 def read_values(table: Table, shape: Shape) -> tuple[dict[str, Floats], list[str]]:
     """Each quantity, with shape (rows, slots) and NaN for no value; and any notes."""
-    values, notes = {}, []
+    values: dict[str, Floats] = {}
+    notes = []
     for name in (*QUANTITIES, UNSTATED):
         columns = [slot.values.get(name) for slot in shape.slots]
         if any(columns):
@@ -118,7 +119,7 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
             "is not an SINR in dB. The column looks like a 3GPP report index: for dB, halve it "
             "and subtract 23.5",
         )
-    if alone and np.count_nonzero(values[:100] == values[:100]) >= 6:
+    if alone and (most > 100 or np.count_nonzero(values[:100] == values[:100]) >= 6):
         _doubt(table, name, header, least, most)
     return values
 
@@ -141,7 +142,7 @@ def _doubt(table: Table, name: str, header: str, least: float, most: float) -> N
 def _is_index(values: Floats) -> bool:
     """Whole numbers, most of which would be a very high SINR."""
     known = values[~np.isnan(values)]
-    return len(known) >= 4 and bool((known % 1 == 0).all()) and float(np.median(known)) > 45
+    return len(known) >= 3 and bool((known % 1 == 0).all()) and float(np.median(known)) > 60
 
 
 def _positive_rsrp(table: Table, values: Floats, header: str) -> str:

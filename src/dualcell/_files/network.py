@@ -73,20 +73,20 @@ def read_network(
     cell_table = read_table(cells, "cells", naming)
     all_cells = read_cells(cell_table)
     user_table = None if ues is None else read_table(ues, "ues", naming)
-    rows = user_table and read_users(user_table)
+    rows = read_users(user_table) if user_table else None
     cell_xy, user_xy = in_metres(
-        read_positions(cell_table), user_table and read_positions(user_table)
+        read_positions(cell_table), read_positions(user_table) if user_table else None
     )
     log = read_log(links, naming, all_cells.ids, at, rows.ids if rows else None)
 
     if cell_xy:
         all_cells = replace(all_cells, x_m=cell_xy[0], y_m=cell_xy[1])
+    entries = _with_sinr(log, all_cells, cell_table.place, unknown_cells, noise_figure_db)
     notes = log.notes + cell_table.notes()
     users = Users(log.users.ids)
     if user_table and rows:
         notes += user_table.notes()
         users = _users(log, user_table, rows, user_xy)
-    entries = _with_sinr(log, all_cells, cell_table.place, unknown_cells, noise_figure_db)
     if not len(entries.user):
         places = ", ".join(part.table.place for part in log.parts)
         raise InputError(f"{places}: there is no link with a value to any cell in the cell table.")
@@ -116,6 +116,10 @@ def _with_sinr(
                 links.user, links.cell, values["rsrp_dbm"], cells, float(noise_figure_db)
             )
             if not lacking.all():
+                log.notes.append(
+                    f"worked out SINR from RSRP for {counted(int(lacking.sum()), 'link')} "
+                    "with no SINR or rate; the others keep theirs."
+                )
                 sinr = np.where(lacking, sinr, values.get("sinr_db", np.nan))
             links = replace(links, values=values | {"sinr_db": sinr})
     return links.where(links.cell < len(cells.ids)) if log.unknown else links
@@ -125,11 +129,9 @@ def _report_unknown(log: Log, cells: Cells, place: str, unknown_cells: str) -> N
     ids = log.cells.ids.gather(list(log.unknown)).to_list()
     which = f"{counted(len(ids), 'unknown cell')}, measured but not in {place}: {listing(ids)}"
     if unknown_cells == "error":
-        known = cells.ids.head(5000).to_list()
-        same = [f" Did you mean {name!r}?" for name in known if name.lower() == ids[0].lower()]
+        hint = did_you_mean(ids[0], cells.ids.head(5000)) if len(ids) == 1 else ""
         raise InputError(
-            f"{next(iter(log.unknown.values()))}: {which}."
-            f"{same[0] if same else did_you_mean(ids[0], known) if len(ids) == 1 else ''} "
+            f"{next(iter(log.unknown.values()))}: {which}.{hint} "
             "Add the missing rows, or use --unknown-cells interfere (they interfere but serve "
             "nobody) or --unknown-cells drop."
         )
@@ -151,7 +153,7 @@ def _users(log: Log, table: Table, rows: UserRows, xy: tuple[Floats, Floats] | N
     if not listed:
         raise table.error(
             0,
-            f"none of its users is in the links: it has {ids[0]!r}, they have {log.users.ids[0]!r}.",
+            f"none of its users is in the links: it has {ids[0]!r}, they {log.users.ids[0]!r}.",
         )
     if listed < min(linked, len(ids)):
         warnings.warn(

@@ -57,7 +57,8 @@ def parse(values: pl.Series, unit: str, wanted: str, decimal_comma: bool) -> Flo
 
 def plain_numbers(values: pl.Series) -> Floats:
     """Floats as an array in which NaN means missing; a NaN that was written out is refused."""
-    numbers = values.to_numpy()
+    chunks = values.get_chunks() if len(values) else [values]
+    numbers = np.concatenate([chunk.to_numpy() for chunk in chunks])
     if np.count_nonzero(np.isnan(numbers)) > values.null_count():
         _refuse(values.is_nan(), "is not a number. For a missing value, leave the field empty")
     if np.fmax.reduce(numbers, initial=0) >= NO_VALUE[0] or (numbers == NO_VALUE[1]).any():

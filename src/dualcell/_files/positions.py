@@ -90,7 +90,7 @@ def in_metres(*tables: Positions | None) -> list[tuple[Floats, Floats] | None]:
     given = [table for table in tables if table is not None]
     degrees = [table for table in given if table.in_degrees]
     if not degrees:
-        return [table and (table.east, table.north) for table in tables]
+        return [(table.east, table.north) if table else None for table in tables]
     first = degrees[0]
     lon, lat = _middle(first.east, first.north)
     for table in given:
@@ -115,7 +115,7 @@ def in_metres(*tables: Positions | None) -> list[tuple[Floats, Floats] | None]:
         x[known], y[known] = project(table.east[known].tolist(), table.north[known].tolist())
         return x, y
 
-    return [table and projected(table) for table in tables]
+    return [projected(table) if table else None for table in tables]
 
 
 def _middle(lon: Floats, lat: Floats) -> tuple[float, float]:

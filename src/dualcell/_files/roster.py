@@ -1,5 +1,7 @@
 """Gives each user and each cell one number across all the files."""
 
+import warnings
+
 import numpy as np
 import polars as pl
 
@@ -9,6 +11,11 @@ from dualcell._files.naming import Column
 from dualcell._files.numbers import MISSING_MARKS
 from dualcell._files.table import Table
 from dualcell._model.arrays import Ints
+from dualcell._model.errors import InputWarning, listing
+
+_TYPED_BY_HAND = 20_000
+"""Up to this many users, ids are checked for slips of the keyboard."""
+_ROUNDED = r"^\d[.,]\d{1,5}E\+\d\d$"
 
 
 class Roster:
@@ -24,7 +31,7 @@ class Roster:
         if self.ids.is_empty():
             self.ids = ids
             return np.arange(len(ids))
-        found, by_key = match_ids(self.ids, ids)
+        found, by_key = match_ids(self.ids, ids, any_case=self._noun == "cell")
         if self._noun == "user":  # In one file, 015 and 15 are two users.
             shared = np.bincount(found[found >= 0], minlength=1)[found[by_key]] > 1
             found[by_key[shared]], by_key = -1, by_key[~shared]
@@ -37,17 +44,33 @@ class Roster:
         self.ids = pl.concat([self.ids, ids.gather(new)])
         return found
 
+    def warn_of_lookalikes(self) -> None:
+        """Warn of ids that differ only in case, width or a final stop. They stay apart."""
+        if len(self.ids) <= _TYPED_BY_HAND:
+            keys = self.ids.str.normalize("NFKC").str.to_lowercase().str.strip_suffix(".")
+            alike = keys.is_duplicated()
+            if alike.any():
+                example = self.ids.filter(keys == keys.filter(alike)[0]).to_list()
+                warnings.warn(
+                    f"{alike.sum():,} {self._noun} ids look like others, such as "
+                    f"{listing(example)}. They count as different {self._noun}s.",
+                    InputWarning,
+                    stacklevel=4,
+                )
+
 
 def user_numbers(table: Table, column: Column, users: Roster) -> Ints:
     """Each row's user. A user's rows mostly come together, so only each run's first is read."""
     raw = table.raw(column)
-    starts = np.append(0, raw[1:].ne_missing(raw[:-1]).arg_true().to_numpy().astype(np.int64) + 1)
+    starts = np.flatnonzero(np.append(True, raw[1:].ne_missing(raw[:-1]).to_numpy()))
+    if 2 * len(starts) > len(raw):
+        starts = np.arange(len(raw))
     lengths = np.diff(starts, append=len(raw))
     code, ids = factorize(raw if len(starts) == len(raw) else raw.gather(starts), table.as_text)
     if code.min() < 0:
         table.refuse(np.repeat(code < 0, lengths), column, "names no user")
-    rounded = ids.str.contains(r"^\d[.,]\d{1,5}E\+\d\d$").to_numpy()
-    if rounded.any():
+    if ids.str.contains(_ROUNDED).any():
+        rounded = ids.str.contains(_ROUNDED).to_numpy()
         table.refuse(
             np.repeat(rounded[code], lengths),
             column,
@@ -68,6 +91,7 @@ def cell_numbers(table: Table, columns: list[Column], cells: Roster) -> Ints:
         rest = np.flatnonzero(found < 0)
         code, ids = factorize(text.gather(rest), table.as_text if is_plain else None)
         is_id = ~ids.str.to_lowercase().is_in([*MISSING_MARKS, "nan"]).to_numpy()
+        is_id |= positions_in(cells.ids, ids) >= 0
         limits.check_limit(table.place, len(ids), limits.CELLS, "cells")
         numbers = np.full(len(ids) + 1, -1)
         numbers[:-1][is_id] = cells.add(ids.filter(pl.Series(is_id)), table.place)

@@ -72,7 +72,7 @@ def _is_neighbour(slot: str) -> bool:
 
 
 def _link_columns(table: Table) -> _Found:
-    chosen = table.naming.chosen(table.headers)
+    chosen = [c for c in table.naming.chosen(table.headers) if c.slot != c.header]
     taken = {column.header for column in chosen}
     overruled = {(column.name, bool(column.slot)) for column in chosen}
     ranked: dict[tuple[str, str], list[tuple[int, Column]]] = {}
@@ -193,6 +193,8 @@ def _matrix_column(column: Column, known: frozenset[str]) -> Column:
         cell, unit = match[1], as_unit(match[2])
     if column.chosen:
         return replace(column, slot=cell)
+    if (match := re.fullmatch(r"(?i)(?:cell|pci)[-_ ]?(.+)", cell)) and id_key(match[1]) in known:
+        cell = match[1]
     if match := re.fullmatch(rf"{_WORD}[-_ :.]*(.+)", cell, re.IGNORECASE):
         word, stated, cell = match.groups()
     elif match := re.fullmatch(rf"(.+?)[-_ :.]+{_WORD}", cell, re.IGNORECASE):

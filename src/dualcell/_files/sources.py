@@ -15,7 +15,7 @@ from dualcell._files.header import unique_headers
 from dualcell._files.ids import id_keys
 from dualcell._files.naming import Naming
 from dualcell._files.table import Table
-from dualcell._files.text import read_bytes, to_utf8
+from dualcell._files.text import PlainFile, map_if_plain, read_bytes, to_utf8, unpacked
 from dualcell._files.workbook import read_workbook
 from dualcell._model.errors import InputError
 
@@ -43,13 +43,13 @@ def read_table(
     naming = naming or Naming()
     if isinstance(source, str | os.PathLike):
         path, sheet = split_sheet(Path(source))
-        table = _from_bytes(
-            read_bytes(path, limits.FILE_BYTES), str(path), sheet, role, naming, cells
-        )
+        data = map_if_plain(path) or read_bytes(path, limits.FILE_BYTES)
+        table = _from_bytes(data, str(path), sheet, role, naming, cells)
     elif isinstance(source, io.IOBase) and hasattr(source, "read"):
         content = source.read()
         data = content.encode() if isinstance(content, str) else content
         place = str(getattr(source, "name", f"the {role} file"))
+        data = unpacked(data, place, limits.UNPACKED_BYTES)
         table = _from_bytes(data, place, None, role, naming, cells)
     else:
         place = f"the {role} table"
@@ -75,8 +75,16 @@ def split_sheet(path: Path) -> tuple[Path, str | None]:
 
 
 def _from_bytes(
-    data: bytes, place: str, sheet: str | None, role: str, naming: Naming, cells: pl.Series | None
+    data: bytes | PlainFile,
+    place: str,
+    sheet: str | None,
+    role: str,
+    naming: Naming,
+    cells: pl.Series | None,
 ) -> Table:
+    keys = frozenset(() if cells is None else id_keys(cells))
+    if isinstance(data, PlainFile):
+        return read_delimited(data, place, naming, keys)
     if data.startswith(b"PAR1"):
         try:
             rows = pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item()
@@ -86,7 +94,6 @@ def _from_bytes(
             raise InputError(
                 f"{place}: the Parquet file is damaged: {_first_line(error)}"
             ) from None
-    keys = frozenset(() if cells is None else id_keys(cells))
     if data.startswith(_WORKBOOK_MARKS):
         return read_workbook(data, place, sheet, role, naming, keys)
     return read_delimited(to_utf8(data, place, keys), place, naming, keys)

@@ -99,7 +99,7 @@ class Table:
             return own
         if self.naming.is_off(name):
             return []
-        taken = {column.header for column in chosen}
+        taken = {column.header for column in chosen if not column.slot}
         taken.update(header for header, column in self.used.items() if column.name != name)
         ranks = {
             header: meaning.rank + 3 * bool(meaning.slot)
@@ -146,9 +146,10 @@ class Table:
 
     def lacks(self, *alternatives: str) -> InputError:
         """The error for a table that has none of these columns."""
+        wanted = " or ".join(filter(None, [", ".join(alternatives[:-1]), alternatives[-1]]))
         return self.error(
             None,
-            f"there is no {' or '.join(alternatives)} column among {listing(self.headers, 40)}. "
+            f"there is no {wanted} column among {listing(self.headers, 40)}. "
             f"If it has another name, use {self.naming.flag(alternatives[0])}.",
         )
 
@@ -197,7 +198,7 @@ class Table:
     def numbers(self, column: Column, *, infinite: bool = False) -> Floats:
         """The values in the unit that ends the column's name; NaN where one is missing.
 
-        The array may be read-only. Infinity is refused unless `infinite`.
+        Infinity is refused unless `infinite`.
         """
         values = self.raw(column)
         wanted = "deg" if column.name in ("lat", "lon") else names.own_unit(column.name)

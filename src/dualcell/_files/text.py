@@ -5,11 +5,14 @@ import codecs
 import gzip
 import io
 import lzma
+import mmap
 import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
+
+import numpy as np
 
 from dualcell._files import limits
 from dualcell._model.errors import InputError, InputWarning
@@ -26,7 +29,32 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gbk", "cp932", "cp949", "cp950", "cp1253", "cp1254"]
+_CYRILLIC_WORD = "[\u0400-\u042f]?[\u0430-\u045f]*|[\u0400-\u042f]+"
 _BLOCK = 1 << 24
+_MAPPED_BYTES = 1 << 20
+
+
+class PlainFile(mmap.mmap):
+    """A large file that needs no decoding, mapped rather than copied into memory."""
+
+    path: Path
+
+    def __contains__(self, part: object) -> bool:
+        return isinstance(part, bytes) and self.find(part, 0) >= 0
+
+
+def map_if_plain(path: Path) -> PlainFile | None:
+    """Map the file if it is large, and ASCII with ``\\n`` line ends."""
+    try:
+        if not _MAPPED_BYTES <= path.stat().st_size <= limits.FILE_BYTES:
+            return None
+        with path.open("rb") as file:
+            data = PlainFile(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):  # `read_bytes` names the cause, or reads it another way.
+        return None
+    data.path = path
+    is_plain = b"\r" not in data and b"\0" not in data and data[-1] != 0x1A
+    return data if is_plain and np.frombuffer(data, dtype=np.uint8).max() < 128 else None
 
 
 def decode_text(path: Path) -> str:
@@ -51,26 +79,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         cause = "this is a folder, not a file" if path.is_dir() else getattr(error, "strerror", "")
         raise InputError(f"{path}: {cause or error}.") from None
-    for magic, unpack in _PACKINGS.items():
-        if data.startswith(magic):
-            try:
-                return _unpacked(lambda u=unpack: u(io.BytesIO(data)), limit, f"{path}, unpacked,")  # type: ignore[misc]
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"{path}: the packed file is damaged ({error}).") from None
-    return data
+    return unpacked(data, str(path), min(limit, limits.UNPACKED_BYTES))
 
 
-def _unpacked(opened: Callable[[], io.BufferedIOBase], limit: int, place: str) -> bytes:
-    """Unpack. Past a modest size, measure first, so that an oversized file fills no memory."""
-    stream, modest = opened(), min(limit, 16 * _BLOCK)
-    data = stream.read(modest + 1)
-    if len(data) <= modest:
+def unpacked(data: bytes, place: str, limit: int) -> bytes:
+    """Unpack gzip, bzip2 or xz. A large file is measured first, so that it fills no memory."""
+    opener = next((opener for magic, opener in _PACKINGS.items() if data.startswith(magic)), None)
+    if opener is None:
         return data
-    size = len(data)
-    while size <= limit and (block := stream.read(_BLOCK)):
-        size += len(block)
-    limits.check_limit(place, size, limit, "bytes")
-    return opened().read(size)
+    try:
+        stream = opener(io.BytesIO(data))
+        content = stream.read(min(limit + 1, 16 * _BLOCK))
+        size = len(content)
+        while size <= limit and (block := stream.read(_BLOCK)):
+            size += len(block)
+        limits.check_limit(f"{place}, unpacked,", size, limit, "bytes")
+        return content if size == len(content) else opener(io.BytesIO(data)).read(size)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{place}: the packed file is damaged ({error}).") from None
 
 
 def _read_up_to(stream: io.BufferedIOBase, limit: int, place: str) -> bytes:
@@ -144,10 +170,13 @@ def _guess_code_page(data: bytes, expected: list[str]) -> str:
     texts = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
     texts = {page: text for page, text in texts.items() if "\ufffd" not in text}
     for page, text in texts.items():
-        if any(word in text for word in expected[:1000]):
+        if any(word in text.lower() for word in expected[:1000]):
             return page
     if "cp1252" in texts and not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"  # Accents come singly; other scripts fill whole words with high bytes.
+    words = re.findall(r"[^\x00-\x7f]+", texts.get("cp1251", ""))
+    if words and all(re.fullmatch(_CYRILLIC_WORD, word) for word in words):
+        return "cp1251"  # Two-byte scripts would come out in a jumble of letter cases.
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(texts) or None).best()

@@ -1,4 +1,4 @@
-"""Leaves out the rows that are not data: blanks, comments, repeated headers and footers."""
+"""Leaves out the rows that are not data: blanks, remarks, repeated headers and footers."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from dualcell._files.table import BLANKS, Table
 from dualcell._model.errors import counted
 
 _TOTAL = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|count)( \w+)?\s*:?",
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|count)\s*:?",
     re.IGNORECASE,
 )
 _REMARK = re.compile(
@@ -51,6 +51,9 @@ def _drop_inner_rows(table: Table, above: Sequence[Row]) -> None:
         count += series.is_not_null().to_numpy()
     first = frame.to_series(0).cast(pl.String).fill_null("")
     comment = first.str.contains(r"^(#|%|//)( |$)|^[-=]{3,}$").to_numpy() & (count < frame.width)
+    if (count == 1).any() and (count > 1).any():  # Alone in its row, and wordier than any id.
+        words = first.str.count_matches(" ").to_numpy()
+        comment |= (count == 1) & (words > words[count > 1].max())
     repeated = np.zeros(len(frame), dtype=bool)
     for row in {tuple(row[: frame.width]) for row in above if any(row[: frame.width])}:
         lead = next(i for i, field in enumerate(row) if field)
@@ -59,7 +62,7 @@ def _drop_inner_rows(table: Table, above: Sequence[Row]) -> None:
             for index in alike.arg_true():
                 fields = ("" if field is None else str(field) for field in frame.row(index))
                 repeated[index] |= folded("".join(fields)) == folded("".join(row))
-    for rows, noun in ((comment, "comment"), (repeated, "repeated header row")):
+    for rows, noun in ((comment, "remark"), (repeated, "repeated header row")):
         if rows.any():
             table.skipped.append(counted(int(rows.sum()), noun))
     table.frame = frame
@@ -75,15 +78,14 @@ def _footer(table: Table) -> list[str]:
     for index in range(len(rows) - 1, max(0, len(rows) - _FOOTER_ROWS), -1):
         lead, fill = leads[index], len(rows[index])
         sparse = fill < max(map(len, rows[:index])) and fill <= 2
-        is_prose = fill == 1 and len(lead.split()) > 1 + len(leads[0].split())
         is_total = _TOTAL.fullmatch(lead) and not _TOTAL.fullmatch(leads[0])
-        if is_total or (sparse and (is_prose or lead.endswith(":") or is_remark(lead))):
+        if is_total or (sparse and (lead.endswith(":") or is_remark(lead))):
             start = index
         elif not sparse:
             break
         elif _follows_gap(table, len(table) - len(rows) + index) and fill < len(rows[index - 1]):
             is_like_id = re.sub(r"\d+", "0", lead) == re.sub(r"\d+", "0", leads[index - 1])
-            start = start if is_like_id or fill > 1 else index
+            start = start if is_like_id else index
     return leads[start:]
 
 

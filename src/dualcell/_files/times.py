@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,6 +12,7 @@ import polars as pl
 from dualcell._files.ids import factorize
 from dualcell._files.names import folded
 from dualcell._files.naming import Column
+from dualcell._files.numbers import NO_VALUE
 from dualcell._files.table import Table
 from dualcell._model.arrays import Bools, Floats
 from dualcell._model.errors import InputError
@@ -22,6 +24,11 @@ _STAMP = (
     r"(?:$|[T ,_]+))?(?:(?<hour>\d{1,2})[:.](?<minute>\d\d)(?:[:.](?<second>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?<half>[ap]m)? ?(?:Z|UTC|GMT)?(?:(?<sign>[+-])(?<zone_h>\d\d):?(?<zone_m>\d\d)?)?$"
 )
+_RESPELLINGS = {
+    r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)": "${1}-${2}-${3} ${4}:${5}:${6}",
+    r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ": "",
+    r"^([A-Za-z]{3}) +(\d\d?) (\d\d:\S+) (\d{4})$": "${1} ${2} ${4} ${3}",
+}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _DAY_S = 86400
@@ -86,27 +93,30 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
     given = raw.drop_nulls().head(1).cast(pl.String)
     if given.is_empty():
         return None
-    if (
-        raw.dtype.is_numeric()
-        or given.str.contains(r"^\s*-?\d*[.,]?\d*([eE][-+]?\d+)?( ?s)?\s*$")[0]
-    ):
-        if raw.dtype == pl.String:  # A time never has thousands marks.
-            raw = raw.str.replace(",", ".", literal=True).str.strip_chars(" s")
-        return _numbers(table, column, raw.cast(pl.Float64, strict=False).to_numpy())
+    if raw.dtype.is_numeric():
+        return _numbers(table, column, raw.cast(pl.Float64).to_numpy())
+    if match := re.fullmatch(r"\s*[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)? ?([mun]?s)?\s*", given[0]):
+        text = raw.cast(pl.String).str.strip_chars().str.strip_suffix(match[1] or "")
+        text = text.str.strip_chars().str.replace(",", ".", literal=True)  # Never thousands.
+        column = replace(column, unit=match[1] or column.unit)
+        return _numbers(table, column, text.cast(pl.Float64, strict=False).to_numpy())
 
     text = table.text(column)
     dates = [h for h in table.headers if folded(h) == "date" and h != column.header]
     if dates and given.str.contains(r"^\d\d?:")[0]:
         text = table.text(Column(dates[0], "time")) + " " + text
     code, distinct = factorize(text.fill_null(""))
-    stamps, other = (_stamps(distinct, day_first=first) for first in (True, False))
+    stamps = other = _stamps(distinct, day_first=True)
+    if not distinct.str.contains(r"^\d{4}").all():
+        other = _stamps(distinct, day_first=False)
     if other["seconds"].null_count() < stamps["seconds"].null_count():
         stamps, other = other, stamps
     seconds = stamps["seconds"].to_numpy()
     has_date = stamps["has_date"].to_numpy()
     unread = np.isnan(seconds) | (has_date != has_date[0])
-    table.refuse(unread[code], column, "is not a time such as 12.5 or 2024-01-31 12:00:00")
-    if not other["seconds"].null_count():
+    ignore = f"To read the links without times, use {table.naming.flag('time', '')}"
+    table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00. {ignore}")
+    if other is not stamps and not other["seconds"].null_count():
         same_order = np.array_equal(np.argsort(seconds), np.argsort(other["seconds"].to_numpy()))
         if exact or not same_order:
             unclear = "could have the day or the month first. Write dates as 2024-01-31"
@@ -119,7 +129,8 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
 def _numbers(table: Table, column: Column, values: Floats) -> Times | None:
     if np.isnan(values).all() and table.text(column).is_null().all():
         return None
-    table.refuse(~np.isfinite(values), column, "is not a time like those in the other rows")
+    is_missing = ~np.isfinite(values) | (values == NO_VALUE[0])
+    table.refuse(is_missing, column, "is not a time like those in the other rows")
     span = f"from {values.min():.15g} to {values.max():.15g}"
     return Times("number", values, span, _PER_SECOND.get(column.unit, 1.0))
 
@@ -139,15 +150,14 @@ def _stamps(text: pl.Series, *, day_first: bool) -> pl.DataFrame:
     month_first = month("a").is_not_null() | (either_way & (not day_first))
     year = pl.when(year_first).then(number("a")).otherwise(number("c"))
     months = [pl.coalesce(number(name), month(name)) for name in "ab"]
-    date = pl.format(
-        "{}-{}-{}",
+    date = pl.concat_str(
         pl.when(year < 100).then(year + 2000).otherwise(year),
         pl.when(month_first).then(months[0]).otherwise(months[1]),
         pl.when(year_first).then("c").when(month_first).then("b").otherwise("a"),
+        separator="-",
     ).str.to_date("%Y-%m-%d", strict=False)
     has_date, half = pl.col("a").is_not_null(), pl.col("half").str.to_lowercase()
-    hour = pl.when(half.is_null()).then(number("hour"))
-    hour = hour.otherwise(number("hour") % 12 + 12 * (half == "pm").cast(pl.Int64))
+    hour = (number("hour") % 12 + 12 * (half == "pm").cast(pl.Int64)).fill_null(number("hour"))
     clock = hour * 3600 + number("minute") * 60
     second = pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     zone = number("zone_h") * 3600 + number("zone_m").fill_null(0) * 60
@@ -155,6 +165,8 @@ def _stamps(text: pl.Series, *, day_first: bool) -> pl.DataFrame:
     zone = pl.when(zone.is_null() & pl.col("is_utc")).then(0).otherwise(zone)
     whole = pl.when(has_date).then(date.cast(pl.Int64) * _DAY_S + clock.fill_null(0))
     is_unclear = either_way & (number("a") != number("b"))
+    for pattern, plain in _RESPELLINGS.items():
+        text = text.str.replace(pattern, plain)
     parts = text.str.extract_groups(_STAMP).struct.unnest()
     return parts.with_columns(is_utc=text.str.contains("(?i)(Z|UTC|GMT)$")).select(
         seconds=whole.otherwise(clock) - zone.fill_null(0) + second,

@@ -1,7 +1,9 @@
 """Excel and OpenDocument workbooks: picks the sheet, and reads it as text."""
 
 import io
+import warnings
 import zipfile
+import zlib
 from collections.abc import Collection
 from typing import Any
 
@@ -14,7 +16,7 @@ from dualcell._files.names import VALUES, folded, meanings
 from dualcell._files.naming import Naming
 from dualcell._files.table import BLANKS, Table
 from dualcell._files.tidy import tidy
-from dualcell._model.errors import InputError, listing
+from dualcell._model.errors import InputError, InputWarning, counted, listing
 
 # For each role: what its sheet may be called, and the columns that give it away.
 _SIGNS = {
@@ -33,12 +35,11 @@ def read_workbook(
 
     try:
         if data.startswith(b"PK"):
-            size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            limits.check_limit(f"{path}, unpacked,", size, limits.WORKBOOK_BYTES, "bytes")
+            _check_archive(zipfile.ZipFile(io.BytesIO(data)), path)
         book = fastexcel.read_excel(data)
         sheet = _pick_sheet(book, path, sheet, role, naming, cells)
         frame = _exact_text(book, sheet)
-    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
             f"{path}: this is not a workbook that can be read ({cause}). "
@@ -54,6 +55,20 @@ def read_workbook(
     table = Table(place, frame, naming, header.body + 1, header_line, is_text=True)
     tidy(table, rows[: header.body], header.row)
     return table
+
+
+def _check_archive(archive: zipfile.ZipFile, path: str) -> None:
+    """Refuse an oversized workbook, and warn of formula errors, which the library hides."""
+    size = sum(member.file_size for member in archive.infolist())
+    limits.check_limit(f"{path}, unpacked,", size, limits.WORKBOOK_BYTES, "bytes")
+    sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+    if errors := sum(archive.read(name).count(b' t="e"') for name in sheets):
+        warnings.warn(
+            f"{path} has {counted(errors, 'formula error')}, such as #N/A or #DIV/0!. "
+            "Such a field is read as empty.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def _load(book: Any, sheet: str, dtype: str, rows: int | None = None) -> pl.DataFrame:
