@@ -28,29 +28,56 @@ def saved(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("seed = 1\n[users]\ncuont = 5", "line 3: there is no key 'users.cuont'. Did you mean 'users.count'?"),
-        ("[macro]\npower = 40", "line 2: there is no key 'macro.power'. Did you mean 'macro.power_dbm'?"),
+        (
+            "seed = 1\n[users]\ncuont = 5",
+            "line 3: there is no key 'users.cuont'. Did you mean 'users.count'?",
+        ),
+        (
+            "[macro]\npower = 40",
+            "line 2: there is no key 'macro.power'. Did you mean 'macro.power_dbm'?",
+        ),
         ("[user]\ncount = 5", "line 1: there is no key 'user.count'. Did you mean 'users.count'?"),
-        ("[macro]\n\ntilt_deg = 3", "line 3: there is no key 'macro.tilt_deg'. Did you mean 'macro.antenna.tilt_deg'?"),
+        (
+            "[macro]\n\ntilt_deg = 3",
+            "line 3: there is no key 'macro.tilt_deg'. Did you mean 'macro.antenna.tilt_deg'?",
+        ),
         ("[users]\nseed = 3", "line 2: there is no key 'users.seed'. Did you mean 'seed'?"),
-        ("seed = 1\nusers = { count = 0 }", "line 2: users.count must be greater than or equal to 1, not 0."),
+        (
+            "seed = 1\nusers = { count = 0 }",
+            "line 2: users.count must be greater than or equal to 1, not 0.",
+        ),
         ("users.count = 2.5", "line 1: users.count must be a whole number, not 2.5."),
         ("users.count = true", "line 1: users.count must be a whole number, not true."),
         ("users.count = 1e12", "line 1: users.count must be less than or equal to 20000000"),
         ("users = 5", "line 1: users is a table, not a value."),
         ("macro.power_dbm = nan", "line 1: macro.power_dbm must be a finite number"),
         ('macro.power_dbm = "46 dBm"', "line 1: macro.power_dbm must be a number"),
-        ("macro.frequency_ghz = 3500", "line 1: macro.frequency_ghz must be less than or equal to 300"),
+        (
+            "macro.frequency_ghz = 3500",
+            "line 1: macro.frequency_ghz must be less than or equal to 300",
+        ),
         ('macro.channel = "powerlaw"', "Did you mean 'power-law'?"),
-        ("[macro]\nexponent = 3", "line 2: macro.exponent applies where macro.channel is 'power-law', not 'uma'."),
-        ('[layout]\nkind = "hex"\nsites = 10', "line 3: wrap-around needs whole rings of sites, such as 7 or 19"),
+        (
+            "[macro]\nexponent = 3",
+            "line 2: macro.exponent applies where macro.channel is 'power-law', not 'uma'.",
+        ),
+        (
+            '[layout]\nkind = "hex"\nsites = 10',
+            "line 3: wrap-around needs whole rings of sites, such as 7 or 19",
+        ),
         ('layout.kind = "sites"', "line 1: a layout of kind 'sites' needs layout.file"),
         ('\nlayout.file = "gone.csv"', "line 2: there is no file gone.csv."),
         ("buildings.min_floors = 3", "line 1: min_floors is over max_floors"),
         ("users.clustered_fraction = 0.5", "s.toml: users.clustered_fraction needs clusters"),
         ("clusters.count = 100000", "s.toml: this would make 400,001 cells; the most is 200,000."),
-        ("small.count = 100000\nusers.count = 1e7", "10,000,000 users, 100,001 cells and 4 links a user are too many"),
-        ("format_version = 2\nnew = 1", "line 1: the scenario has format_version 2, and this dualcell reads up to 1."),
+        (
+            "small.count = 100000\nusers.count = 1e7",
+            "10,000,000 users, 100,001 cells and 4 links a user are too many",
+        ),
+        (
+            "format_version = 2\nnew = 1",
+            "line 1: the scenario has format_version 2, and this dualcell reads up to 1.",
+        ),
         ('format_version = "1"', "line 1: format_version must be 1, not '1'."),
         ('base = "hetent"', "line 1: there is no preset 'hetent'."),
         ("seed = 1\nfading = rayleigh", "line 2: 'fading = rayleigh' is not valid TOML"),
@@ -58,7 +85,7 @@ def saved(tmp_path, monkeypatch):
         ("study = 3", "line 1: study must be a table."),
         ("# nothing", "s.toml: the scenario is empty."),
     ],
-)  # fmt: skip
+)
 def test_a_bad_file_names_the_place_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=r"^s\.toml") as error:
         load_scenario(saved(text))
@@ -68,15 +95,23 @@ def test_a_bad_file_names_the_place_and_the_cause(saved, text, message):
 @pytest.mark.parametrize(
     ("source", "overrides", "message"),
     [
-        ("paper", {"user.count": 5}, "--set user.count: there is no key 'user.count'. Did you mean 'users.count'?"),
+        (
+            "paper",
+            {"user.count": 5},
+            "--set user.count: there is no key 'user.count'. Did you mean 'users.count'?",
+        ),
         ("paper", {"users.count": "many"}, "--set users.count: users.count must be a whole number"),
         ("paper", {"seed.x": 1}, "--set seed.x: seed must be a whole number"),
-        ("hetnet", {"layout.side_m": 9}, "--set layout.side_m: layout.side_m applies where layout.kind is 'square'"),
+        (
+            "hetnet",
+            {"layout.side_m": 9},
+            "--set layout.side_m: layout.side_m applies where layout.kind is 'square'",
+        ),
         ("hetnte", None, "Did you mean 'hetnet'?"),
         ("paper", ["seed=1"], "overrides must map keys to values"),
         (3, None, "a scenario is a path or a preset's name"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_call_is_explained(source, overrides, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_scenario(source, overrides)

@@ -126,23 +126,63 @@ def test_columns_can_be_named(listed):
     [
         ("cell,tier\na,macro\n", "", None, "sites.csv, line 1: there is no x_m or lat column"),
         ("x,y\n0,0\n5,\n", "", None, "sites.csv, line 3: y (empty) is needed"),
-        ("x,y,power\n0,0,46\n1,1,460\n", "", None, "line 3: power '460' must be from -50 to 100 dBm"),
-        ("x,y,frequency\n0,0,3.5\n", "", None, "line 2: frequency '3.5' must be from 30 to 300,000 MHz"),
+        (
+            "x,y,power\n0,0,46\n1,1,460\n",
+            "",
+            None,
+            "line 3: power '460' must be from -50 to 100 dBm",
+        ),
+        (
+            "x,y,frequency\n0,0,3.5\n",
+            "",
+            None,
+            "line 2: frequency '3.5' must be from 30 to 300,000 MHz",
+        ),
         ("x,y,earfcn\n0,0,19617\n", "", None, "line 2: earfcn '19617' is not the EARFCN"),
         ("cell,x,y\na,0,0\na,1,1\n", "", None, "line 3: cell 'a' is listed twice"),
         ("x,y,tier\n0,0,huge\n", "", None, "line 2: tier 'huge' is not a known tier"),
-        (NAMED, "small_carriers = [3351]", None, "s.toml, line 3: no cell in sites.csv is on carrier '3351'"),
+        (
+            NAMED,
+            "small_carriers = [3351]",
+            None,
+            "s.toml, line 3: no cell in sites.csv is on carrier '3351'",
+        ),
         (TWO, "small_carriers = [1]", None, "there is no carrier, earfcn"),
         (NAMED, 'tier_column = "nmae"', None, "there is no column 'nmae'. Did you mean 'name'?"),
-        (NAMED, 'tier_column = "name"\nsmall_pattern = "(a"', None, "line 4: small_pattern is not a regular expression"),
-        (NAMED, 'tier_column = "name"\nsmall_pattern = "femto"', None, "line 4: small_pattern 'femto' matches no name"),
+        (
+            NAMED,
+            'tier_column = "name"\nsmall_pattern = "(a"',
+            None,
+            "line 4: small_pattern is not a regular expression",
+        ),
+        (
+            NAMED,
+            'tier_column = "name"\nsmall_pattern = "femto"',
+            None,
+            "line 4: small_pattern 'femto' matches no name",
+        ),
         (NAMED, 'small_pattern = "a"', None, "line 3: small_pattern needs layout.tier_column"),
-        (TWO, 'columns.cell = "Ref"', None, 's.toml, line 3: layout.columns.cell = "Ref": no file has'),
-        (TWO, "", "lat,lon\n50,1\n", "users.csv has latitudes and longitudes, but sites.csv has x and y"),
+        (
+            TWO,
+            'columns.cell = "Ref"',
+            None,
+            's.toml, line 3: layout.columns.cell = "Ref": no file has',
+        ),
+        (
+            TWO,
+            "",
+            "lat,lon\n50,1\n",
+            "users.csv has latitudes and longitudes, but sites.csv has x and y",
+        ),
         (TWO, "", "x,y,weight\n5,1,0\n", "users.csv, line 2: weight '0' must be positive"),
-        (TWO, "", "x,y,indoor\n5,1,maybe\n", "users.csv, line 2: indoor 'maybe' must be true or false"),
+        (
+            TWO,
+            "",
+            "x,y,indoor\n5,1,maybe\n",
+            "users.csv, line 2: indoor 'maybe' must be true or false",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_bad_list_names_the_place_and_the_cause(listed, sites, layout, users, message):
     with pytest.raises(InputError, match=re.escape(message)):
         listed(sites, layout, users)

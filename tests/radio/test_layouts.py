@@ -21,7 +21,7 @@ def spacing(where, shifts=(0,)):
 
 @pytest.mark.parametrize("number", range(3))
 def test_hetnet_keeps_its_distances(number):
-    scenario = dualcell.load_scenario("hetnet")
+    scenario = dualcell.load_scenario("hetnet", {"clusters.min_spacing_m": 100})
     network = scenario.drop(number)
     macros, smalls = tiers(network)
     users = points(network.ues)

@@ -110,8 +110,8 @@ def _syntax_error(name: str, text: str, cause: str) -> InputError:
     hint = ""
     if "\\" in line:
         hint = " Put a path or pattern with backslashes in 'single quotes'."
-    elif re.search("[\u2018\u2019\u201c\u201d]", line):
-        hint = " Use straight quotes."
+    elif re.search("[\u00a0\u2018\u2019\u201c\u201d]", line):
+        hint = " Use straight quotes and plain spaces."
     elif re.search(r"=\s*[^\W\d]", line):
         hint = " Text goes in quotes, and true and false are in lower case."
     elif re.search(r"=\s*[-\d.]+(,\d|\s*[a-zA-Z%])", line):

@@ -1,5 +1,6 @@
 """Reads a scenario's site list and user file into the tables that a `Scenario` keeps."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -67,7 +68,7 @@ def _open(settings: ScenarioSettings, key: str, role: str, most: int, place: Pla
     path = Path(name)
     if path.is_relative_to(Path.cwd()):
         path = path.relative_to(Path.cwd())
-    if not split_sheet(path)[0].exists():
+    if not os.path.lexists(split_sheet(path)[0]):
         raise InputError(f"{place(f'{key}.file')}: there is no file {path}.")
     try:
         naming = Naming(settings.get(f"{key}.columns"), flag=key + '.columns.{name} = "{header}"')
