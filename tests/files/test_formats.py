@@ -297,7 +297,9 @@ def test_paths_that_are_not_files(tmp_path):
 )
 def test_limits(tmp_path, monkeypatch, limit, value, content, message):
     monkeypatch.setattr(limits, limit, value)
-    assert message in refusal(saved(tmp_path, content))
+    found = refusal(saved(tmp_path, content))
+    assert message in found
+    assert found.count(str(tmp_path)) <= 1
 
 
 @pytest.mark.parametrize("separator", [",", " ", "  "])

@@ -6,7 +6,6 @@ import gzip
 import io
 import subprocess
 import sys
-import unicodedata
 import warnings
 
 import numpy as np
@@ -81,7 +80,8 @@ def test_a_log_equals_a_plain_replay(rows):
 
 
 ids = st.text("=+-@'\"\\,;#%| \t\n01.aé<", min_size=1, max_size=5).filter(
-    lambda text: text == unicodedata.normalize("NFC", text.strip())
+    # A line break and then a comma is what a stray quote looks like, and is refused.
+    lambda text: text == text.strip() and not {"\n", ","} <= set(text)
 )
 
 

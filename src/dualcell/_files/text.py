@@ -76,8 +76,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
             data = file.read() if path.is_file() else _read_up_to(file, limit, str(path))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
-    except (OSError, ValueError) as error:
-        cause = "this is a folder, not a file" if path.is_dir() else getattr(error, "strerror", "")
+    except OSError as error:
+        cause = "this is a folder, not a file" if path.is_dir() else error.strerror
         raise InputError(f"{path}: {cause or error}.") from None
     return unpacked(data, str(path), min(limit, limits.UNPACKED_BYTES))
 
