@@ -171,6 +171,7 @@ IN_MEMORY = {
     "polars": FRAME,
     "lazy": FRAME.lazy(),
     "categories": FRAME.cast({"ue": pl.Categorical, "cell": pl.Categorical, "sinr_db": pl.Float32}),
+    "enum": FRAME.cast({"cell": pl.Enum(["S2", "X", "M1", "S1"])}),
     "pandas": pd.DataFrame(FRAME.to_dict(as_series=False)),
     "pandas extension types": pd.DataFrame(FRAME.to_dict(as_series=False)).convert_dtypes(),
     "pandas index": pd.DataFrame(FRAME.to_dict(as_series=False)).set_index(["ue", "cell"]),

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -36,9 +36,9 @@ _BATCH_ROWS = 100_000
 
 
 def read_delimited(
-    data: bytes | PlainFile, place: str, naming: Naming, cells: Collection[str]
+    data: bytes | PlainFile, place: str, naming: Naming, cells: Mapping[str, str]
 ) -> Table:
-    """Read UTF-8 text whose line ends are ``\\n``."""
+    """Read UTF-8 text whose line ends are ``\\n``. `cells` maps each `id_key` to its cell's id."""
     if len(data) > limits.ROWS:
         limits.check_limit(place, _line_count(data), limits.ROWS, "rows")
     lines = _first_lines(data, place)
@@ -105,7 +105,7 @@ def _split(line: str, separator: str) -> Row:
     return [field.strip(BLANKS) for field in fields]
 
 
-def _sniff(lines: Sequence[str], naming: Naming, cells: Collection[str]) -> tuple[str, list[Row]]:
+def _sniff(lines: Sequence[str], naming: Naming, cells: Mapping[str, str]) -> tuple[str, list[Row]]:
     """The separator that gives the best header; failing that, the most even rows."""
     best: tuple[tuple[int, bool, bool, float], str, list[Row]] | None = None
     for separator in _SEPARATORS:
@@ -128,10 +128,11 @@ def _sniff(lines: Sequence[str], naming: Naming, cells: Collection[str]) -> tupl
 
 
 def _likely_schema(
-    headers: Sequence[str], sample: Sequence[Row], cells: Collection[str]
+    headers: Sequence[str], sample: Sequence[Row], cells: Mapping[str, str]
 ) -> dict[str, pl.DataType]:
-    """Numbers for the measured columns that start with one, which saves a pass; else text."""
+    """Numbers and known cells for the columns that start as such, which saves a pass; else text."""
     schema: dict[str, pl.DataType] = dict.fromkeys(headers, pl.String())
+    is_plain = not any(cell.startswith(("'", "=")) for cell in cells.values())
     for header, first in zip(headers, sample[0] if sample else (), strict=False):
         names = {meaning.name for meaning in meanings(header)}
         is_measured = id_key(header) in cells or not names.isdisjoint(
@@ -139,6 +140,8 @@ def _likely_schema(
         )
         if is_measured and re.fullmatch(r"[-+\d.eE]*", first):
             schema[header] = pl.Float64()
+        elif names == {"cell"} and cells.get(id_key(first)) == first and is_plain:
+            schema[header] = pl.Enum(list(cells.values()))
     return schema
 
 

@@ -69,7 +69,7 @@ def user_numbers(table: Table, column: Column, users: Roster) -> Ints:
     code, ids = factorize(raw if len(starts) == len(raw) else raw.gather(starts), table.as_text)
     if code.min() < 0:
         table.refuse(np.repeat(code < 0, lengths), column, "names no user")
-    if ids.str.contains(_ROUNDED).any():
+    if ids.str.contains("E+", literal=True).any():
         rounded = ids.str.contains(_ROUNDED).to_numpy()
         table.refuse(
             np.repeat(rounded[code], lengths),
@@ -84,8 +84,9 @@ def cell_numbers(table: Table, columns: list[Column], cells: Roster) -> Ints:
     """Shape (rows, slots): each slot's cell, or -1 where it is empty or a missing mark."""
     raws = [table.raw(column) for column in columns]
     is_plain = not cells.ids.str.contains("^['=]").any()
-    texts = [raw if raw.dtype == pl.String and is_plain else table.as_text(raw) for raw in raws]
-    text = pl.concat(texts)
+    dtype = raws[0].dtype
+    is_plain &= dtype in (pl.String, pl.Enum) and all(raw.dtype == dtype for raw in raws)
+    text = pl.concat(raws if is_plain else map(table.as_text, raws))
     found = positions_in(cells.ids, text)
     if found.min() < 0:
         rest = np.flatnonzero(found < 0)

@@ -82,7 +82,7 @@ def _from_bytes(
     naming: Naming,
     cells: pl.Series | None,
 ) -> Table:
-    keys = frozenset(() if cells is None else id_keys(cells))
+    keys = {} if cells is None else dict(zip(id_keys(cells), cells, strict=True))
     if isinstance(data, PlainFile):
         return read_delimited(data, place, naming, keys)
     if data.startswith(b"PAR1"):
