@@ -41,15 +41,19 @@ def study(
     def work() -> str:
         from dualcell._files.scenario import parse_overrides
         from dualcell._report.study_words import study_text
-        from dualcell._study.run import run_study
+        from dualcell._study.plan import make_plan
+        from dualcell._study.run import run_plan
 
         overrides = parse_overrides(assignments or [])
         if drops is not None:
             overrides["study.drops"] = drops
         if methods:
             overrides["study.methods"] = ",".join(methods)
+        plan = make_plan(scenario, overrides)
+        for note in plan.scenario._notes:
+            terminal.say(f"note: {note}")
         try:
-            return study_text(run_study(scenario, overrides, out=out, jobs=jobs, cluster=cluster))
+            return study_text(run_plan(plan, out, jobs, cluster))
         except KeyboardInterrupt:
             terminal.say("The finished drops are kept. The same command resumes the study.")
             raise

@@ -29,8 +29,12 @@ _UNITS = {
     "_deg": "degrees",
     "_m": "m",
     "_fraction": "0 to 1",
-    "users.count": "users",
-    "small.count": "small cells",
+}
+_COUNTS = {
+    "users.count": "Number of users",
+    "small.count": "Number of random small cells",
+    "clusters.count": "Number of clusters",
+    "layout.sites": "Number of macro sites",
 }
 
 
@@ -177,7 +181,7 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
     else:
         ax.locator_params("x", integer=x.dtype.is_integer(), steps=[1, 2, 5, 10])
     unit = next((f" ({_UNITS[end]})" for end in _UNITS if x.name.endswith(end)), "")
-    ax.set_xlabel(x.name + unit, **style.PLAIN)
+    ax.set_xlabel(_COUNTS.get(x.name, x.name + unit), **style.PLAIN)
     style.legend(ax, lines, columns=5)
 
 

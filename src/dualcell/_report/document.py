@@ -36,10 +36,13 @@ class Section:
     listing: str = ""
 
 
-def picture(draw: Callable[[Axes], object], caption: str, height: float = 4.4) -> Picture:
-    with style.figure(height=height) as figure:
+def picture(
+    draw: Callable[[Axes], object], caption: str, height: float = 4.4, *, wide: bool = False
+) -> Picture:
+    """A plot that fills half of the page's width, or all of it."""
+    with style.figure(13 if wide else 6.4, height) as figure:
         draw(figure.add_subplot())
-        return Picture(style.svg(figure), caption)
+        return Picture(style.svg(figure), caption, wide)
 
 
 def render(

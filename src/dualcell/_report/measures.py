@@ -14,7 +14,7 @@ MEASURES = {
     "geomean_rate_mbps": "Geometric-mean rate (Mb/s)",
     "p5_rate_mbps": "5th-percentile rate (Mb/s)",
     "median_rate_mbps": "Median rate (Mb/s)",
-    "jain_index": "Jain's index (0 to 1)",
+    "jain_index": "Jain's index",
     "unserved": "Unserved (users)",
     "split_users": "Served by two cells (users)",
     "rate_evaluations": "Rate evaluations (count)",

@@ -39,10 +39,12 @@ def network_sections(
     result: Result, curves: Result | Mapping[str, Result], suffix: str = ""
 ) -> list[Section]:
     """The rates of `curves`, with the map, cells and users of `result`, which `suffix` names."""
+    maps = _maps(result, suffix)
     rates = picture(
         partial(charts.rate_distribution, curves),
         "The distribution of rates. Further right is better, and steeper is fairer.",
-        _MAP_HEIGHT if service_map.has_positions(result) else 4.4,
+        _MAP_HEIGHT if len(maps) == 1 else 4.4,
+        wide=len(maps) != 1,
     )
     loads = picture(partial(charts.cell_loads, result), "The users that each cell serves.")
     prices = picture(
@@ -50,7 +52,6 @@ def network_sections(
         f"Where bandwidth is worth most. At a price of 0.2, 1% more bandwidth in that cell raises "
         f"the {words.objective_name(result)} by about 0.2%.",
     )
-    maps = _maps(result, suffix)
     return [
         Section("Rates, and who serves whom" if maps else "Rates", pictures=[rates, *maps]),
         Section(

@@ -124,7 +124,7 @@ def _draw_cells(ax: Axes, cells: Cells, places: Floats, shown: Bools) -> list[Ar
             bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.8},
             zorder=5,
             **style.PLAIN,
-        ).set_in_layout(False)
+        )
     return handles
 
 

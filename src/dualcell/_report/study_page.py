@@ -48,13 +48,14 @@ def save_figures(
 
 
 def _rows_for(spec: FigureSpec, summary: pl.DataFrame) -> pl.DataFrame:
-    """Limits that overrides have made void (a method or key that is gone) are passed over."""
+    """Limits that overrides have made void (a method or a curve that is gone) are passed over."""
     rows = summary.filter(pl.col(spec.y).is_not_null())
     if any(method in summary["method"] for method in spec.methods):
         rows = rows.filter(pl.col("method").is_in(spec.methods))
     for key, most in spec.up_to.items():
-        if key in swept_keys(rows) and rows[key].dtype.is_numeric() and (rows[key] <= most).any():
-            rows = rows.filter(pl.col(key) <= most)
+        if key in swept_keys(rows) and rows[key].dtype.is_numeric():
+            within = rows.filter(pl.col(key) <= most)
+            rows = within if within[key].n_unique() > 1 else rows
     return rows
 
 
@@ -74,7 +75,10 @@ def _save(spec: FigureSpec, rows: pl.DataFrame, methods: list[str], folder: Path
             draw_curves(ax, part, spec.y, x, methods)
             lines = [spec.title, at_point(fixed | values)]
             ax.set_title("\n".join(style.label(x, 66) for x in lines if x), **style.PLAIN)
-        figure.savefig(folder / f"{spec.name}.png", dpi=200 if count == 1 else 110)
+        limits = [limit for ax in figure.axes for limit in ax.get_ylim()]
+        for ax in figure.axes if count > 1 else ():
+            ax.set_ylim(min(limits), max(limits))
+        figure.savefig(folder / f"{spec.name}.png", dpi=150 if count == 1 else 110)
         figure.set_layout_engine(None)
         figure.savefig(folder / f"{spec.name}.pdf", metadata={"CreationDate": None})
         caption = f"Means with 95% intervals. Also in {spec.name}.png and {spec.name}.pdf."

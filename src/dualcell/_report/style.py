@@ -74,7 +74,7 @@ def grid(ax: Axes) -> None:
 def legend(ax: Axes, handles: Sequence[Artist], *, columns: int = 4) -> None:
     """A legend under the axes, where it hides nothing, with its labels as plain text."""
     names = [str(handle.get_label()) for handle in handles]
-    columns = max(min(columns, 64 // (max(map(len, names), default=0) + 6)), 1)
+    columns = max(min(columns, 74 // (max(map(len, names), default=0) + 6)), 1)
     box = ax.legend(
         handles,
         names,

@@ -1,5 +1,6 @@
 """Where batches run: in this process, on local workers, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -36,7 +37,7 @@ class Engine(Protocol):
 def open_engine(jobs: int, cluster: str | None) -> Iterator[Engine]:
     """Start the workers or connect to them. Local ones end with the block."""
     if cluster is not None:
-        with _connect(cluster) as client:
+        with _dask_log_silenced(), _connect(cluster) as client:
             yield _Cluster(client, cluster)
     elif jobs > 1:
         pool = _Pool(jobs)
@@ -118,6 +119,23 @@ class _Cluster:
             if self._client.status == "running" and not isinstance(error, OSError):
                 raise
             raise InputError(f"the Dask scheduler at {self._address} was lost.") from None
+
+
+@contextmanager
+def _dask_log_silenced() -> Iterator[None]:
+    """Dask logs a traceback for a lost scheduler, of which the study's own error tells."""
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+
+    def is_critical(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.CRITICAL
+
+    for logger in loggers:
+        logger.addFilter(is_critical)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_critical)
 
 
 def _connect(address: str) -> Any:

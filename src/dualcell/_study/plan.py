@@ -22,6 +22,8 @@ from dualcell._study import options
 from dualcell._study.options import Method
 from dualcell._study.sweep import MOST_POINTS, Sweep, load_sweep
 
+FINGERPRINT = "fingerprint"
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -69,9 +71,6 @@ class Plan:
         return json.loads(json.dumps(keys))
 
 
-FINGERPRINT = "fingerprint"
-
-
 def make_plan(
     source: Scenario | str | os.PathLike[str], overrides: Mapping[str, Any] | None
 ) -> Plan:
@@ -90,6 +89,12 @@ def make_plan(
     )
     figures = options.figures_of(table, place)
 
+    for key in sweep:
+        if key.removeprefix("study.") in (*options.STUDY_KEYS, "method"):
+            raise InputError(
+                f"{place(f'study.sweep.{key}')}: {key} is no key of the scenario. To compare "
+                'options, give each method its own, as in methods = [{objective = "pf"}, ...].'
+            )
     sweep = {key: _checked(scenario, key, sweep, place) for key in sweep}
     points = [
         _point(scenario, dict(zip(sweep, values, strict=True)), place)
@@ -106,11 +111,6 @@ def _checked(scenario: Scenario, key: str, sweep: Sweep, place: Place) -> list[A
     """A key's values as the scenario understands them: 1e3 users are 1000."""
     first = {other: values[0] for other, values in sweep.items()}
     where = place(f"study.sweep.{key}")
-    if key.removeprefix("study.") in (*options.STUDY_KEYS, "method"):
-        raise InputError(
-            f"{where}: {key} is no key of the scenario. To compare options, give each method its "
-            'own, as in methods = [{objective = "pf"}, {objective = "max-min"}].'
-        )
     points = [_point(scenario, first | {key: value}, place) for value in sweep[key]]
     if key not in set(all_keys()) or key.endswith(".columns"):
         raise InputError(f"{where}: {key} cannot be swept.")

@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
@@ -68,11 +68,21 @@ def run_study(
         InputError: The study is wrong, `out` holds something else, or every drop failed.
         InfeasibleError: No drop met the minimum rates.
     """
-    _check_engine(jobs, cluster)
-    plan = make_plan(scenario, overrides)
-    folder = None if out is None else Path(out)
+    plan, folder = make_plan(scenario, overrides), None if out is None else Path(out)
     blocks: list[pl.DataFrame] = []
-    keepers: list[Keeper] = [blocks.append] if per_drop else []
+    summary = run_plan(plan, folder, jobs, cluster, [blocks.append] if per_drop else [])
+    return pl.concat(blocks) if per_drop else summary
+
+
+def run_plan(
+    plan: Plan,
+    folder: Path | None,
+    jobs: int | None,
+    cluster: str | None,
+    keepers: Sequence[Keeper] = (),
+) -> pl.DataFrame:
+    """Solve what is missing, fill the folder if there is one, and return the summary."""
+    _check_engine(jobs, cluster)
     with folders.claimed(folder, plan) as store:
         _solve_missing(plan, store, jobs or core_count(), cluster)
         progress.report("Summarising")
@@ -81,8 +91,8 @@ def run_study(
         else:
             summary, cautions = _write(plan, store, keepers, folder)
     for caution in cautions:
-        warnings.warn(caution, InputWarning, stacklevel=2)
-    return pl.concat(blocks) if per_drop else summary
+        warnings.warn(caution, InputWarning, stacklevel=3)
+    return summary
 
 
 def _check_engine(jobs: object, cluster: object) -> None:
@@ -120,7 +130,7 @@ def _warm_up(plan: Plan) -> None:
 
 
 def _outcome(
-    plan: Plan, store: Store, keepers: list[Keeper], folder: Path | None
+    plan: Plan, store: Store, keepers: Sequence[Keeper], folder: Path | None
 ) -> tuple[pl.DataFrame, list[str]]:
     """The summary, and what the user should be told about it."""
     summary, incidents = summarise(plan, store, keepers)
@@ -160,7 +170,7 @@ def _caution(plan: Plan, incident: Incident, folder: Path | None) -> str:
 
 
 def _write(
-    plan: Plan, store: Store, keepers: list[Keeper], folder: Path
+    plan: Plan, store: Store, keepers: Sequence[Keeper], folder: Path
 ) -> tuple[pl.DataFrame, list[str]]:
     from dualcell._report.study_page import save_figures, study_page
 

@@ -1,7 +1,7 @@
 """From the stored rows to means with intervals, a block of drops at a time."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +69,7 @@ class Moments:
 
 
 def summarise(
-    plan: Plan, store: Store, keepers: list[Keeper]
+    plan: Plan, store: Store, keepers: Sequence[Keeper]
 ) -> tuple[pl.DataFrame, list[Incident]]:
     """The summary and the incidents. `keepers` get each block of rows as drops.parquet has them.
 

@@ -1,0 +1,134 @@
+"""The reports, opened in headless Chromium."""
+
+import os
+import re
+import shutil
+import subprocess
+from collections import defaultdict
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import polars as pl
+import pytest
+
+from dualcell import compare, load_scenario, run_study, solve
+from dualcell._report import words
+from dualcell._report.page import comparison_page, result_page
+from tests.networks import network_of
+
+AWKWARD = ["<script>", "$x^$", "</svg><img src=x>", "_a & {{b}}", "\u57fa\u7ad9 \\$"]
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+)
+
+
+class Page(HTMLParser):
+    """A page's texts by the element that holds them, and the addresses that it refers to."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.texts, self.tags, self.addresses = defaultdict(list), [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.addresses += [value for name, value in attributes if name.endswith(("src", "href"))]
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts[self.tags[-1]].append(data)
+
+
+@pytest.fixture
+def opened(tmp_path):
+    """Open HTML in the browser, check that it is quiet and needs nothing, and give its DOM."""
+    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else BROWSERS
+    browser = next(filter(None, map(shutil.which, names)), None)
+    if browser is None:
+        reason = "Chromium is not on PATH, nor named by the environment variable CHROMIUM"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+
+    def open_page(html):
+        file = tmp_path / "page.html"
+        file.write_text(html, encoding="utf-8")
+        flags = [*FLAGS.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
+        done = subprocess.run(
+            [browser, *flags, file.as_uri()], capture_output=True, encoding="utf-8", timeout=300
+        )
+        assert done.returncode == 0, done.stderr
+        assert ":CONSOLE" not in done.stderr  # Where bad SVG and blocked loads are reported.
+        page = Page(done.stdout)
+        assert "footer" in page.tags
+        assert not {"script", "img"} & set(page.tags)
+        assert all(address.startswith(("data:", "#")) for address in page.addresses)
+        assert not re.search(r"https?://", html)
+        return page
+
+    return open_page
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    network = load_scenario("paper", {"users.count": 5}).drop(0)
+    ids = pl.Series(AWKWARD)
+    cells, users = replace(network._cells, ids=ids), replace(network._users, ids=ids)
+    return replace(network, _cells=cells, _users=users)
+
+
+def test_a_result_page_shows_ids_as_text(opened, awkward):
+    result = solve(awkward, "pf")
+    page = opened(result_page(result))
+    assert words.verdict(result) in page.texts["p"]
+    assert words.mbps(result.sum_rate_mbps) in page.texts["td"]
+    assert page.tags.count("svg") == 4
+    for name in AWKWARD:
+        assert page.texts["td"].count(name) >= 2  # As a cell, and as a user.
+        assert page.texts["text"].count(name) == 3  # On the map, the loads and the prices.
+
+
+def test_a_comparison_page_shows_every_method(opened, awkward):
+    comparison = compare(awkward)
+    page = opened(comparison_page(comparison))
+    assert words.dual_gain(comparison) in page.texts["p"]
+    assert {*comparison.results, *AWKWARD} <= set(page.texts["td"]) & set(page.texts["text"])
+
+
+@pytest.mark.parametrize("counts", [[4, 6], 4])
+def test_a_study_page_shows_labels_as_text(opened, tmp_path, counts):
+    methods = [{"method": "paper", "label": name} for name in AWKWARD]
+    overrides = {"users.count": counts, "drops": 2, "methods": methods}
+    overrides["figures"] = [{"y": "sum_rate_mbps", "title": "$y^$ <b>"}]
+    run_study("paper", overrides, out=tmp_path / "study", jobs=1)
+    page = opened((tmp_path / "study" / "report.html").read_text(encoding="utf-8"))
+    assert "5 methods on the same 2 drops" in page.texts["p"][0]
+    assert "$y^$ <b>" in page.texts["text"]
+    for name in AWKWARD:
+        assert name in page.texts["td"]
+        assert page.texts["text"].count(name) == 2  # In the figure, and the example's rates.
+
+
+def test_a_page_stays_small_at_100_000_users(opened):
+    overrides = {"users.count": 100_000, "small.count": 300, "layout.side_m": 5000}
+    html = result_page(solve(load_scenario("paper", overrides).drop(0), method="stronger"))
+    page = opened(html)
+    assert len(html) < 1_500_000
+    assert len(page.tags) < 10_000
+    assert any("close-up" in caption for caption in page.texts["figcaption"])
+    assert "200 of 100,000 users, lowest rate first." in page.texts["p"]
+
+
+def test_a_page_without_positions_has_no_map():
+    page = Page(result_page(solve(network_of([[5.0], [np.nan]]))))
+    assert page.tags.count("svg") == 3
+    assert "unserved" in page.texts["td"]
+
+
+@pytest.mark.parametrize(("part", "noun"), [("_users", "5 users"), ("_cells", "5 cells")])
+def test_a_map_says_who_has_no_position(awkward, part, noun):
+    network = replace(awkward, **{part: replace(getattr(awkward, part), x_m=None, y_m=None)})
+    captions = Page(result_page(solve(network))).texts["figcaption"]
+    assert any(caption.endswith(f"for want of a position: {noun}.") for caption in captions)
