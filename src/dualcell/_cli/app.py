@@ -1,10 +1,11 @@
 """The ``dualcell`` command."""
 
+import gc
 from typing import Annotated
 
 import typer
 
-import dualcell
+from dualcell import __version__
 from dualcell._cli import generate, inspect, solve, study
 
 app = typer.Typer(
@@ -25,7 +26,7 @@ app.command()(study.study)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"dualcell {dualcell.__version__}")
+        print(f"dualcell {__version__}")
         raise typer.Exit
 
 
@@ -41,4 +42,10 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="dualcell")
+    # Imports make many lasting objects. Collecting less often, and not at all on the way out,
+    # saves a tenth of a small solve's time.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="dualcell")
+    finally:
+        gc.freeze()

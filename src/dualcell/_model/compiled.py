@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from dualcell._model.kernel_cache import enable_cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -23,10 +25,10 @@ def kernel_with(**options: Any) -> Callable[[_Function], _Function]:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def decorate(function: _Function) -> _Function:
-        try:
-            return cast(_Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-            return cast(_Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+        if compiled is not function:  # It is the same with NUMBA_DISABLE_JIT set.
+            enable_cache(compiled)
+        return cast(_Function, compiled)
 
     return decorate
 

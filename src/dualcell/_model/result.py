@@ -166,7 +166,7 @@ def build_result(
     ordered = np.sort(rates)
     ranks = np.arange(problem.users)
     p5, median = np.interp([0.05 * ranks[-1], 0.5 * ranks[-1]], ranks, ordered)
-    scaled = rates / ordered[-1] if ordered[-1] > 0 else np.ones(1)
+    scaled = rates / ordered[-1]
     return Result(
         objective=settings.objective,
         method=settings.method,

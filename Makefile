@@ -1,0 +1,44 @@
+# Needs Python 3.11 or newer, git and make. Everything is installed into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test test-install test-lowest bench
+
+demo: $(VENV)/has-dualcell
+	$(BIN)/dualcell compare examples/campus/links.csv --cells examples/campus/cells.csv
+
+test: $(VENV)/has-test
+	@sh scripts/find_chromium.sh
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+# A wheel and a git URL, each installed and used outside the checkout.
+test-install:
+	PYTHON=$(PYTHON) sh scripts/check_install.sh
+
+# The tests, on the oldest dependencies that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n -E 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)",$$/\1==\3/p' pyproject.toml >.venv-lowest/pins
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dualcell needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-dualcell: pyproject.toml | $(BIN)/python
+	@echo "Installing dualcell and its dependencies into $(VENV)"
+	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(PIP) --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,11 @@
+"""Run every benchmark."""
+
+import os
+import platform
+
+from benchmarks import channel, fair, reading, startup, study, sum_rate
+
+if __name__ == "__main__":
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for benchmark in (sum_rate, fair, channel, reading, study, startup):
+        benchmark.run()

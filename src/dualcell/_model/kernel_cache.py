@@ -1,0 +1,49 @@
+"""Numba's disk cache of compiled kernels, with two corrections.
+
+Before loading a kernel, Numba imports its whole compiler, and SciPy with it, which takes longer
+than all the rest of a small solve; loaded code needs only the runtime. And Numba checks only a
+kernel's own file for changes, not those of the kernels that it calls. Both corrections lean on
+Numba's internals, so they apply only to the versions that they were tested with.
+"""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+_TESTED = ((0, 61), (0, 68))
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(sig, codegen), _callee_stamps(self._py_func))
+
+
+@cache
+def _callee_stamps(function: Any) -> tuple[float, ...]:
+    """When the files of all the kernels that `function` calls, at any depth, last changed."""
+    stamps = set()
+    for name in function.__code__.co_names:
+        callee = getattr(function.__globals__.get(name), "py_func", None)
+        if callee is not None:
+            stamps |= {Path(callee.__code__.co_filename).stat().st_mtime, *_callee_stamps(callee)}
+    return tuple(sorted(stamps))
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Cache beside the source, else in the user's cache folder, else nowhere."""
+    try:
+        if _TESTED[0] <= numba.version_info.short <= _TESTED[1]:
+            dispatcher._cache = _Cache(dispatcher.py_func)
+        else:
+            dispatcher.enable_caching()
+    except RuntimeError:  # No folder is writable: compile in every run.
+        pass
