@@ -50,3 +50,12 @@ def random_rates(generator, users, macros, smalls, per_tier=1):
     if not (rates > 0).any():
         rates[0, 0] = 1.0
     return rates
+
+
+def served_matrix(result):
+    """Users by cells: who is served by whom, read from the public assignment table."""
+    cells = result.network.cells["cell"].to_numpy()
+    table = result.assignment.fill_null("")
+    return (
+        sum(table[name].to_numpy()[:, None] == cells for name in ("macro_cell", "small_cell")) > 0
+    )

@@ -51,7 +51,7 @@ def improve(problem: Problem, settings: Settings, links: Ints, hot_sweeps: int =
     alphas = _MAX_MIN_ALPHAS if is_max_min else (settings.alpha,)
     generator = np.random.default_rng(0)
     sweeps = hot_sweeps // len(alphas)
-    heats = [*np.geomspace(0.25, 0.01, sweeps), *[0.0] * _MOST_DESCENT_SWEEPS]
+    heats = [*np.geomspace(0.5, 0.01, sweeps), *[0.0] * _MOST_DESCENT_SWEEPS]
     for alpha in alphas:
         state = _state(problem, settings, best, best_value, alpha)
         work = 0
@@ -99,7 +99,7 @@ def _state(problem: Problem, settings: Settings, links: Ints, value: float, alph
 def _utility(rate: float, alpha: float) -> float:
     if alpha == 1:
         return math.log(rate)
-    return rate if alpha == 0 else max(math.exp((1 - alpha) * math.log(rate)), 0.0) / (1 - alpha)
+    return rate if alpha == 0 else math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
 
 
 @kernel
@@ -142,7 +142,8 @@ def _sweep(
         for tier in range(2):
             if links[k, tier] >= 0:
                 crowd = max(crowd, load[cell[links[k, tier]]])
-        noise = heat * (largest if shared_heat else stake) / crowd
+                stake = max(stake, -effect[cell[links[k, tier]], 0])
+        noise = heat * (largest if shared_heat else stake) / math.sqrt(crowd)
         best, new_macro, new_small = -np.inf, old_macro, old_small
         for i in range(start[k] - 1, split[k]):
             macro = i if i >= start[k] else -1

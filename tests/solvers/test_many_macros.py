@@ -1,0 +1,64 @@
+"""The sum rate where the one-macro method does not apply alone."""
+
+import numpy as np
+import pytest
+
+import dualcell
+from dualcell._solvers.sum_rate import search
+from tests.networks import network_of, random_rates
+from tests.references import one_macro_optimum
+
+BASELINES = ("paper", "3c-only", "1a-only", "stronger")
+
+
+def tangled(seed):
+    generator = np.random.default_rng(seed)
+    per_tier = 1 + seed % 2
+    rates = random_rates(generator, 12 if per_tier == 1 else 6, 3, 4, per_tier)
+    return network_of(rates, 3), {"candidates": per_tier, "max_links": 1 + (seed % 3 > 0)}
+
+
+def test_is_proven_and_equals_exhaustive():
+    for seed in range(100):
+        network, options = tangled(seed)
+        optimum = dualcell.solve(network, method="exhaustive", **options).value
+        result = dualcell.solve(network, **options)
+        assert result.status == "optimal", seed
+        assert result.value <= optimum * (1 + 1e-12) <= result.bound * (1 + 1e-11), seed
+
+
+def test_highs_closes_from_poor_prices_and_no_local_search(monkeypatch):
+    calls = []
+    solve_columns = search.solve_columns
+    monkeypatch.setattr(search, "solve_columns", lambda *a: calls.append(1) or solve_columns(*a))
+    monkeypatch.setattr(search._Search, "_polish", lambda self, links: None)
+    lower = search.Decoupled.lower
+    monkeypatch.setattr(search.Decoupled, "lower", lambda self, target, _: lower(self, target, 1))
+    for seed in range(40):
+        network, options = tangled(seed)
+        optimum = dualcell.solve(network, method="exhaustive", **options).value
+        result = dualcell.solve(network, **options)
+        assert result.status == "optimal", seed
+        assert result.value <= optimum * (1 + 1e-12) <= result.bound * (1 + 1e-11), seed
+    assert len(calls) > 20
+
+
+def test_with_no_time_it_is_bounded_and_no_worse_than_any_baseline():
+    for seed in range(8):
+        network = network_of(random_rates(np.random.default_rng(seed), 90, 4, 12), 4)
+        quick, full = dualcell.solve(network, time_limit=0), dualcell.solve(network)
+        assert quick.bound >= full.value * (1 - 1e-12)
+        for method in BASELINES:
+            assert quick.value >= dualcell.solve(network, method=method).value * (1 - 1e-12)
+
+
+def test_separate_one_macro_parts_stay_exact_with_no_time():
+    generator = np.random.default_rng(3)
+    rates, optimum = np.full((45, 6), np.nan), 0.0
+    for part in range(3):
+        own = generator.uniform(1, 50, (15, 2))
+        rates[part::3, [part, 3 + part]] = own
+        optimum += one_macro_optimum(own)
+    result = dualcell.solve(network_of(rates, 3), time_limit=0)
+    assert result.value == pytest.approx(optimum)
+    assert result.gap < 1e-9

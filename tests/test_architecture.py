@@ -1,0 +1,58 @@
+"""Imports go one way, and the public names are those that have been promised."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import dualcell
+
+PACKAGE = Path(dualcell.__file__).parent
+
+MAY_IMPORT = {
+    "_model": set(),
+    "_radio": {"_model"},
+    "_solvers": {"_model"},
+    "_files": {"_model", "_radio"},
+    "_report": {"_model"},
+    "_study": {"_model", "_radio", "_solvers", "_files", "_report"},
+    "plots": {"_model", "_report"},
+    "_cli": {"_model", "_radio", "_solvers", "_files", "_report", "_study", "__version__"},
+    "__main__": {"_cli"},
+}
+
+
+def imported_parts(source):
+    """The parts of dualcell that this source imports, also inside functions."""
+    for node in ast.walk(ast.parse(source)):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = "dualcell.(relative)" if node.level else node.module
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        for package, part, *_ in ([*name.split("."), "(all)"] for name in names):
+            if package == "dualcell":
+                yield part
+
+
+def test_the_check_sees_every_form_of_import():
+    source = "import dualcell._cli.app\nfrom dualcell import _files\ndef f():\n from . import x"
+    assert set(imported_parts(source)) == {"_cli", "_files", "(relative)"}
+
+
+def test_imports_go_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        part = Path(path.relative_to(PACKAGE).parts[0]).stem
+        if part != "__init__":
+            imported = set(imported_parts(path.read_text(encoding="utf-8")))
+            assert imported <= MAY_IMPORT[part] | {part}, path
+
+
+def test_the_public_names_are_kept():
+    assert sorted(dualcell.__all__) == [
+        *("Comparison", "InfeasibleError", "InputError", "InputWarning", "Network", "Result"),
+        *("Scenario", "compare", "load_scenario", "plots", "read_network", "run_study", "solve"),
+    ]
+    for name in dualcell.__all__:
+        assert inspect.getdoc(getattr(dualcell, name)), name
+    assert {name for name in vars(dualcell) if not name.startswith("_")} <= set(dualcell.__all__)
