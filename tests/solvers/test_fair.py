@@ -9,6 +9,7 @@ from dualcell._model.problem import build_problem
 from dualcell._model.settings import Settings
 from dualcell._solvers.fair import normal
 from dualcell._solvers.fair.relaxation import FINE, Relaxation
+from dualcell._solvers.fair.seats import Seats
 from tests.networks import network_of, random_rates, served_matrix
 from tests.references import objective_value, round_robin_optimum, shares_optimum
 
@@ -113,6 +114,24 @@ def test_rates_nine_orders_of_magnitude_apart_converge(objective):
     rates[:, 0] = 10 ** generator.uniform(-7, 2, 300)
     rates[np.arange(300), generator.integers(1, 12, 300)] = 10 ** generator.uniform(-7, 2, 300)
     assert dualcell.solve(network_of(rates), objective, scheduler="optimal").status == "optimal"
+
+
+@pytest.mark.parametrize("max_links", [1, 2])
+@pytest.mark.parametrize("objective", ["alpha:0.3", "pf", "alpha:3", "max-min"])
+def test_the_seat_bound_holds_from_a_poor_start_and_beats_free_shares(objective, max_links):
+    """A solve never reports a bound under its own value, so this looks at the bound itself."""
+    tighter = 0
+    for seed in range(12):
+        _, rates, macros, weight = small_case(seed, 5)
+        settings = Settings(objective, candidates=2, max_links=max_links)
+        problem = build_problem(network_of(rates, macros, weight), settings)
+        root = Relaxation(problem, settings.alpha, max_links).root(FINE)
+        optimum = round_robin_optimum(rates, macros, weight, objective, max_links)
+        seats = Seats(problem, settings, root, 0.8 * optimum)
+        seats.lower(0.8 * optimum, 300)
+        assert seats.bound >= optimum * (1 - 1e-10), seed
+        tighter += seats.bound < 0.999 * root.bound
+    assert tighter >= 4
 
 
 def test_the_bound_stays_tight_with_one_user_a_cell():

@@ -63,6 +63,12 @@ class Problem:
         on_macro = (small < 0) | ((macro >= 0) & (merit[macro] >= merit[small]))
         return np.stack([np.where(on_macro, macro, -1), np.where(on_macro, -1, small)], axis=1)
 
+    def nearest(self, usage: Floats, max_links: int) -> Ints:
+        """The association nearest to these fractions of each link."""
+        links = self.best_links(usage)
+        both = (usage[links] >= 0.5).all(axis=1, keepdims=True) & (max_links == 2)
+        return np.where(both, links, self.keep_best(links, usage))
+
     def as_pairs(self, link: Ints) -> Ints:
         """Shape (users, 2): the association that uses just these links."""
         links = np.full((self.users, 2), -1)

@@ -12,6 +12,9 @@ from dualcell._model.settings import Settings
 PROVEN_GAP = 1e-6
 """A gap under this counts as optimal."""
 
+CLOSED = 1 + PROVEN_GAP / 2
+"""A search stops when its bound is at most its value times this."""
+
 SLACK = 1e-7
 """The relative rounding error allowed in a constraint."""
 

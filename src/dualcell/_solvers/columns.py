@@ -3,6 +3,7 @@
 import numpy as np
 
 from dualcell._model.arrays import Floats, Ints
+from dualcell._model.compiled import kernel
 
 
 def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:
@@ -12,3 +13,29 @@ def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:
     first = np.zeros(cells + 1, dtype=np.int64)
     np.cumsum(np.bincount(cell, minlength=cells), out=first[1:])
     return first, order[np.argsort(narrow, kind="stable")]
+
+
+@kernel
+def largest_first(work: Floats, begin: int, end: int, count: int) -> float:
+    """Hoare's selection: bring a run's `count` largest to its front, the least last; sum them."""
+    low, high, target = begin, end - 1, begin + count - 1
+    while low < high:
+        pivot = work[target]
+        i, j = low, high
+        while i <= j:
+            while work[i] > pivot:
+                i += 1
+            while work[j] < pivot:
+                j -= 1
+            if i <= j:
+                work[i], work[j] = work[j], work[i]
+                i += 1
+                j -= 1
+        if j < target:
+            low = i
+        if target < i:
+            high = j
+    total = 0.0
+    for row in range(begin, target + 1):
+        total += work[row]
+    return total

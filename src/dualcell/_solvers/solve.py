@@ -16,7 +16,8 @@ from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers import rules
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.exhaustive import solve_exhaustive
-from dualcell._solvers.fair.search import best_round_robin, best_shares
+from dualcell._solvers.fair.free_shares import best_shares
+from dualcell._solvers.fair.round_robin import best_round_robin
 from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.sum_rate.search import best_sum_rate
 

@@ -7,13 +7,13 @@ import numpy as np
 from dualcell._model import progress
 from dualcell._model.arrays import Floats, Ints
 from dualcell._model.problem import Problem
-from dualcell._model.score import PROVEN_GAP, Answer, value_of
+from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
+from dualcell._solvers.fair.seats import rate_for, utility
 from dualcell._solvers.load_model import Columns, solve_columns
 from dualcell._solvers.moves import improve
 
-_CLOSED = 1 + PROVEN_GAP / 2
 _LISTED_A_SECOND = 200_000
 _COLUMNS_A_SECOND = 400
 _NODES_A_SECOND = 20
@@ -39,8 +39,8 @@ def close_mean(
     links, loads, user = _choices(problem, settings.max_links)
     value, order = value_of(problem, settings, found), 1 - settings.alpha
     log_rate = np.log((problem.rate_of(links) / loads).sum(axis=1) / value)
-    utility = np.expm1(np.minimum(order * log_rate, 200.0)) / order if order else log_rate
-    worth = utility * (problem.weight / problem.weight.sum())[user]  # `found` is worth 0.
+    part = problem.weight / problem.weight.sum()
+    worth = utility(log_rate, settings.alpha) * part[user]  # `found` is worth 0.
     price = cell_price * (found.bound / value) ** order
     net = worth - (np.append(price, 0.0)[problem.cell_of(links)] / loads).sum(axis=1)
     best = np.maximum.reduceat(net, np.searchsorted(user, np.arange(problem.users)))
@@ -56,10 +56,7 @@ def close_mean(
         if better is not None and value_of(problem, settings, Answer(better)) > value:
             chosen = better
         ceiling = min(ceiling, proven) if proven > -math.inf else ceiling
-    if 1 + order * ceiling <= 0:
-        return Answer(chosen, bound=found.bound)
-    log_gain = math.log1p(order * ceiling) / order if order else ceiling
-    return Answer(chosen, bound=min(found.bound, value * math.exp(min(log_gain, 200.0))))
+    return Answer(chosen, bound=min(found.bound, value * rate_for(ceiling, settings.alpha)))
 
 
 def close_minimum(problem: Problem, settings: Settings, found: Answer, budget: Budget) -> Answer:
@@ -70,7 +67,7 @@ def close_minimum(problem: Problem, settings: Settings, found: Answer, budget: B
     link, load = _states(problem, np.arange(len(problem.rate)))
     level_of = problem.rate[link] / load / problem.weight[problem.user[link]]
     links, value, bound = found.links, value_of(problem, settings, found), found.bound
-    while bound > value * _CLOSED and budget.left_s() > 0:
+    while bound > value * CLOSED and budget.left_s() > 0:
         progress.report(f"Closing a gap of {bound / value - 1:.3%} with HiGHS")
         level = math.sqrt(value * bound) if bound > 1.1 * value else value * (1 + PROVEN_GAP / 3)
         # One link that reaches the level is enough; rounding a sliver up only relaxes.

@@ -7,9 +7,14 @@ import numpy as np
 from dualcell._model.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
+from dualcell._model.settings import Settings
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.fair.flow import assign
 from dualcell._solvers.fair.relaxation import Relaxed
+
+
+def is_single_pf(problem: Problem, settings: Settings) -> bool:
+    return settings.max_links == 1 and settings.alpha == 1 and bool(np.ptp(problem.weight) == 0)
 
 
 def single_pf(problem: Problem, near: Relaxed) -> Answer:

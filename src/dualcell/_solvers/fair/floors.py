@@ -13,7 +13,7 @@ from dualcell._model.problem import Problem
 from dualcell._model.score import SLACK, Answer
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.fair.shares import ShareSearch
+from dualcell._solvers.fair.branching import ShareSearch
 
 _MET = 1 - SLACK / 2
 

@@ -19,7 +19,18 @@ from dualcell._solvers.fair.convex import Convex, Iterate
 FINE = 1e-7
 """A precision that is enough to prove optimality."""
 
+GOOD_GAP = 2e-4
+"""Under this gap, a large network is not searched further."""
+
+_ROUGH = 5e-5
+_SMALL_LINKS = 10_000
 _CAP_ROUNDS = 3
+
+
+def precision_for(problem: Problem, max_links: int) -> float:
+    """Full precision where it is cheap, or where the relaxation is the problem itself."""
+    slots = problem.users if max_links == 1 else int((problem.strongest() >= 0).sum())
+    return FINE if len(problem.rate) <= max(_SMALL_LINKS, slots) else _ROUGH
 
 
 @dataclass(frozen=True, eq=False)

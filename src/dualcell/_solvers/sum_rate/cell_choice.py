@@ -12,6 +12,7 @@ import numpy as np
 
 from dualcell._model.arrays import Bools, Floats, Ints
 from dualcell._model.compiled import kernel
+from dualcell._solvers.columns import largest_first
 
 STACK_SIZE = 256
 """Room for the pending halves of a bisection: two numbers for each of its levels."""
@@ -114,31 +115,11 @@ def take(
     count: int,
     work: Floats,
 ) -> tuple[float, float]:
-    """Return ``f(count)`` and the least term in it, by Hoare's selection. `count` is 1 or more."""
+    """Return ``f(count)`` and the least term in it. `count` is 1 or more."""
     share = 1.0 / (held + count)
     for row in range(begin, end):
         work[row] = rate[row] * share + bonus[row]
-    low, high, target = begin, end - 1, begin + count - 1
-    while low < high:
-        pivot = work[target]
-        i, j = low, high
-        while i <= j:
-            while work[i] > pivot:
-                i += 1
-            while work[j] < pivot:
-                j -= 1
-            if i <= j:
-                work[i], work[j] = work[j], work[i]
-                i += 1
-                j -= 1
-        if j < target:
-            low = i
-        if target < i:
-            high = j
-    value = held_rate * share
-    for row in range(begin, target + 1):
-        value += work[row]
-    return value, work[target]
+    return held_rate * share + largest_first(work, begin, end, count), work[begin + count - 1]
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from dualcell._model import progress
 from dualcell._model.arrays import Ints
 from dualcell._model.problem import Problem
-from dualcell._model.score import PROVEN_GAP, Answer, value_of
+from dualcell._model.score import CLOSED, Answer, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.load_model import solve_columns
@@ -18,7 +18,6 @@ from dualcell._solvers.rules import Starts
 from dualcell._solvers.sum_rate.decoupled import Decoupled
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
-_CLOSED = 1 + PROVEN_GAP / 2
 _ROUNDS = 4
 _COLUMNS_A_SECOND = 3_000
 _NODES_A_SECOND = 200
@@ -89,7 +88,7 @@ class _Search:
         steps = int(np.clip(1e7 / len(problem.rate), 25, 400))
         for _ in range(_ROUNDS):
             decoupled.lower(self._value, steps)
-            if decoupled.bound <= self._value * _CLOSED:
+            if decoupled.bound <= self._value * CLOSED:
                 break
             self._polish(decoupled.suggestion())
         bound = self._close(decoupled)
@@ -115,7 +114,7 @@ class _Search:
         count = 2 * len(problem.rate) + 200
         if count > most or pairs > 1000 * most:
             return bound
-        while bound > self._value * _CLOSED and budget.left_s() > 0:
+        while bound > self._value * CLOSED and budget.left_s() > 0:
             progress.report(f"Closing a gap of {bound / self._value - 1:.3%} with HiGHS")
             needed = decoupled.bound - self._value
             columns, outside = decoupled.losses(needed * (1 + 1e-9), min(count, most))

@@ -9,24 +9,13 @@ import numpy as np
 from dualcell._model import progress
 from dualcell._model.arrays import Bools, Floats, Ints, sum_by
 from dualcell._model.problem import Problem
-from dualcell._model.score import PROVEN_GAP, Answer
+from dualcell._model.score import CLOSED, Answer
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.balance import balance
-from dualcell._solvers.fair.relaxation import FINE, Relaxation, Relaxed
+from dualcell._solvers.fair.relaxation import FINE, GOOD_GAP, Relaxation, Relaxed, precision_for
 
-GOOD_GAP = 2e-4
-"""Under this gap, a large network is not searched further."""
-
-_CLOSED = 1 + PROVEN_GAP / 2
-_ROUGH = 5e-5
-_SMALL_LINKS = 10_000
-_WORK_A_SECOND = 60_000
-
-
-def precision_for(problem: Problem, max_links: int) -> float:
-    """Full precision where it is cheap, or where the relaxation is the problem itself."""
-    slots = problem.users if max_links == 1 else int((problem.strongest() >= 0).sum())
-    return FINE if len(problem.rate) <= max(_SMALL_LINKS, slots) else _ROUGH
+_WIDE_GAP = 0.005
+_WORK_A_SECOND = 120_000
 
 
 class ShareSearch:
@@ -59,7 +48,7 @@ class ShareSearch:
 
     def _useless(self) -> float:
         """A bound that leaves nothing to search for."""
-        return max(self.value * _CLOSED, 0.0) if self._enough == math.inf else self._enough
+        return max(self.value * CLOSED, 0.0) if self._enough == math.inf else self._enough
 
     def wants_more(self) -> bool:
         return not self.is_done() and (self.gap() > GOOD_GAP or self._precision == FINE)
@@ -100,8 +89,11 @@ class ShareSearch:
         size = len(self._slot)
         relaxation, work = self._relaxation, budget.allows(_WORK_A_SECOND)
         nodes = work / self._root_work
-        # Each split slot takes a level of the tree, so with too few nodes it proves nothing.
-        if self.is_done() or nodes < 2 * np.count_nonzero(self._spread(self.root) > 1e-4):
+        if self.is_done():
+            return
+        # Each split slot takes a level of the tree, so a few nodes help only with a wide gap.
+        levels = int(np.count_nonzero(self._spread(self.root) > 1e-4))
+        if nodes < (2 * levels if self.gap() < _WIDE_GAP else min(2 * levels, 10)):
             return
         tie_break = itertools.count()
         tree = [(-self.bound, next(tie_break), np.ones(size, dtype=np.bool_), self.root)]
