@@ -8,7 +8,7 @@ import dualcell
 from benchmarks import harness
 from dualcell._model.compiled import core_count
 
-_MEMORY_DROPS = 8000
+_MEMORY_DROPS = 2000
 _ONE_POINT = {"users.count": 10}
 
 

@@ -58,6 +58,16 @@ def test_a_list_adds_a_key_to_the_sweep():
     assert plan.values(4) == {"users.count": 4, "small.count": 2}
 
 
+def test_a_swept_switch_keeps_the_keys_of_each_choice():
+    plan = planned("users.count=5", "small.channel=[umi,power-law]")
+    assert plan.points[1].drop(0).links.equals(planned("users.count=5").points[0].drop(0).links)
+
+
+def test_a_scenario_may_be_valid_only_with_a_swept_value():
+    plan = planned("small.count=0", "users.clustered_fraction=0.5", "clusters.count=[1,2]")
+    assert plan.sweep["clusters.count"] == [1, 2]
+
+
 def test_the_sweep_can_be_removed():
     assert planned("study.sweep={}").sweep == {}
     assert make_plan("paper", {"users.count": None}).sweep == {}
@@ -95,8 +105,9 @@ def test_a_method_lays_its_options_over_the_study():
     ]
 
 
-def test_backhaul_limits_choose_the_scheduler_that_can_keep_them():
+def test_rate_limits_choose_the_scheduler_that_can_keep_them():
     assert planned("small.backhaul_mbps=5").methods[0].settings.scheduler == "optimal"
+    assert planned("min_rate=1").methods[0].settings.scheduler == "optimal"
     assert planned().methods[0].settings.scheduler == "round-robin"
 
 

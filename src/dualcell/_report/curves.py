@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -173,7 +173,7 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
         )
     if not is_number:
         names = [style.label(shown(value), 24) for value in values]
-        slant = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 50 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 50 else {}
         ax.set_xticks(range(len(values)), names, **(style.PLAIN | slant))
     elif 0 < _LOG_FROM * min(values) <= max(values) and np.median(values) < max(values) / 4:
         ax.set_xscale("log")

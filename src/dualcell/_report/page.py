@@ -106,6 +106,8 @@ def _maps(result: Result, suffix: str) -> list[Picture]:
     for part, noun in ((users, "user"), (cells, "cell")):
         if missing := len(part.ids) - service_map.placed(part):
             caption += f" Not shown, for want of a position: {counted(missing, noun)}."
+    if service_map.placed(users) > service_map.MOST_DOTS:
+        caption += f" The dots are a random sample of {service_map.MOST_DOTS:,} users."
     maps = [picture(partial(service_map.service_map, result), caption, _MAP_HEIGHT)]
     if service_map.placed(users) > service_map.MOST_LINKED_USERS and service_map.placed(cells):
         caption = "A close-up around the cell with the highest price, with each user's links."

@@ -15,9 +15,9 @@ from dualcell._report import style
 
 MOST_LINKED_USERS = 2000
 """Above this, lines from users to cells would hide each other and the users."""
+MOST_DOTS = 100_000
 
 _CLOSE_UP_USERS = 250
-_MOST_DOTS = 100_000
 _MOST_NAMES = 30
 _MOST_VECTOR_MARKS = 400
 _BEARERS = (  # By 1 for a macro link plus 2 for a small-cell link.
@@ -75,7 +75,7 @@ def _known(places: Floats, window: Floats | None = None) -> Bools:
 def _draw(result: Result, ax: Axes, window: Floats | None) -> Axes:
     users, cells = _places(result.network._users), _places(result.network._cells)
     shown = np.flatnonzero(_known(users, window))
-    most = _MOST_DOTS if window is None else MOST_LINKED_USERS
+    most = MOST_DOTS if window is None else MOST_LINKED_USERS
     if len(shown) > most:
         shown = np.random.default_rng(0).choice(shown, most, replace=False)
     serving = result._cell[shown]
@@ -122,7 +122,7 @@ def _draw_cells(ax: Axes, cells: Cells, places: Floats, shown: Bools) -> list[Ar
             textcoords="offset points",
             fontsize=8,
             bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.8},
-            zorder=5,
+            zorder=2.95,  # Over the users, and under the cells.
             **style.PLAIN,
         )
     return handles

@@ -100,7 +100,7 @@ def make_plan(
         _point(scenario, dict(zip(sweep, values, strict=True)), place)
         for values in itertools.product(*sweep.values())
     ]
-    if any(map(_has_rate_limits, points)):
+    if table.get("min_rate") or any(map(_has_rate_limits, points)):
         table.setdefault("scheduler", "optimal")
     methods = options.methods_of(table, place)
     whole = replace(scenario, _study=table | {"drops": drops, "sweep": sweep})

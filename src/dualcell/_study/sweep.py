@@ -8,7 +8,7 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,7 @@ def load_sweep(
     for key, value in layer.items():
         if not key.startswith("study") and (values := _several(key, value, f"--set {key}")):
             listed[key] = values
-    layer |= {key: values[0] for key, values in listed.items()}
-    if isinstance(source, Scenario):
-        scenario = with_overrides(source, layer)
-    else:
-        scenario = load_scenario(source, layer)
+    scenario = _load(source, layer, listed)
     text = _text(scenario._name)
     lines = key_lines(text)
 
@@ -71,12 +67,28 @@ def load_sweep(
         if key in layer and not _kept(key, layer):
             raise InputError(f"--set {key}: study.sweep sets this key too. Give one of the two.")
     later = _set_later(given, text) | layer.keys()
-    for key in [key for key in sweep if _kept(key, layer)]:
+    for key in [key for key in sweep if _kept(key, layer) and key not in listed]:
         if key in given and key in later:
             sweep[key] = [given[key]]
         elif key in later or (key == "users.count" and "users.file" in later):
             del sweep[key]
     return scenario, sweep | listed, place
+
+
+def _load(source: Scenario | str | os.PathLike[str], layer: Keys, listed: Sweep) -> Scenario:
+    """Swept keys stay as they were, unless the scenario is not valid without one of their values.
+
+    A first value, such as another channel, could erase keys that a later one needs.
+    """
+    load: Callable[[Any, Keys], Scenario] = (
+        with_overrides if isinstance(source, Scenario) else load_scenario
+    )
+    try:
+        return load(source, {key: value for key, value in layer.items() if key not in listed})
+    except InputError:
+        if not listed:
+            raise
+    return load(source, layer | {key: values[0] for key, values in listed.items()})
 
 
 def _whole_key(key: object) -> str:
