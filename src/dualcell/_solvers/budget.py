@@ -26,6 +26,11 @@ class Budget:
     def left_s(self) -> float:
         return max(self.deadline - time.perf_counter(), 0.0)
 
+    def nodes(self, columns: int) -> int:
+        """HiGHS's node limit, which has to stand in for the deadline where there is none."""
+        most = 2**31 - 1
+        return most if self.deadline < math.inf else min(1 + self.allows(5_000 / columns), most)
+
     def allows(self, per_second: float) -> int:
         """How many steps of a kind fit, given how many are allowed for each second of limit."""
         return int(self.seconds * per_second)

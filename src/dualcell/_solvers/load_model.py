@@ -43,7 +43,7 @@ class Columns:
 
 
 def solve_columns(
-    problem: Problem, columns: Columns, per_user: int, scale: float, nodes: int, budget: Budget
+    problem: Problem, columns: Columns, per_user: int, scale: float, budget: Budget
 ) -> tuple[Ints | None, float]:
     """Choose 1 to `per_user` columns for each user, one cell a tier, for the highest worth.
 
@@ -59,7 +59,8 @@ def solve_columns(
     for option, value in {
         "output_flag": False,
         "time_limit": budget.left_s(),
-        "mip_max_nodes": min(max(nodes, 1), 2**31 - 1),
+        "mip_max_nodes": budget.nodes(len(columns.worth)),
+        "mip_pscost_minreliable": 2,
         "mip_feasibility_tolerance": 1e-8,
         "mip_rel_gap": 0.0,
         "mip_abs_gap": _GAP * _WHOLE,

@@ -10,13 +10,12 @@ from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
+from dualcell._solvers.fair.moves import improve
 from dualcell._solvers.fair.seats import rate_for, utility
 from dualcell._solvers.load_model import Columns, solve_columns
-from dualcell._solvers.moves import improve
 
 _LISTED_A_SECOND = 200_000
 _COLUMNS_A_SECOND = 400
-_NODES_A_SECOND = 20
 
 
 def close_mean(
@@ -50,9 +49,7 @@ def close_mean(
     if ceiling > PROVEN_GAP / 2 and useful.sum() <= budget.allows(_COLUMNS_A_SECOND):
         progress.report(f"Closing a gap of {found.bound / value - 1:.3%} with HiGHS")
         columns = Columns(links[useful], loads[useful], worth[useful])
-        better, proven = solve_columns(
-            problem, columns, 1, 1.0, budget.allows(_NODES_A_SECOND), budget
-        )
+        better, proven = solve_columns(problem, columns, 1, 1.0, budget)
         if better is not None and value_of(problem, settings, Answer(better)) > value:
             chosen = better
         ceiling = min(ceiling, proven) if proven > -math.inf else ceiling
@@ -73,8 +70,7 @@ def close_minimum(problem: Problem, settings: Settings, found: Answer, budget: B
         # One link that reaches the level is enough; rounding a sliver up only relaxes.
         cover = np.clip(level_of / level, 1e-8, 1.0)
         columns = Columns.of_links(problem, link, load, np.zeros(len(link)), cover)
-        nodes = budget.allows(_NODES_A_SECOND)
-        better, proven = solve_columns(problem, columns, settings.max_links, 1.0, nodes, budget)
+        better, proven = solve_columns(problem, columns, settings.max_links, 1.0, budget)
         if proven == -math.inf:
             bound = level
         elif better is not None and value_of(problem, settings, Answer(better)) > value:

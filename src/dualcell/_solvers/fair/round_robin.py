@@ -12,9 +12,9 @@ from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.closing import close_mean, close_minimum
 from dualcell._solvers.fair.exact import is_single_pf, single_pf
+from dualcell._solvers.fair.moves import improve
 from dualcell._solvers.fair.relaxation import FINE, GOOD_GAP, Relaxation, Relaxed, precision_for
 from dualcell._solvers.fair.seats import Seats
-from dualcell._solvers.moves import improve
 from dualcell._solvers.rules import Starts
 
 _ANNEALING_WORK = 2e7
@@ -33,7 +33,8 @@ def best_round_robin(
         return single_pf(problem, relaxation.solve(None, 1e-4))
     root = relaxation.root(precision_for(problem, settings.max_links))
     found = search_equal_shares(problem, settings, root, starts(), budget)
-    if settings.max_links == 2 and not _is_closed(problem, settings, found, GOOD_GAP):
+    is_open = not _is_closed(problem, settings, found, GOOD_GAP) and budget.left_s() > 0
+    if settings.max_links == 2 and is_open and _seat_rounds(problem, budget) > 1:
         # The bound's choices are nearly exact for one link a user, and make a good start for two.
         single = replace(settings, max_links=1)
         start = improve(problem, single, problem.keep_best(found.links, problem.rate))
@@ -70,9 +71,7 @@ def _tightened(
     problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
 ) -> Answer:
     """Lower the `Seats` bound round by round, and climb from the association that it suggests."""
-    step_work = (np.bincount(problem.cell) ** 2.0).sum() + 100 * len(problem.rate) + 100_000
-    steps = budget.allows(_SEAT_WORK_A_SECOND / step_work)
-    rounds = min(steps // _SEAT_STEPS_A_ROUND, _SEAT_ROUNDS)
+    rounds = _seat_rounds(problem, budget)
     found = Answer(links, bound=root.bound)
     gap = CLOSED - 1 if precision_for(problem, settings.max_links) == FINE else GOOD_GAP
     if rounds == 0 or _is_closed(problem, settings, found, gap):
@@ -85,6 +84,11 @@ def _tightened(
         links = _best(problem, settings, [links, improve(problem, settings, seats.suggestion())])
         found = Answer(links, bound=seats.bound)
     return found
+
+
+def _seat_rounds(problem: Problem, budget: Budget) -> int:
+    step_work = (np.bincount(problem.cell) ** 2.0).sum() + 100 * len(problem.rate) + 100_000
+    return min(budget.allows(_SEAT_WORK_A_SECOND / step_work / _SEAT_STEPS_A_ROUND), _SEAT_ROUNDS)
 
 
 def _best(problem: Problem, settings: Settings, tries: list[Ints]) -> Ints:

@@ -40,15 +40,20 @@ def _worth(problem: Problem, link: Ints) -> Floats:
 def improve_by_macro(problem: Problem, links: Ints) -> Ints:
     """Re-solve each macro's users exactly, in turn, until nothing changes.
 
-    A user's options are its present links, and its strongest link in a tier that it does not use.
+    A user's options are its present links and, in a tier that it does not use, the link whose
+    cell it would harm least.
     """
     links = links.copy()
-    pairs = np.where(links >= 0, links, problem.strongest())
+    used = links[links >= 0]
+    load, total = _loads(problem, used, problem.cell[used], problem.cells)
+    mean = total / np.maximum(load, 1)
+    gain = (problem.rate * problem.weight[problem.user] - mean[problem.cell]) / (load + 1)[
+        problem.cell
+    ]
+    pairs = np.where(links >= 0, links, problem.best_links(gain))
     first, order = by_cell(problem.cell_of(pairs[:, 0]) + 1, problem.weight, problem.cells + 1)
     groups = [users for users in np.split(order, first[1:-1])[1:] if len(users)]
-    held, held_rate = _small_loads(
-        problem, links[:, 1], problem.cell_of(links[:, 1]), problem.cells
-    )
+    held, held_rate = _loads(problem, links[:, 1], problem.cell_of(links[:, 1]), problem.cells)
     changed_at = np.zeros(problem.cells, dtype=np.int64)
     solved_at = np.full(len(groups), -1)
     for turn in range(_MOST_PASSES * len(groups)):
@@ -57,12 +62,12 @@ def improve_by_macro(problem: Problem, links: Ints) -> Ints:
         if changed_at[cells].max() <= solved_at[turn % len(groups)]:
             continue
         solved_at[turn % len(groups)] = turn
-        own, own_rate = _small_loads(problem, links[users, 1], cell, len(cells))
+        own, own_rate = _loads(problem, links[users, 1], cell, len(cells))
         # A cell of -1 collects the users with no small cell, and must hold nothing.
         others = np.where(cells >= 0, held[cells] - own, 0)
         others_rate = np.where(others > 0, held_rate[cells] - own_rate, 0.0)
         links[users], _ = solve_users(problem, pairs[users], cell, others, others_rate)
-        now, now_rate = _small_loads(problem, links[users, 1], cell, len(cells))
+        now, now_rate = _loads(problem, links[users, 1], cell, len(cells))
         moved = (now != own) | (now_rate != own_rate)
         held[cells[moved]] += (now - own)[moved]
         held_rate[cells[moved]] += (now_rate - own_rate)[moved]
@@ -70,7 +75,7 @@ def improve_by_macro(problem: Problem, links: Ints) -> Ints:
     return links
 
 
-def _small_loads(problem: Problem, link: Ints, cell: Ints, cells: int) -> tuple[Ints, Floats]:
+def _loads(problem: Problem, link: Ints, cell: Ints, cells: int) -> tuple[Ints, Floats]:
     used = link >= 0
     rate = sum_by(cell[used], _worth(problem, link[used]), cells)
     return np.bincount(cell[used], minlength=cells), rate

@@ -11,16 +11,19 @@ from dualcell._model.score import CLOSED, Answer, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.load_model import solve_columns
-from dualcell._solvers.moves import improve
 from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.parts import components
 from dualcell._solvers.rules import Starts
 from dualcell._solvers.sum_rate.decoupled import Decoupled
+from dualcell._solvers.sum_rate.descent import descend
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
-_ROUNDS = 4
+_ROUNDS = 12
+_MOST_POLISHES = 4
+_ANNEALING_LINKS = 10_000_000
+_MOST_HOT_SWEEPS = 300
+_LINKS_A_SECOND = 100_000
 _COLUMNS_A_SECOND = 3_000
-_NODES_A_SECOND = 200
 
 
 def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: Budget) -> Answer:
@@ -85,12 +88,17 @@ class _Search:
         self._polish(self._links)
 
         decoupled = Decoupled(problem, settings.max_links)
-        steps = int(np.clip(1e7 / len(problem.rate), 25, 400))
-        for _ in range(_ROUNDS):
+        size = len(problem.rate)
+        steps = int(np.clip(5e6 / size, 25, 150))
+        for _ in range(max(min(self._budget.allows(_LINKS_A_SECOND / size), _ROUNDS), 1)):
             decoupled.lower(self._value, steps)
-            if decoupled.bound <= self._value * CLOSED:
+            if decoupled.bound > self._value * CLOSED:
+                self._polish(decoupled.suggestion())
+            if decoupled.bound <= self._value * CLOSED or self._budget.left_s() <= 0:
                 break
-            self._polish(decoupled.suggestion())
+        if decoupled.bound > self._value * CLOSED:
+            sweeps = min(_ANNEALING_LINKS // size, _MOST_HOT_SWEEPS)
+            self._polish(descend(problem, settings.max_links, self._links, sweeps))
         bound = self._close(decoupled)
         return Answer(self._links, bound=max(bound, self._value))
 
@@ -101,9 +109,16 @@ class _Search:
 
     def _polish(self, links: Ints) -> None:
         progress.report("Improving one macro at a time")
-        if self._settings.max_links == 2:
-            links = improve_by_macro(self._problem, links)
-        self._offer(improve(self._problem, self._settings, links))
+        problem, settings = self._problem, self._settings
+        value = -np.inf
+        for _ in range(_MOST_POLISHES):
+            if settings.max_links == 2:
+                links = improve_by_macro(problem, links)
+            links = descend(problem, settings.max_links, links)
+            before, value = value, value_of(problem, settings, Answer(links))
+            if value <= before * (1 + 1e-5) or self._budget.left_s() <= 0:
+                break
+        self._offer(links)
 
     def _close(self, decoupled: Decoupled) -> float:
         """Give HiGHS ever more of the columns that could still be in a better association."""
@@ -124,7 +139,6 @@ class _Search:
                     columns,
                     self._settings.max_links,
                     self._value,
-                    budget.allows(_NODES_A_SECOND),
                     budget,
                 )
                 if links is not None:

@@ -1,4 +1,4 @@
-"""Local search under round-robin: one user at a time changes its cells."""
+"""Local search for a fair objective under round-robin: one user at a time changes its cells."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _MAX_MIN_ALPHAS = (4.0, 16.0, 64.0)
 """The least rate ignores most moves, so max-min is approached through ever fairer means."""
 
 _MOST_DESCENT_SWEEPS = 40
-_DESCENT_WORK = 60_000_000
+_DESCENT_WORK = 20_000_000
 """Users rescored before a descent gives up: a move rescores everyone in the cells it touches."""
 
 
@@ -99,7 +99,7 @@ def _state(problem: Problem, settings: Settings, links: Ints, value: float, alph
 def _utility(rate: float, alpha: float) -> float:
     if alpha == 1:
         return math.log(rate)
-    return rate if alpha == 0 else math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
+    return math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
 
 
 @kernel
