@@ -14,7 +14,7 @@ MAY_IMPORT = {
     "_solvers": {"_model"},
     "_files": {"_model", "_radio"},
     "_report": {"_model"},
-    "_study": {"_model", "_radio", "_solvers", "_files", "_report"},
+    "_study": {"_model", "_radio", "_solvers", "_files", "_report", "__version__"},
     "plots": {"_model", "_report"},
     "_cli": {"_model", "_radio", "_solvers", "_files", "_report", "_study", "__version__"},
     "__main__": {"_cli"},

@@ -20,7 +20,7 @@ from dualcell._radio.settings import ScenarioSettings
 from dualcell._radio.users import Crowd
 from dualcell._radio.vector_math import Keys, from_db, log, log10, scramble, uniform, vectorised
 
-MOST_LINKS = 200_000_000
+MOST_LINKS = 40_000_000
 MOST_PAIRS = 100_000_000_000
 
 _BLOCK_USERS = 480

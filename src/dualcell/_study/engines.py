@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-import dualcell
+from dualcell import __version__
 from dualcell._model.errors import InputError
 from dualcell._study.drops import Batch, Row
 
@@ -84,7 +84,7 @@ class _Pool:
 
     def submit(self, batch: Batch) -> Pending:
         try:
-            return self._executor.submit(_work, batch, dualcell.__version__)
+            return self._executor.submit(_work, batch, __version__)
         except BrokenExecutor:
             self.close()
             self._start()
@@ -109,7 +109,7 @@ class _Cluster:
 
     def submit(self, batch: Batch) -> Pending:
         with self._connected():  # As an argument, the batch would be taken apart by Dask.
-            return self._executor.submit(partial(_work, batch, dualcell.__version__))
+            return self._executor.submit(partial(_work, batch, __version__))
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -153,8 +153,8 @@ def _connect(address: str) -> Any:
 
 
 def _work(batch: Batch, version: str) -> tuple[list[Row], float]:
-    if version != dualcell.__version__:
-        raise InputError(f"it has dualcell {dualcell.__version__}, and this is {version}")
+    if version != __version__:
+        raise InputError(f"it has dualcell {__version__}, and this is {version}")
     _limit_blas()
     return batch.solve()
 
