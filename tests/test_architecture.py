@@ -14,9 +14,9 @@ MAY_IMPORT = {
     "_solvers": {"_model"},
     "_files": {"_model", "_radio"},
     "_report": {"_model"},
-    "_study": {"_model", "_radio", "_solvers", "_files", "_report", "__version__"},
+    "_study": {"_model", "_radio", "_solvers", "_files", "_report"},
     "plots": {"_model", "_report"},
-    "_cli": {"_model", "_radio", "_solvers", "_files", "_report", "_study", "__version__"},
+    "_cli": {"_model", "_radio", "_solvers", "_files", "_report", "_study"},
     "__main__": {"_cli"},
 }
 
@@ -45,7 +45,7 @@ def test_imports_go_one_way():
         part = Path(path.relative_to(PACKAGE).parts[0]).stem
         if part != "__init__":
             imported = set(imported_parts(path.read_text(encoding="utf-8")))
-            assert imported <= MAY_IMPORT[part] | {part}, path
+            assert imported <= MAY_IMPORT[part] | {part, "__version__"}, path
 
 
 def test_the_public_names_are_kept():

@@ -32,7 +32,7 @@ def run_session(text):
         output = " ".join((run.stderr + run.stdout).split())
         fails = any(line.startswith(("error:", "infeasible:")) for line in shown)
         assert (run.returncode != 0) == fails, f"{command}\n{output}"
-        for part in "...".join(shown).split("..."):
+        for part in (part for line in shown for part in line.split("...")):
             assert " ".join(part.split()) in output, command
 
 
