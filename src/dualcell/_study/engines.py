@@ -2,19 +2,22 @@
 
 import logging
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from dualcell import __version__
 from dualcell._model.errors import InputError
+from dualcell._radio.scenario import Scenario
 from dualcell._study.drops import Batch, Row
 
 Pending = Future[tuple[list[Row], float]]
@@ -156,7 +159,13 @@ def _work(batch: Batch, version: str) -> tuple[list[Row], float]:
     if version != __version__:
         raise InputError(f"it has dualcell {__version__}, and this is {version}")
     _limit_blas()
-    return batch.solve()
+    return replace(batch, scenario=_shared(pickle.dumps(batch.scenario))).solve()
+
+
+@lru_cache(maxsize=2)
+def _shared(scenario: bytes) -> Scenario:
+    """One copy for all batches of a point, so that what its drops share is worked out once."""
+    return pickle.loads(scenario)
 
 
 @cache
