@@ -6,8 +6,11 @@ import numpy as np
 import polars as pl
 
 from dualcell._files import limits
+from dualcell._files.compound import refuse_reused_ids
+from dualcell._files.naming import Column
 from dualcell._files.numbers import MISSING_MARKS
 from dualcell._files.table import Table
+from dualcell._files.unread import warn_of_unread
 from dualcell._model.arrays import Bools, Floats
 from dualcell._model.network import Cells
 
@@ -31,6 +34,8 @@ def read_cells(table: Table) -> Cells:
     limits.check_limit(table.place, len(table), limits.CELLS, "cells")
     key = table.find("cell", unique=True) or table.find("site") or table.require("cell")
     tier, width = table.require("tier"), table.require("bandwidth_mhz")
+    if table.raw(key).is_duplicated().any():
+        refuse_reused_ids(table, key)
     ids, is_small, bandwidth = table.ids(key), table.is_small(tier), table.numbers(width)
     table.refuse(~(bandwidth > 0), width, "must be a bandwidth of more than zero")
     units = " or ".join(table.naming.flag(f"bandwidth_{u}", width.header) for u in ("khz", "hz"))
@@ -46,6 +51,7 @@ def read_cells(table: Table) -> Cells:
     if column := table.find("backhaul_mbps"):
         backhaul = _filled(table.numbers(column, infinite=True), np.inf)
         table.refuse(backhaul <= 0, column, "must be more than zero. For no limit, leave it empty")
+    warn_of_unread(table, "backhaul_mbps")
     return Cells(ids, is_small, bandwidth, _carriers(table, is_small), scs, backhaul)
 
 
@@ -58,10 +64,20 @@ def _carriers(table: Table, is_small: Bools) -> pl.Series:
             text = table.text(column)
             is_mark = text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False)
             text = text.set(is_mark, None).str.replace(r"^(\d+)[.,]0+$", "${1}")
+            if name == "earfcn":
+                text = text.set(pl.Series(is_nr_only(table, column)), None)
             carrier = carrier.fill_null(text)
     carrier = carrier.fill_null(pl.Series(["macro", "small"]).gather(is_small.astype(np.int64)))
     spelling = pl.col("name").first().over(pl.col("name").str.to_lowercase())
     return carrier.to_frame("name").select(spelling).to_series()  # N77 and n77 are one carrier.
+
+
+def is_nr_only(table: Table, earfcn: Column) -> Bools:
+    """Where an EARFCN of 0, which is a real channel, only fills the field of an NR cell."""
+    is_zero = table.text(earfcn).eq_missing("0")
+    if is_zero.any() and (nr := table.find("nr_arfcn")):
+        return (is_zero & table.text(nr).str.contains("^[1-9]").fill_null(False)).to_numpy()
+    return np.zeros(len(table), dtype=np.bool_)
 
 
 def read_users(table: Table) -> UserRows:
@@ -74,6 +90,7 @@ def read_users(table: Table) -> UserRows:
     if column := table.find("min_rate_mbps"):
         floor = table.numbers(column)
         table.refuse(floor < 0, column, "must be zero or more")
+    warn_of_unread(table, "weight", "min_rate_mbps")
     return UserRows(table.ids(key) if key else None, weight, floor)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from dualcell._files.compound import refuse_reused_ids
 from dualcell._files.latest import Entries, has_value, joined, latest_links
 from dualcell._files.measurements import read_values
 from dualcell._files.naming import Column, Naming
@@ -15,6 +16,7 @@ from dualcell._files.shapes import Shape, find_shape
 from dualcell._files.sources import Source, read_table
 from dualcell._files.table import Table
 from dualcell._files.times import Moment, Times, read_times
+from dualcell._files.unread import warn_of_link_columns
 from dualcell._model import progress
 from dualcell._model.arrays import Bools, Ints
 from dualcell._model.errors import InputError, InputWarning, counted, listing
@@ -191,16 +193,20 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
         cell = log.cells.add(pl.Series(names, dtype=pl.String), table.place)
         cell = np.broadcast_to(cell, (len(table), len(names)))
     else:
-        cell = cell_numbers(table, [n for n in names if isinstance(n, Column)], log.cells)
+        columns = [name for name in names if isinstance(name, Column)]
+        refuse_reused_ids(table, columns[0])
+        cell = cell_numbers(table, columns, log.cells)
     measured, named = has_value(values), cell >= 0
     if len(log.cells.ids) > known:
         _record_unknown(log, table, cell, measured & (cell >= known))
     log.notes += _column_notes(part) + notes
+    warn_of_link_columns(table, shape)
 
     # In a log with a row a link, an empty value stays, since it ends the link's earlier ones.
     keep = named if shape.kind == "link" and part.times else named & measured
     if current is not None:
         part.dropped["reports before their user's latest"] = len(table) - int(current.sum())
+        _warn_of_empty_reports(log, part, keep, current)
         keep = keep & current[:, None]
     half = named != measured if shape.kind == "report" else ~(named & measured)
     if missing := int(np.count_nonzero(half)):
@@ -218,6 +224,23 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
     rows = np.nonzero(keep)[0]
     kept = {name: array[keep] for name, array in values.items()}
     return Entries(part.user[rows], cell[keep], kept, None if time is None else time[rows])
+
+
+def _warn_of_empty_reports(log: Log, part: Part, links: Bools, current: Bools) -> None:
+    """An event row at the end of a log looks like a report that hears nothing."""
+    has_link = np.logical_or.reduce(links, axis=1)
+    empty = current & ~has_link
+    if empty.any():
+        empty &= np.isin(part.user, part.user[has_link & ~current])
+        empty &= ~np.isin(part.user, part.user[has_link & current])
+    if empty.any():
+        row = int(empty.argmax())
+        _warn(
+            f"{part.table.place}, {part.table.line(row)}: the latest report is empty for "
+            f"{counted(len(np.unique(part.user[empty])), 'user')}, such as "
+            f"{log.users.ids[int(part.user[row])]!r}, so their earlier links do not count. "
+            "If such rows are events and not reports, remove them, or use --at."
+        )
 
 
 def _record_unknown(log: Log, table: Table, cell: Ints, is_unknown: Bools) -> None:

@@ -23,7 +23,7 @@ _COMMON = {
     "time": (
         "timestamp datetime meastimestamp meastimestamprf meastime measurementtime reporttime "
         "simtime simulationtime timeutc timestamputc utc epoch unixtime",
-        "t ts date",
+        "t ts date logtime localtime gpstime systemtime sampletime eventtime zeit zeitstempel",
     ),
     "sinr_db": ("sssinr rssinr csisinr dlsinr sinrdl cinr snir widebandsinr", "snr rssnr dlsnr"),
     "rsrp_dbm": ("ssrsrp ssbrsrp csirsrp dlrsrp rsrpdl", ""),
@@ -38,8 +38,12 @@ _COMMON = {
     "band": ("frequencyband freqband", ""),
     "scs_khz": ("subcarrierspacing", ""),
     "backhaul_mbps": ("backhaulcapacity backhaullimit backhaulrate", ""),
-    "weight": ("userweight ueweight", ""),
-    "min_rate_mbps": ("minimumrate ratemin gbr guaranteedrate", ""),
+    "weight": ("weights userweight ueweight", ""),
+    "min_rate_mbps": (
+        "minimumrate ratemin gbr guaranteedrate gbrdl dlgbr guaranteedbitrate minbitrate "
+        "minthroughput minimumthroughput ratefloor",
+        "",
+    ),
     "x_m": ("posx xpos positionx xposition xcoord xcoordinate easting", ""),
     "y_m": ("posy ypos positiony yposition ycoord ycoordinate northing", ""),
     "lat": ("latitude gpslat gpslatitude sitelat sitelatitude", ""),
@@ -47,7 +51,7 @@ _COMMON = {
     "height_m": ("antennaheight antheight heightagl mastheight agl", "z"),
     "azimuth_deg": ("az azi antennaazimuth bearing", "direction orientation"),
     "tilt_deg": ("downtilt antennatilt", ""),
-    "power_dbm": ("txpower transmitpower ptx maxtxpower txpwr", ""),
+    "power_dbm": ("txpower transmitpower ptx maxtxpower txpwr", "maxpower totalpower"),
 }
 NAMES = tuple(_COMMON)
 """Every column that can be asked for."""
@@ -78,9 +82,12 @@ _SPELLINGS = [
     (r"(?<![a-z])feet(?![a-z])", " ft "),
     (r"(?<![a-z])sec(?:onds?)?(?![a-z])", " s "),
 ]
+_SCALE = re.compile(r"(?i)(?<![\d.])0[.,]\d+ ?(db|[kmg]hz|deg|°)|[x*/] ?10+\b|\b10+ ?[x*]|tenths")
+_OTHER_QUANTITY = re.compile(r"(?i)[(\[{][^)\]}]*\b(ul|uplink|pusch|pucch|srs|amsl|asl)\b")
+_PER_ELEMENT = re.compile(r"(?i)power.*[(\[{][^)\]}]*\b(c?rs|ssb|re|epre|eirp)\b")
 _SLOT = re.compile(
     r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!srp|ssi|ate)|nb|adj)"
-    r"|lte|(?<![si])nr|(?<=pci)nr|macro|small|pscell|(?<!rsr)pcell"
+    r"|detected|monitored|lte|(?<![si])nr|(?<=pci)nr|macro|small|pscell|(?<!rsr)pcell|(?<![a-z])scell"
 )
 
 _TIERS = {
@@ -149,7 +156,7 @@ def split_unit(header: str) -> tuple[str, str]:
     unit = ""
     remark = r"[(\[{](?!\d+[)\]}])([^)\]}]*)[)\]}]| #\d+$"
     for inside in re.findall(remark, header):
-        unit = unit or as_unit(inside) or ("index" if "index" in _words(inside) else "")
+        unit = unit or as_unit(inside) or _unit_within(inside)
     words = _words(re.sub(remark, " ", header))
     if len(words) > 1 and words[-1] in _UNIT_WORDS and not _is_id_word("".join(words)):
         unit = words.pop()
@@ -163,6 +170,17 @@ def split_unit(header: str) -> tuple[str, str]:
     return stem, unit
 
 
+def _unit_within(remark: str) -> str:
+    """The unit in a remark such as ``DL, kHz``. One with a scale is kept whole, and refused."""
+    if _SCALE.search(remark):
+        return remark.strip()
+    words = _words(remark)
+    if "index" in words:
+        return "index"
+    units = [word for word in words if word in _UNIT_WORDS and len(word) > 1]
+    return units[0] if len(units) == 1 and not re.search(r"\d|/|\bper\b", remark) else ""
+
+
 def _is_id_word(word: str) -> bool:
     return any(meaning.name in ("ue", "cell") for meaning in _WORDS.get(word, ()))
 
@@ -170,12 +188,15 @@ def _is_id_word(word: str) -> bool:
 @lru_cache(maxsize=2**16)
 def meanings(header: str) -> tuple[Meaning, ...]:
     """The columns of ours that a header could be."""
+    if _OTHER_QUANTITY.search(header) or _PER_ELEMENT.search(header):
+        return ()
     stem, unit = split_unit(header)
     if stem == "carrier" and unit in _HERTZ:
         return (Meaning("frequency_mhz", 1),)
     if found := _WORDS.get(stem + unit) or _WORDS.get(stem):
         return tuple(found)
-    stem = stem.removeprefix("l3")
+    stem = stem.removeprefix("l3").replace("4g", "lte").replace("5gnr", "nr").replace("5g", "nr")
+    stem = re.sub(r"(?<=\d)(st|nd|rd|th)(?=n)", "", stem)
     stem = re.sub(r"^n(?=\d|cell)|(?<=rsrp|sinr)n(?=\d)|(?<=pci)n(?=\d)", "nb", stem)
     slot = "".join(match.lastgroup or match[0] for match in _SLOT.finditer(stem))
     slot += "".join(number.lstrip("0") or "0" for number in re.findall(r"\d+", stem))

@@ -38,10 +38,15 @@ class _Rule:
         if "*" in self.pattern and self.pattern not in headers:
             shape = "(.+)".join(re.escape(part) for part in self.pattern.split("*"))
             matches = (re.fullmatch(shape, header, re.IGNORECASE) for header in headers)
-            found = [(match[0], " ".join(match.groups())) for match in matches if match]
+            found = [(match[0], _slot(match, self.pattern)) for match in matches if match]
         else:
             found = [(header, "") for header in headers_called(self.pattern, headers)]
         return [Column(h, self.name, self.unit or split_unit(h)[1], s, True) for h, s in found]
+
+
+def _slot(match: re.Match[str], pattern: str) -> str:
+    """What the stars stand for. In ``N* PCI+N* EARFCN``, both stand for one text."""
+    return " ".join(dict.fromkeys(match.groups()) if "+" in pattern else match.groups())
 
 
 def headers_called(wanted: str, headers: Sequence[str]) -> list[str]:
@@ -92,6 +97,10 @@ class Naming:
     def chosen(self, headers: Sequence[str]) -> list[Column]:
         """The columns that the user picks among `headers`."""
         return [column for rule in self._rules for column in rule.columns(headers)]
+
+    def sums(self) -> list[str]:
+        """The ids that the user builds from several headers, as in ``PCI+EARFCN``."""
+        return [r.pattern for r in self._rules if "+" in r.pattern and r.name in ("ue", "cell")]
 
     def is_off(self, name: str) -> bool:
         """Whether the user has turned this column off."""

@@ -10,11 +10,13 @@ import numpy as np
 import polars as pl
 
 from dualcell._files import limits, names
+from dualcell._files.cells import is_nr_only
 from dualcell._files.naming import Column, Naming, headers_called
 from dualcell._files.positions import in_metres, read_positions
 from dualcell._files.scenario_keys import Place
 from dualcell._files.sources import read_table, split_sheet
 from dualcell._files.table import Table
+from dualcell._files.unread import warn_of_unread
 from dualcell._model.arrays import Bools, Floats
 from dualcell._model.errors import InputError, counted, listing
 from dualcell._radio.bands import channel_frequency_mhz
@@ -24,6 +26,7 @@ from dualcell._radio.users import USER_COLUMNS
 
 _Columns = dict[str, Any]
 
+_OTHER_HEADERS = {"gain_dbi": ("antenna gain", "antenna gain dbi", "gain")}
 _INDOOR = dict.fromkeys(["1", "true", "yes", "y", "indoor", "indoors"], 1.0) | dict.fromkeys(
     ["0", "false", "no", "n", "outdoor", "outdoors"], 0.0
 )
@@ -95,8 +98,9 @@ def _frame(
 
 def _by_header(table: Table, name: str) -> Column | None:
     """A column that only scenarios have, and that goes by one name."""
-    found = headers_called(name, table.headers)
-    return Column(found[0]) if found else None
+    spellings = (name, *_OTHER_HEADERS.get(name, ()))
+    found = [header for word in spellings for header in headers_called(word, table.headers)]
+    return Column(found[0], name) if found else None
 
 
 def _in_range(table: Table, column: Column, low: float, high: float, unit: str) -> Floats:
@@ -140,6 +144,9 @@ def _sites(table: Table, layout: Layout, place: Place) -> _Columns:
     if (ids := _cell_ids(table)) is not None:
         columns["cell"] = ids
     columns["is_small"] = _tiers(table, layout, labels, place)
+    warn_of_unread(
+        table, "azimuth_deg", "height_m", "power_dbm", "bandwidth_mhz", "tilt_deg", "backhaul_mbps"
+    )
     return columns
 
 
@@ -149,6 +156,8 @@ def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
     frequency_mhz = np.full(len(table), np.nan)
     for channel in filter(None, [table.find("earfcn"), table.find("nr_arfcn")]):
         number = table.numbers(channel)
+        is_filler = is_nr_only(table, channel) if channel.name == "earfcn" else number == 0
+        number = np.where(is_filler, np.nan, number)
         found_mhz = channel_frequency_mhz(number)
         unknown = np.isnan(found_mhz) & ~np.isnan(number)
         table.refuse(unknown, channel, "is not the EARFCN or NR-ARFCN of a downlink channel")
@@ -267,4 +276,5 @@ def _users(table: Table) -> _Columns:
         columns["indoor"] = words.replace_strict(_INDOOR, default=None, return_dtype=pl.Float64)
         unknown = columns["indoor"].is_null() & words.is_not_null()
         table.refuse(unknown.to_numpy(), indoor, "must be true or false")
+    warn_of_unread(table, "weight", "min_rate_mbps")
     return columns

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from dualcell._files import limits
+from dualcell._files.compound import add_joined
 from dualcell._files.delimited import read_delimited
 from dualcell._files.header import unique_headers
 from dualcell._files.ids import id_keys
@@ -61,6 +62,7 @@ def read_table(
             raise InputError(f"{place} cannot be read: {_first_line(error)}") from None
     if not len(table):
         raise table.error(None, "the table is empty: it has no rows of data.")
+    add_joined(table)
     naming.saw(table.headers)
     return table
 
@@ -118,6 +120,8 @@ def _frame(source: Source, place: str, naming: Naming, cells: pl.Series | None) 
         columns = list(source.items())
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
         columns = _pandas_columns(source)
+    elif hasattr(source, "iloc"):  # A pandas series, as from a groupby.
+        columns = _pandas_columns(source.to_frame())
     elif hasattr(source, "__arrow_c_stream__"):
         return pl.DataFrame(source)
     elif isinstance(source, list | tuple) and source and isinstance(source[0], Mapping):

@@ -15,6 +15,7 @@ _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|count)\s*:?",
     re.IGNORECASE,
 )
+_EXTREME = re.compile(r"(min(imum)?|max(imum)?|std\.? ?(dev)?)\.?\s*:?", re.IGNORECASE)
 _REMARK = re.compile(
     r"(end|generated|exported|created|printed|report|source|notes?|page|rows|records|total"
     r"|copyright|confidential)(:|$| (?!\d+$))|page \d|[(\[]?\d+ (rows|records)|[#©*]|\W+$",
@@ -79,7 +80,11 @@ def _footer(table: Table) -> list[str]:
         lead, fill = leads[index], len(rows[index])
         sparse = fill < max(map(len, rows[:index])) and fill <= 2
         is_total = _TOTAL.fullmatch(lead) and not _TOTAL.fullmatch(leads[0])
-        if is_total or (sparse and (lead.endswith(":") or is_remark(lead))):
+        if (
+            is_total
+            or _is_extreme(leads, index)
+            or (sparse and (lead.endswith(":") or is_remark(lead)))
+        ):
             start = index
         elif not sparse:
             break
@@ -87,6 +92,15 @@ def _footer(table: Table) -> list[str]:
             is_like_id = re.sub(r"\d+", "0", lead) == re.sub(r"\d+", "0", leads[index - 1])
             start = start if is_like_id else index
     return leads[start:]
+
+
+def _is_extreme(leads: list[str], index: int) -> bool:
+    """Whether a row is a minimum or a maximum among other statistics. Alone, Max is a user."""
+    lead, above = leads[index], leads[index - 1]
+    if not _EXTREME.fullmatch(lead) or _EXTREME.fullmatch(leads[0]):
+        return False
+    beside = [other for other in leads[index - 1 : index + 2] if other != lead]
+    return bool(_TOTAL.fullmatch(above)) or any(map(_EXTREME.fullmatch, beside))
 
 
 def _follows_gap(table: Table, row: int) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,7 +16,7 @@ from dualcell._files.naming import Column
 from dualcell._files.numbers import NO_VALUE
 from dualcell._files.table import Table
 from dualcell._model.arrays import Bools, Floats
-from dualcell._model.errors import InputError
+from dualcell._model.errors import InputError, InputWarning
 
 Moment = str | float | datetime.date | datetime.time | np.datetime64
 
@@ -32,6 +33,7 @@ _RESPELLINGS = {
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _DAY_S = 86400
+_NIGHT_GAP_S = 14 * 3600
 _UNIX_2000_S = 946_684_800
 
 
@@ -122,6 +124,13 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
             unclear = "could have the day or the month first. Write dates as 2024-01-31"
             table.refuse(stamps["is_unclear"].to_numpy()[code], column, unclear)
     span = f"from {distinct[int(seconds.argmin())]} to {distinct[int(seconds.argmax())]}"
+    if not has_date[0] and np.diff(np.sort(seconds)).max(initial=0) > _NIGHT_GAP_S:
+        warnings.warn(
+            f"{table.place}: the clock times run {span}, with none for most of the day. If the log "
+            "passes midnight, add a Date column: without one, the evening counts as the latest.",
+            InputWarning,
+            stacklevel=2,
+        )
     kind: Literal["date", "clock"] = "date" if has_date[0] else "clock"
     return Times(kind, seconds[code], span, zone_s=stamps["zone"][0] or 0.0)
 
