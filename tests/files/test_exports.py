@@ -93,3 +93,18 @@ def test_a_site_lists_unread_power_draws_a_warning(tmp_path):
     saved(tmp_path, "site,x,y,Power (RS)\nA,0,0,15.2\nB,300,0,15.2\n", "sites.csv")
     with pytest.warns(InputWarning, match=r"'Power \(RS\)' went unread"):
         load_scenario(saved(tmp_path, '[layout]\nfile = "sites.csv"\n', "town.toml"))
+
+
+def test_a_drive_test_is_not_heard_all_at_once(tmp_path):
+    links = saved(tmp_path, "Time,MS,PCI,RSRP\n10:00:00,1,M1,-70\n11:00:00,1,S1,-90\n")
+    with pytest.warns(InputWarning, match="up to 3,600 s apart"):
+        read_network(links, CELLS)
+    assert pairs(read(links, columns={"ue": ""})) == [("1", "M1"), ("2", "S1")]
+
+
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [({"Backhaul": "Fibre"}, "--column 'backhaul_mbps='"), ({"SCS": 1}, "subcarrier spacing")],
+)
+def test_a_cell_column_that_holds_something_else(tmp_path, extra, cause):
+    assert cause in refusal(saved(tmp_path, LINKS), CELLS | extra)

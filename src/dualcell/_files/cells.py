@@ -18,6 +18,7 @@ DEFAULT_SCS_KHZ = 15.0
 
 _WIDEST_MHZ = 4500.0
 _SCS_KHZ = (1.0, 4000.0)
+_NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def read_cells(table: Table) -> Cells:
     scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
     if column := table.find("scs_khz"):
         scs = _filled(table.numbers(column), DEFAULT_SCS_KHZ)
-        outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1])
+        outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1]) | np.isin(scs, _NUMEROLOGIES)
         table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
     if column := table.find("backhaul_mbps"):
         backhaul = _filled(table.numbers(column, infinite=True), np.inf)

@@ -21,6 +21,8 @@ from dualcell._model import progress
 from dualcell._model.arrays import Bools, Ints
 from dualcell._model.errors import InputError, InputWarning, counted, listing
 
+_STALE_S = 60.0
+
 
 @dataclass(eq=False)
 class Part:
@@ -110,10 +112,28 @@ def read_log(
             f"{counted(log.twice, 'link')} listed twice or more {when}, such as user {user!r} to "
             f"cell {cell!r}: kept the stronger value."
         )
+    if all(part.times and part.times.kind != "number" for part in parts):
+        _warn_of_stale_links(log)
     if log.older or current:
         moment = "" if at is None else f" at {at}"
         log.notes.append(f"the links are a log over time: used the latest reports{moment}.")
     return log
+
+
+def _warn_of_stale_links(log: Log) -> None:
+    """With a row a link, a moving user keeps every cell that it ever passed."""
+    user, time = log.links.user, log.links.time
+    if time is None or not len(user):
+        return
+    starts = np.flatnonzero(np.diff(user, prepend=-1))
+    age = np.maximum.reduceat(time, starts) - np.minimum.reduceat(time, starts)
+    if stale := int(np.count_nonzero(age > _STALE_S)):
+        flag = log.parts[0].table.naming.flag("ue", "")
+        _warn(
+            f"the links of {counted(stale, 'user')} were measured up to {age.max():,.0f} s apart, "
+            f"as for {log.users.ids[int(user[starts[age.argmax()]])]!r}, but count as heard at "
+            f"once. For a drive test, {flag} makes each row a user."
+        )
 
 
 def _warn(message: str) -> None:
@@ -256,7 +276,7 @@ def _column_notes(part: Part) -> list[str]:
     if shape.ue is None:
         spare = [header for header in table.headers if header not in table.used]
         message = f"{table.place}: there is no user column, so each row is a user."
-        if spare and shape.kind == "link":
+        if spare and shape.kind == "link" and not table.naming.is_off("ue"):
             _warn(f"{message} If it is among {listing(spare)}, use {table.naming.flag('ue')}.")
         elif table.is_text or shape.kind != "matrix":
             notes.append(message)

@@ -26,6 +26,7 @@ from dualcell._model.arrays import Bools, Floats, Ints
 from dualcell._model.errors import InputError, did_you_mean, listing
 
 BLANKS = " \t\n\r\u00a0\u200b\u202f\u3000\ufeff"
+_OPTIONAL = ("backhaul_mbps", "weight", "min_rate_mbps", "azimuth_deg", "height_m", "power_dbm")
 
 
 @dataclass(eq=False)
@@ -219,7 +220,11 @@ class Table:
                 text = values.cast(pl.String)
                 found = numbers.parse(text, column.unit, wanted, self.decimal_comma)
         except numbers.BadNumberError as bad:
-            raise self._bad_value(bad.row, column, bad.cause) from None
+            cause = bad.cause
+            if cause == "is not a number" and column.name in _OPTIONAL:
+                off = self.naming.flag(column.name, "")
+                cause += f". Leave the field empty for the default, or ignore the column with {off}"
+            raise self._bad_value(bad.row, column, cause) from None
         if not infinite:
             self.refuse(np.isinf(found), column, "is not a finite number")
         return found
