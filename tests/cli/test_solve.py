@@ -63,6 +63,31 @@ def test_compare_prints_every_row_and_the_gain(cli, files, tmp_path):
     assert len((tmp_path / "out" / "comparison.csv").read_text().splitlines()) == 9
 
 
+def test_compare_shows_the_fair_objective_that_it_chose_by(cli, files):
+    lines = cli("compare", *files, "--objective", "max-min").stdout.splitlines()
+    assert "Minimum rate" in lines[0]
+    assert lines[8].split()[:3] == ["fair", "dual", "1.00"]
+
+
+def test_a_study_folder_is_not_written_into(cli, files, tmp_path):
+    cli(
+        "study",
+        "paper",
+        "--set",
+        "users.count=5",
+        "--drops",
+        2,
+        "--jobs",
+        1,
+        "--out",
+        tmp_path / "s",
+    )
+    report = (tmp_path / "s" / "report.html").read_bytes()
+    run = cli("solve", *files, "--out", tmp_path / "s")
+    assert run.exit_code == 2 and "holds a study" in run.stderr
+    assert (tmp_path / "s" / "report.html").read_bytes() == report
+
+
 def test_infeasible_exits_3_and_leaves_an_old_result_whole(cli, files, tmp_path):
     cli("solve", *files, "--out", tmp_path / "out")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}

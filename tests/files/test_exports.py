@@ -108,3 +108,22 @@ def test_a_drive_test_is_not_heard_all_at_once(tmp_path):
 )
 def test_a_cell_column_that_holds_something_else(tmp_path, extra, cause):
     assert cause in refusal(saved(tmp_path, LINKS), CELLS | extra)
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"Bandwidth": [100, 273]}, "273 looks like a count of resource blocks"),
+        ({"BW": [20, 20], "Carrier": ["Op", "Op"], "EARFCN": [1617, 3350]}, "carrier=EARFCN"),
+    ],
+)
+def test_a_cell_table_that_may_mean_something_else_gets_a_warning(columns, warning):
+    cells = {"cell": ["M", "S"], "tier": ["macro", "small"]} | columns
+    with pytest.warns(InputWarning, match=warning):
+        read_network({"ue": ["a"], "cell": ["M"], "sinr_db": [3.0]}, cells)
+
+
+def test_a_bandwidth_may_end_in_m():
+    cells = {"cell": ["M"], "tier": ["macro"], "bandwidth": ["20M"]}
+    network = read_network({"ue": ["a"], "cell": ["M"], "sinr_db": [3.0]}, cells)
+    assert network.cells["bandwidth_mhz"].to_list() == [20]

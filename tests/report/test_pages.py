@@ -94,7 +94,8 @@ def test_a_comparison_page_shows_every_method(opened, awkward):
     comparison = compare(awkward)
     page = opened(comparison_page(comparison))
     assert words.dual_gain(comparison) in page.texts["p"]
-    assert {*comparison.results, *AWKWARD} <= set(page.texts["td"]) & set(page.texts["text"])
+    in_table = {text.removesuffix(" dB)").rsplit(" (", 1)[0] for text in page.texts["td"]}
+    assert {*comparison.results, *AWKWARD} <= in_table & set(page.texts["text"])
 
 
 @pytest.mark.parametrize("counts", [[4, 6], 4])

@@ -127,14 +127,13 @@ def _deliver(
     as_json: bool,
 ) -> None:
     """Check `out`, do the work, print it, and then write it, so a failed write loses no answer."""
-    from dualcell._files.output import check_folder
-    from dualcell._files.results import RESULT_FILES, write_results
+    from dualcell._files.results import check_results_folder, write_results
     from dualcell._model.result import Result
     from dualcell._report.text import comparison_text, result_text
 
     def checked_work() -> "Result | Comparison":
         if out is not None:
-            check_folder(out, [path for path in inputs if path], RESULT_FILES)
+            check_results_folder(out, [path for path in inputs if path])
         return work()
 
     def write(folder: Path) -> None:

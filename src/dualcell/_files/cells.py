@@ -1,5 +1,6 @@
 """The cell table and the user table."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +13,14 @@ from dualcell._files.numbers import MISSING_MARKS
 from dualcell._files.table import Table
 from dualcell._files.unread import warn_of_unread
 from dualcell._model.arrays import Bools, Floats
+from dualcell._model.errors import InputWarning
 from dualcell._model.network import Cells
 
 DEFAULT_SCS_KHZ = 15.0
 
 _WIDEST_MHZ = 4500.0
+_RESOURCE_BLOCKS = (6, 51, 52, 66, 75, 78, 79, 106, 132, 133, 162, 216, 217, 245, 264, 270, 273)
+"""Sizes of LTE and NR channels in resource blocks that are not also sizes in MHz."""
 _SCS_KHZ = (1.0, 4000.0)
 _NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
 
@@ -44,6 +48,14 @@ def read_cells(table: Table) -> Cells:
         bandwidth > _WIDEST_MHZ, width, f"is too wide for MHz. For other units, use {units}"
     )
 
+    if not width.unit and (blocks := np.isin(bandwidth, _RESOURCE_BLOCKS)).any():
+        warnings.warn(
+            f"{table.place}: {width.header} is read as MHz, but {bandwidth[blocks][0]:g} looks "
+            "like a count of resource blocks.",
+            InputWarning,
+            stacklevel=2,
+        )
+
     scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
     if column := table.find("scs_khz"):
         scs = _filled(table.numbers(column), DEFAULT_SCS_KHZ)
@@ -53,7 +65,24 @@ def read_cells(table: Table) -> Cells:
         backhaul = _filled(table.numbers(column, infinite=True), np.inf)
         table.refuse(backhaul <= 0, column, "must be more than zero. For no limit, leave it empty")
     warn_of_unread(table, "backhaul_mbps")
-    return Cells(ids, is_small, bandwidth, _carriers(table, is_small), scs, backhaul)
+    carrier = _carriers(table, is_small)
+    _warn_of_mixed_channels(table, carrier)
+    return Cells(ids, is_small, bandwidth, carrier, scs, backhaul)
+
+
+def _warn_of_mixed_channels(table: Table, carrier: pl.Series) -> None:
+    """A column called Carrier may hold an operator's name, which would make all cells interfere."""
+    named = table.find("carrier")
+    if named and not named.chosen and (channel := table.find("earfcn") or table.find("nr_arfcn")):
+        pairs = pl.DataFrame({"carrier": carrier, "channel": table.text(channel)}).drop_nulls()
+        if pairs.n_unique() > pairs["carrier"].n_unique():
+            warnings.warn(
+                f"{table.place}: cells with the same {named.header} are taken to interfere, though "
+                f"their {channel.header} differs. To go by that instead, use "
+                f"{table.naming.flag('carrier', channel.header)}.",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def _carriers(table: Table, is_small: Bools) -> pl.Series:

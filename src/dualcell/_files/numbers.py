@@ -38,7 +38,8 @@ def parse(values: pl.Series, unit: str, wanted: str, decimal_comma: bool) -> Flo
     text = text.set(text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False), None)
     text = text.str.replace_all("[\u2212\u2010-\u2014]", "-").str.strip_prefix("'")
     suffix = text.str.extract(r"\d ?([A-Za-z°][A-Za-z/]*)$")
-    units = {word: as_unit(word) for word in suffix.drop_nulls().unique()}
+    short = {"M": "mhz"} if wanted == "mhz" else {}
+    units = {word: short.get(word) or as_unit(word) for word in suffix.drop_nulls().unique()}
     units = {word: known for word, known in units.items() if known in UNITS.get(wanted, ())}
     if units:
         bare = text.str.replace(r" ?[A-Za-z°/]+$", "")

@@ -12,6 +12,9 @@ import polars as pl
 
 from dualcell._model.errors import InputError
 
+STUDY_FILE = "study.sqlite"
+"""Marks a folder as a study's."""
+
 FORMULA_START = r"'*[=+\-@\t\r]"
 """Text that a spreadsheet would run as a formula, or that looks like such text once guarded."""
 

@@ -1,9 +1,11 @@
 """The folder that ``--out`` writes for `solve` and `compare`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from dualcell._files.output import staged_folder, write_csv, write_json
+from dualcell._files.output import STUDY_FILE, check_folder, staged_folder, write_csv, write_json
 from dualcell._model.comparison import FAIR_DUAL, Comparison
+from dualcell._model.errors import InputError
 from dualcell._model.result import Result
 
 RESULT_FILES = (
@@ -13,6 +15,15 @@ RESULT_FILES = (
     "report.html",
     "summary.json",
 )
+
+
+def check_results_folder(folder: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before any long work, a folder in which results would fail or replace something."""
+    check_folder(folder, inputs, RESULT_FILES)
+    if (folder / STUDY_FILE).exists():
+        raise InputError(
+            f"{folder} holds a study, whose report would be lost. Choose another --out."
+        )
 
 
 def write_results(outcome: Result | Comparison, page: str, folder: Path) -> None:

@@ -173,6 +173,7 @@ def _nearest_key(key: str) -> str:
     known = [*all_keys(), "base", "format_version"]
     key = key.lower().replace("-", "_")
     name = key.rpartition(".")[2]
+    name = {"isd": "site_distance_m", "isd_m": "site_distance_m"}.get(name, name)
     alike = [other for other in known if other.startswith(f"{key}_")]
     alike = alike or [other for other in known if other.rpartition(".")[2] == name]
     return did_you_mean(key, alike) or did_you_mean(alike[0] if alike else key, known + alike)

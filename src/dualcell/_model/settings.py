@@ -75,7 +75,7 @@ class Settings:
 
 def _argument(option: str) -> float:
     try:
-        return float(option.partition(":")[2])
+        return float(option.partition(":")[2].lower().removesuffix("db"))
     except ValueError:
         return math.nan
 

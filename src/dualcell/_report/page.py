@@ -18,7 +18,7 @@ _MAP_HEIGHT = 6.6
 def result_page(result: Result) -> str:
     """The whole HTML of the page for one solve."""
     sections = [
-        Section("Result", [_size(result), _options(result)], tables=[_figures({"": result})]),
+        Section("Result", [_size(result), _options(result)], tables=[_figures(result)]),
         *network_sections(result, result),
     ]
     return render("Cell association", [words.verdict(result)], words.cautions(result), sections)
@@ -28,7 +28,11 @@ def comparison_page(comparison: Comparison) -> str:
     """The whole HTML of the page for methods side by side."""
     fair = comparison.results[FAIR_DUAL]
     sections = [
-        Section("Methods side by side", [_size(fair)], tables=[_figures(comparison.results)]),
+        Section(
+            "Methods side by side",
+            [_size(fair)],
+            tables=[Table(*words.comparison_table(comparison), 1)],
+        ),
         *network_sections(fair, comparison.results, f" ({FAIR_DUAL})"),
     ]
     verdict = [words.dual_gain(comparison), words.verdict(fair)]
@@ -75,27 +79,20 @@ def _options(result: Result) -> str:
     )
 
 
-def _figures(results: Mapping[str, Result]) -> Table:
-    header = ["", "Method", "Objective", "Value (Mb/s)", "Bound (Mb/s)", "Gap", "Sum rate (Mb/s)"]
-    header += ["Geometric mean (Mb/s)", "5th percentile (Mb/s)", "Median (Mb/s)", "Jain's index"]
-    rows = [
-        [
-            name,
-            result.method,
-            result.objective,
-            words.mbps(result.value),
-            "" if result.bound is None else words.mbps(result.bound),
-            words.gap(result),
-            words.mbps(result.sum_rate_mbps),
-            words.mbps(result.geomean_rate_mbps),
-            words.mbps(result.p5_rate_mbps),
-            words.mbps(result.median_rate_mbps),
-            f"{result.jain_index:.3f}",
-        ]
-        for name, result in results.items()
-    ]
-    first = 0 if any(results) else 1
-    return Table(header[first:], [row[first:] for row in rows], 3 - first)
+def _figures(result: Result) -> Table:
+    figures = {
+        "Method": result.method,
+        "Objective": result.objective,
+        "Value (Mb/s)": words.mbps(result.value),
+        "Bound (Mb/s)": "" if result.bound is None else words.mbps(result.bound),
+        "Gap": words.gap(result),
+        "Sum rate (Mb/s)": words.mbps(result.sum_rate_mbps),
+        "Geometric mean (Mb/s)": words.mbps(result.geomean_rate_mbps),
+        "5th percentile (Mb/s)": words.mbps(result.p5_rate_mbps),
+        "Median (Mb/s)": words.mbps(result.median_rate_mbps),
+        "Jain's index": f"{result.jain_index:.3f}",
+    }
+    return Table(list(figures), [list(figures.values())], 2)
 
 
 def _maps(result: Result, suffix: str) -> list[Picture]:

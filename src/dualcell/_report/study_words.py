@@ -9,7 +9,7 @@ import polars as pl
 from dualcell._model.errors import counted
 from dualcell._report import words
 from dualcell._report.measures import at_point, shown, swept_keys, varied_keys
-from dualcell._report.text import _table
+from dualcell._report.text import text_table
 
 _MOST_LINES = 40
 _MOST_SENTENCES = 8
@@ -49,7 +49,7 @@ def _how_well(rows: pl.DataFrame, varied: list[str]) -> str:
     if low == high:
         return f"{name} averages {low} {what}."
     first, last = (at_point({key: end[key] for key in varied}) for end in ends)
-    return f"{name} averages from {low} {what} at {first} to {high} at {last}."
+    return f"{name} averages {high} {what} at best ({last}), and {low} at worst ({first})."
 
 
 def with_interval(row: Mapping[str, Any], y: str) -> str:
@@ -73,7 +73,7 @@ def study_text(summary: pl.DataFrame) -> str:
     ]
     has_ratio = summary["ratio_to_optimum"].count() > 0
     lines = ["Mean value in Mb/s" + (" (mean ratio to the optimum)" if has_ratio else "")]
-    lines.append(_table([*keys, *methods], rows, left=len(keys)))
+    lines.append(text_table([*keys, *methods], rows, left=len(keys)))
     if points > _MOST_LINES:
         lines.append(f"... and {counted(points - _MOST_LINES, 'more point')} in summary.csv.")
     return "\n".join([*lines, "", *(fill(sentence, 100) for sentence in study_verdict(summary))])

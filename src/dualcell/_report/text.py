@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from textwrap import fill
 
-from dualcell._model.comparison import Comparison
+from dualcell._model.comparison import FAIR_DUAL, Comparison
 from dualcell._model.result import Result
 from dualcell._report import words
 
@@ -16,13 +16,15 @@ def result_text(result: Result) -> str:
     summary = result.summary()
     bearers = summary["bearers"]
     proven = result.bound is not None and result.gap is not None
+    is_rounding = result.status == "optimal" and (result.gap or 0) >= 1e-9
+    gap = "under 0.0001%" if is_rounding else words.percent(result.gap or 0)
     figures = [
         ("Objective", f"{result.objective} ({words.objective_name(result)})"),
         ("Method", f"{result.method}, with {summary['scheduler']} scheduling"),
         ("Status", result.status),
         ("Value", f"{words.mbps(result.value)} Mb/s"),
         ("Bound", f"{words.mbps(result.bound or 0)} Mb/s" if proven else "none"),
-        ("Gap", words.percent(result.gap or 0) if proven else "unknown"),
+        ("Gap", gap if proven else "unknown"),
         ("Sum rate", f"{words.mbps(result.sum_rate_mbps)} Mb/s"),
         ("Geometric mean", f"{words.mbps(result.geomean_rate_mbps)} Mb/s"),
         ("5th percentile", f"{words.mbps(result.p5_rate_mbps)} Mb/s"),
@@ -50,31 +52,20 @@ def _cells_text(result: Result) -> str:
         (cell.replace("\n", " "), tier, f"{users:,}", words.mbps(rate_mbps), f"{price:.4f}")
         for cell, tier, users, _, rate_mbps, price in cells.iter_rows()
     ]
-    table = _table(("Cell", "Tier", "Users", "Mb/s", "Price"), rows, left=2)
+    table = text_table(("Cell", "Tier", "Users", "Mb/s", "Price"), rows, left=2)
     more = f"\n... and {rest:,} more at lower prices; --out writes them all." if rest > 0 else ""
     return table + more
 
 
 def comparison_text(comparison: Comparison) -> str:
     """A row a method, and what dual connectivity gains."""
-    rows = [
-        (
-            f"{name} ({result._settings.bias_db:g} dB)" if ":" in result.method else name,
-            words.mbps(result.sum_rate_mbps),
-            words.mbps(result.geomean_rate_mbps),
-            words.mbps(result.p5_rate_mbps),
-            f"{result.jain_index:.3f}",
-            words.gap(result),
-        )
-        for name, result in comparison.results.items()
-    ]
-    heads = ("Rates in Mb/s", "Sum", "Geometric mean", "5th percentile", "Jain's index", "Gap")
-    fair_dual = list(comparison.results.values())[-1]
+    heads, rows = words.comparison_table(comparison)
+    fair_dual = comparison.results[FAIR_DUAL]
     sentences = [fill(words.dual_gain(comparison), _WIDTH), *comparison.notes]
-    return "\n".join([_table(heads, rows, left=1), "", *sentences, *words.cautions(fair_dual)])
+    return "\n".join([text_table(heads, rows, left=1), "", *sentences, *words.cautions(fair_dual)])
 
 
-def _table(heads: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
+def text_table(heads: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
     """The first `left` columns are text; the rest are figures."""
     widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
     return "\n".join(

@@ -7,6 +7,7 @@ import numpy as np
 from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, Comparison
 from dualcell._model.errors import counted
 from dualcell._model.result import Result, scientific
+from dualcell._model.score import fair_mean
 
 _STARVED_PART = 0.1
 """A user is starved under this part of the mean rate."""
@@ -69,9 +70,10 @@ def cautions(result: Result) -> list[str]:
     rates = result._rate.sum(axis=1)[(result._cell >= 0).any(axis=1)]
     starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
     if result._settings.alpha == 0 and starved >= 0.05 * len(rates):
+        cure = "" if result.method in ("optimal", "exhaustive") else " with --method optimal"
         lines.append(
             f"This starves {starved:,} of {counted(len(rates), 'user')}: they get under a tenth of "
-            "the mean rate. --objective pf shares fairly."
+            f"the mean rate. --objective pf{cure} shares fairly."
         )
     if result.unserved:
         lines.append(
@@ -79,6 +81,27 @@ def cautions(result: Result) -> list[str]:
             f"{counted(result.unserved, 'user')}."
         )
     return lines
+
+
+def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    """The header and a row a method. A fair objective other than plain pf gets a column."""
+    fair = comparison.results[FAIR_DUAL]
+    header = ["Rates in Mb/s", "Sum", "Geometric mean", "5th percentile", "Jain's index", "Gap"]
+    has_column = objective_name(fair) != "geometric-mean rate"
+    if has_column:
+        header.insert(1, objective_name(fair).capitalize())
+    rows = []
+    for name, result in comparison.results.items():
+        rates = [result.sum_rate_mbps, result.geomean_rate_mbps, result.p5_rate_mbps]
+        if has_column:
+            served, weight = (result._cell >= 0).any(axis=1), result.network._users.weight
+            weight = np.ones(served.sum()) if weight is None else weight[served]
+            rates.insert(
+                0, fair_mean(result._rate.sum(axis=1)[served], weight, fair._settings.alpha)
+            )
+        label = f"{name} ({result._settings.bias_db:g} dB)" if ":" in result.method else name
+        rows.append([label, *map(mbps, rates), f"{result.jain_index:.3f}", gap(result)])
+    return header, rows
 
 
 def dual_gain(comparison: Comparison) -> str:

@@ -9,12 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from dualcell import __version__
-from dualcell._files.output import check_folder, staged_folder, write_csv
+from dualcell._files.output import STUDY_FILE, check_folder, staged_folder, write_csv
 from dualcell._files.scenario import input_files
 from dualcell._files.scenario_keys import Keys
 from dualcell._model.errors import InputError, InputWarning
 from dualcell._report.measures import USUAL_FIGURES
-from dualcell._study import store as stores
 from dualcell._study.plan import FINGERPRINT, Plan
 from dualcell._study.store import Store, open_store
 
@@ -45,7 +44,7 @@ def claimed(folder: Path | None, plan: Plan) -> Iterator[Store]:
                 raise
     finally:
         if is_void and folder is not None:  # So that the corrected study is not refused.
-            for name in (SCENARIO, stores.FILE):
+            for name in (SCENARIO, STUDY_FILE):
                 (folder / name).unlink(missing_ok=True)
             if is_new_folder:
                 with suppress(OSError):
@@ -56,14 +55,14 @@ def _check_free(folder: Path, plan: Plan) -> None:
     figures = USUAL_FIGURES if plan.figures is None else plan.figures
     names = [SCENARIO, DROPS, SUMMARY, REPORT]
     names += [f"{figure.name}.{kind}" for figure in figures for kind in ("png", "pdf")]
-    is_study = (folder / stores.FILE).is_file()
+    is_study = (folder / STUDY_FILE).is_file()
     inputs = {path for point in plan.points for path in input_files(point)}
     if is_study:  # A study may be resumed from its own scenario.toml.
         inputs = {path for path in inputs if path.resolve() != (folder / SCENARIO).resolve()}
-    check_folder(folder, inputs, [*names, stores.FILE])
+    check_folder(folder, inputs, [*names, STUDY_FILE])
     if not is_study and (taken := [name for name in names if (folder / name).exists()]):
         raise InputError(
-            f"{folder} holds {taken[0]}, which this study would overwrite, and no {stores.FILE} "
+            f"{folder} holds {taken[0]}, which this study would overwrite, and no {STUDY_FILE} "
             "to resume from. Choose another folder."
         )
 

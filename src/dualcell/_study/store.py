@@ -13,6 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
+from dualcell._files.output import STUDY_FILE
 from dualcell._files.scenario_keys import Keys
 from dualcell._model.errors import InputError
 from dualcell._study.drops import COLUMNS, FAILED, Row
@@ -20,7 +21,6 @@ from dualcell._study.drops import COLUMNS, FAILED, Row
 FORMAT_VERSION = 1
 """Of a study's folder. Every later release must read each earlier version."""
 
-FILE = "study.sqlite"
 
 _NAMES = ", ".join(f'"{name}"' for name in COLUMNS)
 _ORDER = 'point, "drop", method'
@@ -94,7 +94,7 @@ class Store:
 @contextmanager
 def open_store(folder: Path | None) -> Iterator[Store]:
     """Open and lock a folder's store, or without a folder a temporary one."""
-    path = "" if folder is None else folder.absolute() / FILE
+    path = "" if folder is None else folder.absolute() / STUDY_FILE
     try:
         with closing(sqlite3.connect(path, timeout=1.0)) as database:
             database.execute("BEGIN EXCLUSIVE")
@@ -111,5 +111,5 @@ def open_store(folder: Path | None) -> Iterator[Store]:
             raise InputError(
                 f"{folder} is in use by another run. Wait for it, or choose another folder."
             ) from None
-        name = "the study's temporary file" if folder is None else folder / FILE
+        name = "the study's temporary file" if folder is None else folder / STUDY_FILE
         raise InputError(f"{name} cannot be used: {error}.") from None
