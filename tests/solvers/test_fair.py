@@ -188,3 +188,32 @@ def test_a_price_is_what_more_bandwidth_gains(objective, options):
         wider = rates * np.where(np.arange(3) == cell, 1.001, 1)
         gain = dualcell.solve(network_of(wider), objective, **options).value / result.value - 1
         assert gain / 0.001 == pytest.approx(price, abs=0.003)
+
+
+@pytest.mark.parametrize("objective", ["alpha:6", "alpha:12", "alpha:20", "max-min"])
+def test_the_seat_bound_survives_rounding_at_high_loads(objective):
+    for seed in range(10):
+        rates = np.random.default_rng(seed).uniform(1, 100, (12, 2))
+        settings = Settings(objective, max_links=1)
+        problem = build_problem(network_of(rates), settings)
+        optimum = round_robin_optimum(rates, 1, np.ones(12), objective, 1)
+        root = Relaxation(problem, settings.alpha, 1).root(FINE)
+        seats = Seats(problem, settings, root, 0.9 * optimum)
+        seats.lower(0.9 * optimum, 400)
+        assert optimum * (1 - 1e-10) <= seats.bound < root.bound, seed
+
+
+@pytest.mark.parametrize("scheduler", ["round-robin", "optimal"])
+@pytest.mark.parametrize("objective", ["pf", "alpha:2", "max-min"])
+def test_users_whose_rates_tie_are_spread_over_the_cells(objective, scheduler):
+    network = network_of(np.tile([10.0, 10.0, 20.0], (2000, 1)), macros=3)
+    floor = {"min_rate": 0.019} if scheduler == "optimal" else {}
+    result = dualcell.solve(network, objective, scheduler=scheduler, time_limit=0, **floor)
+    assert result.cells["users"].to_list() == [500, 500, 1000]
+    assert result.status == "optimal"
+
+
+def test_single_connectivity_is_exact_when_all_users_tie():
+    result = dualcell.solve(network_of(np.tile([10.0, 30.0], (20_000, 1))), "pf", max_links=1)
+    assert result.cells["users"].to_list() == [5000, 15_000]
+    assert result.gap < 1e-9

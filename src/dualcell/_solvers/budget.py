@@ -20,6 +20,7 @@ class Budget:
 
     @classmethod
     def starting_now(cls, seconds: float, *, repeatable: bool = False) -> "Budget":
+        seconds = float(seconds)
         deadline = math.inf if repeatable else time.perf_counter() + seconds
         return cls(min(seconds, _LONGEST_S), deadline)
 

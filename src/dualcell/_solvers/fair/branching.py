@@ -13,6 +13,7 @@ from dualcell._model.score import CLOSED, Answer
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.balance import balance
 from dualcell._solvers.fair.relaxation import FINE, GOOD_GAP, Relaxation, Relaxed, precision_for
+from dualcell._solvers.fair.rounding import rounded
 
 _WIDE_GAP = 0.005
 _WORK_A_SECOND = 120_000
@@ -126,18 +127,14 @@ class ShareSearch:
         return [only, without]
 
     def _links(self, relaxed: Relaxed) -> Ints:
-        """Each slot's busiest link; where none is busy, its cheapest."""
-        merit = np.where(relaxed.flow > 0, relaxed.flow, -relaxed.cost)
-        links = self._problem.best_links(merit)
-        links[merit[links] == -np.inf] = -1
-        return self._problem.keep_best(links, merit) if self._relaxation.max_links == 1 else links
+        return rounded(self._problem, relaxed, self._relaxation.max_links)
 
     def _round(self, relaxed: Relaxed) -> None:
         if relaxed.bound >= 0:
             self.offer(self._links(relaxed), relaxed)
 
     def _spread(self, relaxed: Relaxed) -> Floats:
-        """For each slot, the spending on links other than its busiest, against a typical user's."""
+        """For each slot, the spending on links that rounding drops, against a typical user's."""
         links = self._links(relaxed)
         spend = relaxed.flow * np.where(relaxed.flow > 0, relaxed.cost, 0.0)
         typical = spend.sum() / self._problem.users

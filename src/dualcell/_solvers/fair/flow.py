@@ -10,6 +10,10 @@ from dualcell._model.compiled import kernel
 from dualcell._solvers.columns import by_cell
 
 _PATHS_A_CALL = 200
+_TIE = 1e-13
+
+_Graph = tuple[Ints, Ints, Floats, Ints, Ints, Ints]
+"""Each agent's first option; each option's place, worth and agent; and the options by place."""
 
 
 def assign(
@@ -50,7 +54,7 @@ def assign(
 
 @kernel
 def _augment(
-    graph: tuple[Ints, Ints, Floats, Ints, Ints, Ints],
+    graph: _Graph,
     marginal: Floats,
     potential: Floats,
     choice: Ints,
@@ -106,16 +110,46 @@ def _augment(
                         distance[to], came_from[to], came_by[to] = length, node, other
                         heapq.heappush(heap, (length, to))
 
-        excess[source] -= 1
-        excess[node] += 1
+        for turn in range(count):
+            potential[reached[turn]] += max(far - distance[reached[turn]], 0.0)
+            distance[reached[turn]] = np.inf
+        # Where agents tie, as under a capped rate, many take the path at once.
+        units, to = min(excess[source], -excess[node]), node
+        while to != source and units > 1:
+            if to == sink or came_from[to] == sink:
+                units = 1
+            else:
+                units = max(
+                    _move_tied(graph, potential, choice, came_from[to], to, units, False), 1
+                )
+            to = came_from[to]
+        excess[source] -= units
+        excess[node] += units
         while node != source:
             if node == sink:
                 wanted[came_from[node]] += 1
             elif came_from[node] == sink:
                 wanted[node] -= 1
+            elif units > 1:
+                _move_tied(graph, potential, choice, came_from[node], node, units, True)
             else:
                 choice[agent[came_by[node]]] = came_by[node]
             node = came_from[node]
-        for turn in range(count):
-            potential[reached[turn]] += max(far - distance[reached[turn]], 0.0)
-            distance[reached[turn]] = np.inf
+
+
+@kernel
+def _move_tied(
+    graph: _Graph, potential: Floats, choice: Ints, origin: int, to: int, most: int, move: bool
+) -> int:
+    """Count, and if asked move, up to `most` agents at `origin` who do as well at `to`."""
+    start, place, worth, agent, first, option = graph
+    found = 0
+    for held in option[first[origin] : first[origin + 1]]:
+        k = agent[held]
+        for other in range(start[k], start[k + 1]):
+            loss = worth[held] - worth[other] - potential[origin] + potential[to]
+            if found < most and choice[k] == held and place[other] == to and loss <= _TIE:
+                found += 1
+                choice[k] = other if move else held
+                break
+    return found

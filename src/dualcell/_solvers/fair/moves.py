@@ -50,7 +50,7 @@ def improve(problem: Problem, settings: Settings, links: Ints, hot_sweeps: int =
     is_max_min = settings.alpha == math.inf
     alphas = _MAX_MIN_ALPHAS if is_max_min else (settings.alpha,)
     generator = np.random.default_rng(0)
-    sweeps = hot_sweeps // len(alphas)
+    sweeps, most_work = hot_sweeps // len(alphas), _DESCENT_WORK // len(alphas)
     heats = [*np.geomspace(0.5, 0.01, sweeps), *[0.0] * _MOST_DESCENT_SWEEPS]
     for alpha in alphas:
         state = _state(problem, settings, best, best_value, alpha)
@@ -58,10 +58,10 @@ def improve(problem: Problem, settings: Settings, links: Ints, hot_sweeps: int =
         for sweep, heat in enumerate(heats):
             progress.report("Moving users between cells", min(sweep, sweeps), sweeps or None)
             seed = int(generator.integers(1, 2**31))
-            allowed = _DESCENT_WORK if heat else _DESCENT_WORK - work
+            allowed = most_work if heat else most_work - work
             done = _sweep(state, int(settings.max_links), float(heat), is_max_min, seed, allowed)
             work += 0 if heat else done
-            finished = not heat and (done == 0 or work >= _DESCENT_WORK)
+            finished = not heat and (done == 0 or work >= most_work)
             if finished or is_max_min or sweep == len(heats) - 1:
                 value = value_of(problem, settings, Answer(state.links))
                 if value > best_value:

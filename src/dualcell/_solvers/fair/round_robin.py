@@ -14,10 +14,11 @@ from dualcell._solvers.fair.closing import close_mean, close_minimum
 from dualcell._solvers.fair.exact import is_single_pf, single_pf
 from dualcell._solvers.fair.moves import improve
 from dualcell._solvers.fair.relaxation import FINE, GOOD_GAP, Relaxation, Relaxed, precision_for
+from dualcell._solvers.fair.rounding import rounded
 from dualcell._solvers.fair.seats import Seats
 from dualcell._solvers.rules import Starts
 
-_ANNEALING_WORK = 2e7
+_ANNEALING_WORK_A_SECOND = 2e6
 _MOST_HOT_SWEEPS = 900
 _SEAT_WORK_A_SECOND = 6e8
 _SEAT_STEPS_A_ROUND = 150
@@ -28,6 +29,10 @@ def best_round_robin(
     problem: Problem, settings: Settings, starts: Starts, budget: Budget
 ) -> Answer:
     """Free shares do at least as well as equal ones, so they give the first bound."""
+    if len(problem.rate) == problem.users:  # There is nothing to choose.
+        return Answer(
+            problem.strongest(), bound=value_of(problem, settings, Answer(problem.strongest()))
+        )
     relaxation = Relaxation(problem, settings.alpha, settings.max_links)
     if is_single_pf(problem, settings):
         return single_pf(problem, relaxation.solve(None, 1e-4))
@@ -39,7 +44,7 @@ def best_round_robin(
         single = replace(settings, max_links=1)
         start = improve(problem, single, problem.keep_best(found.links, problem.rate))
         start = _tightened(problem, single, root, start, budget).links
-        links = _best(problem, settings, [found.links, _annealed(problem, settings, start)])
+        links = _best(problem, settings, [found.links, _annealed(problem, settings, start, budget)])
         found = replace(found, links=links)
     if _is_closed(problem, settings, found, CLOSED - 1):
         return found
@@ -52,19 +57,23 @@ def search_equal_shares(
     problem: Problem, settings: Settings, root: Relaxed, starts: list[Ints], budget: Budget
 ) -> Answer:
     """Climb from the best of `starts` and the relaxation's choice, anneal, then tighten."""
-    tries = [*starts, problem.nearest(root.flow, max_links=1)]
+    tries = [*starts, rounded(problem, root, max_links=1)]
     if settings.alpha == 1:
         tries.append(single_pf(problem, root).links)
     links = improve(problem, settings, _best(problem, settings, tries))
     if not _is_closed(problem, settings, Answer(links, bound=root.bound), GOOD_GAP):
-        links = _annealed(problem, settings, links)
+        links = _annealed(problem, settings, links, budget)
     return _tightened(problem, settings, root, links, budget)
 
 
-def _annealed(problem: Problem, settings: Settings, links: Ints) -> Ints:
+def _annealed(problem: Problem, settings: Settings, links: Ints, budget: Budget) -> Ints:
     work = len(problem.rate) * (2 + problem.users / problem.cells)
-    sweeps = int(min(_ANNEALING_WORK / work, _MOST_HOT_SWEEPS, 10 * problem.users))
-    return improve(problem, settings, links, sweeps if sweeps >= 10 else 0)
+    sweeps = min(
+        budget.allows(_ANNEALING_WORK_A_SECOND / work), _MOST_HOT_SWEEPS, 10 * problem.users
+    )
+    return (
+        improve(problem, settings, links, sweeps) if sweeps >= 10 and budget.left_s() > 0 else links
+    )
 
 
 def _tightened(

@@ -18,7 +18,7 @@ import numpy as np
 
 from dualcell._model import progress
 from dualcell._model.arrays import Floats, Ints, sum_by
-from dualcell._model.compiled import kernel_with
+from dualcell._model.compiled import kernel, kernel_with
 from dualcell._model.problem import Problem
 from dualcell._model.settings import Settings
 from dualcell._solvers.columns import by_cell, largest_first
@@ -26,6 +26,7 @@ from dualcell._solvers.fair.relaxation import Relaxed
 from dualcell._solvers.volume import Volume
 
 _NEVER = -1e200
+_NEAR_1 = 0.1
 _LEVEL_STEP = 0.07
 """How far a proven level moves the next one towards the best value, in logarithms."""
 
@@ -77,7 +78,7 @@ class Seats:
             self._slope = cost * problem.weight / (cost * problem.weight).mean()
             alone = self._slope
         else:
-            self._level, own = 0.0, utility(np.log(rate), settings.alpha) * self._weight[self._user]
+            self._level, own = 0.0, _unshared(rate, settings.alpha) * self._weight[self._user]
             self._bought = np.clip(bought, 1e-30, None)
             self._slope = self._weight * self._bought**-settings.alpha
             alone = self._slope * self._bought - self._weight * utility(
@@ -158,6 +159,24 @@ class Seats:
         return bound, slopes, taken
 
 
+def _unshared(rate: Floats, alpha: float) -> Floats:
+    """The part of ``U(r / s)`` that is multiplied by ``s ** (alpha - 1)``; `_shift` is the rest.
+
+    Near an alpha of 1 they are ``U(r)`` and ``U(1 / s)``. Elsewhere those two can be huge and
+    opposite, so they are ``r ** (1 - alpha) / (1 - alpha)`` and a constant.
+    """
+    if abs(alpha - 1) < _NEAR_1:
+        return utility(np.log(rate), alpha)
+    return np.exp(np.minimum((1 - alpha) * np.log(rate), 200.0)) / (1 - alpha)
+
+
+@kernel
+def _shift(load: int, alpha: float) -> float:
+    if abs(alpha - 1) >= _NEAR_1:
+        return 1 / (alpha - 1)
+    return math.expm1((alpha - 1) * math.log(load)) / (1 - alpha) if alpha != 1 else -math.log(load)
+
+
 @kernel_with(fastmath={"reassoc", "contract", "nnan", "nsz"})
 def _choose(
     rows: _Rows,
@@ -187,15 +206,11 @@ def _choose(
             load = last_load if turn == 0 else best_load[c] if marking else turn
             if load == 0:
                 continue
-            # U(r / s) = U(r) s ** (alpha - 1) + U(1 / s).
             shrink, shift, share = 0.0, 0.0, 1.0 / load
             if level > 0:
                 share /= level
             else:
-                shrink, log_load = load ** (alpha - 1), math.log(load)
-                shift = (
-                    math.expm1((alpha - 1) * log_load) / (1 - alpha) if alpha != 1 else -log_load
-                )
+                shrink, shift = load ** (alpha - 1), _shift(load, alpha)
             cut, above = threshold[begin + load - 1], 0.0
             for row in range(np.uint64(begin), np.uint64(end)):
                 got = rate[row] * share
@@ -205,7 +220,7 @@ def _choose(
                     single[row], pair = (single[row], _NEVER) if got >= 1 else (_NEVER, pair)
                 credit[row] = max(single[row], pair)
                 above += max(credit[row] - cut, 0.0)
-            if not marking and load * cut + above <= best:
+            if not marking and load * cut + above + 1e-12 * (load * abs(cut) + above) <= best:
                 continue
             for row in range(begin, end):
                 work[row] = credit[row]

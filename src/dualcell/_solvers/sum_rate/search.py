@@ -18,6 +18,7 @@ from dualcell._solvers.sum_rate.decoupled import Decoupled
 from dualcell._solvers.sum_rate.descent import descend
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
+_PART_LINKS = 500
 _ROUNDS = 12
 _MOST_POLISHES = 4
 _ANNEALING_LINKS = 10_000_000
@@ -36,7 +37,10 @@ def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: 
         return _solve_exactly(problem)
     known = starts()
     links, bound = np.full((problem.users, 2), -1), 0.0
-    for users, part_links, part in components(problem):
+    parts = list(components(problem))
+    # Steps are sized by the whole, in which each part counts for its overhead too.
+    size = len(problem.rate) + _PART_LINKS * len(parts)
+    for users, part_links, part in parts:
         if _is_star(part, settings):
             answer = _solve_exactly(part)
         else:
@@ -44,7 +48,7 @@ def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: 
                 np.where(start[users] >= 0, np.searchsorted(part_links, start[users]), -1)
                 for start in known
             ]
-            answer = _Search(part, settings, budget).run(own)
+            answer = _Search(part, settings, budget).run(own, size)
         assert answer.bound is not None
         links[users] = np.where(answer.links >= 0, part_links[answer.links], -1)
         bound += answer.bound
@@ -79,7 +83,7 @@ class _Search:
         self._problem, self._settings, self._budget = problem, settings, budget
         self._links, self._value = problem.strongest(), -np.inf
 
-    def run(self, starts: list[Ints]) -> Answer:
+    def run(self, starts: list[Ints], size: int) -> Answer:
         problem, settings = self._problem, self._settings
         if settings.max_links == 2:
             starts = [*starts, solve_paper(problem).links]
@@ -88,15 +92,15 @@ class _Search:
         self._polish(self._links)
 
         decoupled = Decoupled(problem, settings.max_links)
-        size = len(problem.rate)
-        steps = int(np.clip(5e6 / size, 25, 150))
-        for _ in range(max(min(self._budget.allows(_LINKS_A_SECOND / size), _ROUNDS), 1)):
+        steps = int(np.clip(5e6 / size, 20, 150))
+        rounds = self._budget.allows(_LINKS_A_SECOND / len(problem.rate))
+        for _ in range(max(min(rounds, _ROUNDS), 1)):
             decoupled.lower(self._value, steps)
             if decoupled.bound > self._value * CLOSED:
                 self._polish(decoupled.suggestion())
             if decoupled.bound <= self._value * CLOSED or self._budget.left_s() <= 0:
                 break
-        if decoupled.bound > self._value * CLOSED:
+        if decoupled.bound > self._value * CLOSED and self._budget.left_s() > 0:
             sweeps = min(_ANNEALING_LINKS // size, _MOST_HOT_SWEEPS)
             self._polish(descend(problem, settings.max_links, self._links, sweeps))
         bound = self._close(decoupled)
