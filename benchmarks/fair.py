@@ -45,7 +45,7 @@ def _solve(network: dualcell.Network, repeats: int) -> tuple[float, dualcell.Res
 
 def _ours(users: int, sites: int) -> tuple[float, float | None]:
     _solve(hetnet_drop(2000, 7), 1)
-    seconds, result = _solve(hetnet_drop(users, sites), 5 if users < 1_000_000 else 1)
+    seconds, result = _solve(hetnet_drop(users, sites), min(1_000_000 // users, 21))
     return seconds, result.gap
 
 
@@ -68,6 +68,9 @@ def run() -> None:
     show_target("times faster than Clarabel", statistics.median(ratios), at_least=50)
     show_target("largest gap in %", 100 * max(gaps), at_most=100 * _MOST_GAP)
 
+    (base, _), _ = isolated(
+        _ours, 10_000, 19
+    )  # Each size gets a fresh process, and so a like heap.
     (seconds, gap), peak = isolated(_ours, 100_000, 67)
     show("100,000 users on 1,005 cells", f"{seconds:.3f} s, gap {gap:.4%}")
     show_target("  growth in time from 10,000 users", seconds / base, at_most=15)

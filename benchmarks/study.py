@@ -25,10 +25,12 @@ def run() -> None:
     if core_count() < 2:
         harness.show("two cores against one", "not measured: this machine has one core")
     else:
-        (one_s, alone), (two_s, shared) = (
-            harness.timed(partial(_summary, {}, jobs)) for jobs in (1, 2)
+        # In this order, a drift in the machine's speed costs both sides the same.
+        seconds, summaries = zip(
+            *(harness.timed(partial(_summary, {}, jobs)) for jobs in (1, 2, 2, 1)), strict=True
         )
-        harness.check(alone == shared, "one and two cores write the same summary.csv")
+        one_s, two_s = (seconds[0] + seconds[3]) / 2, (seconds[1] + seconds[2]) / 2
+        harness.check(len(set(summaries)) == 1, "one and two cores write the same summary.csv")
         harness.show("one core", f"{one_s:.1f} s")
         harness.show("two cores", f"{two_s:.1f} s")
         harness.show_target("two cores, times faster", one_s / two_s, at_least=1.7)

@@ -15,10 +15,13 @@ def full_band_rate_mbps(sinr_db: Floats, bandwidth_mhz: Floats, rate_model: str)
     ``shannon`` is ``B log2(1 + SINR)``. ``truncated`` is TR 36.942 annex A.1's downlink model:
     0.6 of that, zero under -10 dB and at most 4.4 bit/s/Hz.
     """
-    efficiency = np.log1p(np.exp(sinr_db * _LOG_PER_DB)) / np.log(2.0)
+    efficiency = sinr_db * _LOG_PER_DB  # In place from here: there may be millions of links.
+    np.log1p(np.exp(efficiency, out=efficiency), out=efficiency)
+    efficiency /= np.log(2.0)
     if rate_model == "truncated":
         efficiency = np.where(sinr_db < -10.0, 0.0, np.minimum(0.6 * efficiency, 4.4))
-    return bandwidth_mhz * efficiency
+    efficiency *= bandwidth_mhz
+    return efficiency
 
 
 def shannon_sinr_db(rate_mbps: Floats, bandwidth_mhz: Floats) -> Floats:

@@ -15,6 +15,7 @@ from dualcell._solvers.fair.balance import balance
 from dualcell._solvers.fair.relaxation import FINE, GOOD_GAP, Relaxation, Relaxed, precision_for
 from dualcell._solvers.fair.rounding import rounded
 
+_FEWEST_NODES = 4
 _WIDE_GAP = 0.005
 _WORK_A_SECOND = 120_000
 
@@ -33,8 +34,8 @@ class ShareSearch:
         self._problem, self._enough = problem, enough
         self._relaxation = Relaxation(problem, alpha, max_links)
         self._precision = precision_for(problem, max_links)
-        self._slot = problem.slot(max_links)
-        self._best: Relaxed | None = None
+        self._slot = self._relaxation.slot
+        self._best: tuple[Ints, Relaxed] | None = None
         self.root = self._relaxation.root(self._precision)
         self._root_work = self._relaxation.work
         self.value, self.bound = -1.0, self.root.bound
@@ -57,13 +58,13 @@ class ShareSearch:
     def answer(self) -> Answer:
         """The best found, with a `fair_mean` for a bound. Links that carry nothing are dropped."""
         assert self._best is not None
-        problem, flow = self._problem, self._best.flow
-        links = self._links(self._best)
+        problem, (links, best) = self._problem, self._best
+        flow = best.flow
         carrying = np.where((links >= 0) & (flow[links] > 0), links, -1)
-        idle = (carrying < 0).all(axis=1)
-        carrying[idle] = problem.keep_best(links, problem.rate)[idle]
-        shares = np.where(carrying >= 0, (flow / problem.rate)[carrying], 0.0)
-        return Answer(carrying, shares, max(self.bound, self.value), self._best.cell_price)
+        idle = np.maximum(carrying[:, 0], carrying[:, 1]) < 0
+        carrying[idle] = problem.keep_best(links[idle], problem.rate)
+        shares = np.where(carrying >= 0, flow[carrying] / problem.rate[carrying], 0.0)
+        return Answer(carrying, shares, max(self.bound, self.value), best.cell_price)
 
     def offer(self, links: Ints, near: Relaxed | None = None) -> Relaxed:
         """Find the best shares for an association, and keep it if it is the best so far."""
@@ -73,7 +74,7 @@ class ShareSearch:
             allowed, self._precision, near or self.root, useless=max(self.value, 0.0), caps=False
         )
         if settled.value > self.value:
-            self._best, self.value = settled, settled.value
+            self._best, self.value = (links, settled), settled.value
         return settled
 
     def improve(self) -> None:
@@ -82,7 +83,7 @@ class ShareSearch:
             self._dive()
         if self.wants_more() and self._relaxation.max_links == 1:
             sweeps = int(np.clip(3e6 / len(self._slot), 0, 300))
-            start = self._links(self._best or self.root)
+            start = self._best[0] if self._best else self._links(self.root)
             self.offer(balance(self._problem, self._relaxation.alpha, start, sweeps))
 
     def branch(self, budget: Budget) -> None:
@@ -90,11 +91,11 @@ class ShareSearch:
         size = len(self._slot)
         relaxation, work = self._relaxation, budget.allows(_WORK_A_SECOND)
         nodes = work / self._root_work
-        if self.is_done():
+        if self.is_done() or nodes < _FEWEST_NODES:
             return
         # Each split slot takes a level of the tree, so a few nodes help only with a wide gap.
         levels = int(np.count_nonzero(self._spread(self.root) > 1e-4))
-        if nodes < (2 * levels if self.gap() < _WIDE_GAP else min(2 * levels, 10)):
+        if nodes < 2 * levels and self.gap() < _WIDE_GAP:
             return
         tie_break = itertools.count()
         tree = [(-self.bound, next(tie_break), np.ones(size, dtype=np.bool_), self.root)]

@@ -25,7 +25,9 @@ class Convex(NamedTuple):
 
     def cost(self, price: Floats) -> Floats:
         """What a unit of rate costs on each link."""
-        return (self.use * price[self.resource]).sum(axis=0)
+        paid = price[self.resource]
+        paid *= self.use
+        return paid[0] if len(paid) == 1 else paid.sum(axis=0)
 
     def usage(self, flow: Floats) -> Floats:
         """How much of each resource these link rates take."""

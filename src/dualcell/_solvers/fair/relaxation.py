@@ -29,7 +29,11 @@ _CAP_ROUNDS = 3
 
 def precision_for(problem: Problem, max_links: int) -> float:
     """Full precision where it is cheap, or where the relaxation is the problem itself."""
-    slots = problem.users if max_links == 1 else int((problem.strongest() >= 0).sum())
+    slots = problem.users
+    if max_links == 2:
+        slots += int(
+            ((problem.start[:-1] < problem.split) & (problem.split < problem.start[1:])).sum()
+        )
     return FINE if len(problem.rate) <= max(_SMALL_LINKS, slots) else _ROUGH
 
 
@@ -61,7 +65,7 @@ class Relaxation:
 
     def __init__(self, problem: Problem, alpha: float, max_links: int) -> None:
         self.problem, self.alpha, self.max_links = problem, alpha, max_links
-        self.work = 0
+        self.work, self.slot = 0, problem.slot(max_links)
         best_rate = np.maximum.reduceat(problem.rate, problem.start[:-1])
         weight = problem.weight / problem.weight.mean()
         # In this unit the rates that matter are near 1, so that their powers stay in range.
@@ -84,7 +88,7 @@ class Relaxation:
         """
         problem = self.problem
         relaxed = self.solve(None, precision)
-        slot = problem.slot(self.max_links)
+        slot = self.slot
         capped = np.zeros(2 * problem.users, dtype=np.bool_)
         for _ in range(_CAP_ROUNDS):
             share = relaxed.flow / problem.rate
