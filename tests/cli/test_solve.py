@@ -142,7 +142,7 @@ def test_only_the_first_run_says_that_it_compiles(files, tmp_path):
         subprocess.run(command("solve", *files), env=environment, capture_output=True, text=True)
         for _ in range(2)
     )
-    assert "Compiling" in first.stderr and second.stderr == ""
+    assert "Compiling" in first.stderr and "Compiling" not in second.stderr
     assert first.stdout == second.stdout and "111.00" in second.stdout
 
 

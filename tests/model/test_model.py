@@ -1,15 +1,19 @@
 """Rates, candidates, scoring and results."""
 
 import pickle
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
 import dualcell
+from dualcell._model import compiled
 from dualcell._model.problem import build_problem
 from dualcell._model.rates import full_band_rate_mbps, shannon_sinr_db
 from dualcell._model.score import Answer, fair_mean, score
 from dualcell._model.settings import Settings
+from dualcell._solvers.budget import Budget
 from tests.networks import network_of
 
 NAN = np.nan
@@ -128,3 +132,15 @@ def test_bad_options(options, message):
 def test_a_network_with_no_usable_link_is_refused():
     with pytest.raises(dualcell.InputError, match="No user has a usable link"):
         dualcell.solve(network_of([[0, NAN]]))
+
+
+def test_compiling_does_not_use_up_the_time_limit(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(compiled, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(compiled._compilations, "callbacks", {lambda: now.insert(0, now[0] + 60)})
+    monkeypatch.setattr(compiled._compilations, "seconds", 0.0)
+    budget = Budget.starting_now(10)
+    assert numba.njit(lambda: 1)() == 1
+    assert now[0] >= 60
+    now[0] += 3
+    assert budget.left_s() == 7

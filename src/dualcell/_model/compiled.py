@@ -1,11 +1,11 @@
 """Numba kernels, and the threads that run them."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -73,15 +73,34 @@ def in_threads(work: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list
         pool.shutdown(cancel_futures=True)
 
 
-@cache
-def on_compile(callback: Callable[[], None]) -> None:
-    """Call `callback` whenever a kernel has to be compiled, as opposed to loaded."""
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Hears of each kernel that is compiled, as opposed to loaded. Numba does one at a time."""
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
+    def __init__(self) -> None:
+        self.callbacks: set[Callable[[], None]] = set()
+        self.seconds = 0.0
+        self._starts: list[float] = []
+
+    def on_start(self, _: object) -> None:
+        self._starts.append(time.perf_counter())
+        for callback in self.callbacks:
             callback()
 
-        def on_end(self, _: object) -> None:
-            """Numba requires this method."""
+    def on_end(self, _: object) -> None:
+        started = self._starts.pop()
+        if not self._starts:  # A kernel's time includes that of the kernels that it calls.
+            self.seconds += time.perf_counter() - started
 
-    event.register("numba:compile", Listener())
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def on_compile(callback: Callable[[], None]) -> None:
+    """Call `callback` whenever a kernel has to be compiled."""
+    _compilations.callbacks.add(callback)
+
+
+def working_clock() -> float:
+    """Seconds that stand still during compilation, so that a first run gets its whole limit."""
+    return time.perf_counter() - _compilations.seconds

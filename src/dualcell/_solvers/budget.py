@@ -1,8 +1,9 @@
 """How much a solver may spend on closing its gap."""
 
 import math
-import time
 from dataclasses import dataclass
+
+from dualcell._model.compiled import working_clock
 
 _LONGEST_S = 1e7
 
@@ -21,11 +22,11 @@ class Budget:
     @classmethod
     def starting_now(cls, seconds: float, *, repeatable: bool = False) -> "Budget":
         seconds = float(seconds)
-        deadline = math.inf if repeatable else time.perf_counter() + seconds
+        deadline = math.inf if repeatable else working_clock() + seconds
         return cls(min(seconds, _LONGEST_S), deadline)
 
     def left_s(self) -> float:
-        return max(self.deadline - time.perf_counter(), 0.0)
+        return max(self.deadline - working_clock(), 0.0)
 
     def nodes(self, columns: int) -> int:
         """HiGHS's node limit, which has to stand in for the deadline where there is none."""
