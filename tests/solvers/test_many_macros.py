@@ -18,13 +18,17 @@ def tangled(seed):
     return network_of(rates, 3), {"candidates": per_tier, "max_links": 1 + (seed % 3 > 0)}
 
 
-def test_is_proven_and_equals_exhaustive():
-    for seed in range(100):
+def assert_proven_and_equal_to_exhaustive(cases):
+    for seed in range(cases):
         network, options = tangled(seed)
         optimum = dualcell.solve(network, method="exhaustive", **options).value
         result = dualcell.solve(network, **options)
         assert result.status == "optimal", seed
         assert result.value <= optimum * (1 + 1e-12) <= result.bound * (1 + 1e-11), seed
+
+
+def test_is_proven_and_equals_exhaustive():
+    assert_proven_and_equal_to_exhaustive(100)
 
 
 def test_highs_closes_from_poor_prices_and_no_local_search(monkeypatch):
@@ -34,12 +38,7 @@ def test_highs_closes_from_poor_prices_and_no_local_search(monkeypatch):
     monkeypatch.setattr(search._Search, "_polish", lambda self, links: None)
     lower = search.Decoupled.lower
     monkeypatch.setattr(search.Decoupled, "lower", lambda self, target, _: lower(self, target, 1))
-    for seed in range(40):
-        network, options = tangled(seed)
-        optimum = dualcell.solve(network, method="exhaustive", **options).value
-        result = dualcell.solve(network, **options)
-        assert result.status == "optimal", seed
-        assert result.value <= optimum * (1 + 1e-12) <= result.bound * (1 + 1e-11), seed
+    assert_proven_and_equal_to_exhaustive(40)
     assert len(calls) > 20
 
 

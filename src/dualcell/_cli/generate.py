@@ -41,10 +41,10 @@ def generate(
             for name in _FILES:
                 report(f"Writing {name}")
                 write_csv(getattr(network, name.removesuffix(".csv")), staging / name)
-        return repr(network).removeprefix("Network(").removesuffix(")")
+        return network._size()
 
     size = terminal.run(work, interruptible=True)
-    print(terminal.printable(f"Wrote links.csv, cells.csv and ues.csv to {out}: {size}."))
+    terminal.show(f"Wrote links.csv, cells.csv and ues.csv to {out}: {size}.")
 
 
 def preset(

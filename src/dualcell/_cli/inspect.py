@@ -38,7 +38,7 @@ def inspect(
         table = None if cells is None else read_table(cells, "cells", naming)
         ids = None if table is None else read_cells(table).ids
         log = read_log(links, naming, ids, at)
-        print(terminal.printable(describe(log, None if ids is None else len(ids))))
+        terminal.show(describe(log, None if ids is None else len(ids)))
         for note in log.users.notes + log.cells.notes:
             terminal.say(f"note: {note}")
         if write_cells is not None:

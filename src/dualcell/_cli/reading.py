@@ -9,6 +9,7 @@ import typer
 
 from dualcell._cli import terminal
 from dualcell._model.errors import InputError
+from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 
 if TYPE_CHECKING:
     from dualcell._model.network import Network
@@ -21,8 +22,6 @@ class Unknown(StrEnum):
     interfere = "interfere"
     drop = "drop"
 
-
-NOISE_FIGURE_DB = 9.0
 
 Links = Annotated[
     list[Path],
@@ -76,7 +75,7 @@ def read(
     names: str | None = None,
     at: str | None = None,
     unknown_cells: Unknown = Unknown.error,
-    noise_figure_db: float = NOISE_FIGURE_DB,
+    noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
 ) -> "Network":
     """Read the network that the options name, and print its notes. Call it in `terminal.run`."""
     from dualcell._files.network import read_network

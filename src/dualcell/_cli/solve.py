@@ -9,7 +9,12 @@ import typer
 
 from dualcell._cli import reading, terminal
 from dualcell._model import progress
-from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, METHODS, Settings
+from dualcell._model.settings import (
+    DEFAULT_NOISE_FIGURE_DB,
+    DEFAULT_TIME_LIMIT_S,
+    METHODS,
+    Settings,
+)
 
 if TYPE_CHECKING:
     from dualcell._model.comparison import Comparison
@@ -68,7 +73,7 @@ def solve(
     names: reading.Names = None,
     at: reading.At = None,
     unknown_cells: reading.UnknownCells = reading.Unknown.error,
-    noise_figure: reading.NoiseFigure = reading.NOISE_FIGURE_DB,
+    noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB,
 ) -> None:
     """Decide which cells serve each user, and prove how good that is."""
 
@@ -100,7 +105,7 @@ def compare(
     names: reading.Names = None,
     at: reading.At = None,
     unknown_cells: reading.UnknownCells = reading.Unknown.error,
-    noise_figure: reading.NoiseFigure = reading.NOISE_FIGURE_DB,
+    noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB,
 ) -> None:
     """Show the methods side by side, and what dual connectivity gains."""
 

@@ -21,6 +21,7 @@ from dualcell._files.times import Moment
 from dualcell._model.arrays import Floats
 from dualcell._model.errors import InputError, InputWarning, counted, did_you_mean, listing
 from dualcell._model.network import Cells, Links, Network, Users
+from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 
 UnknownCells = Literal["error", "interfere", "drop"]
 
@@ -34,7 +35,7 @@ def read_network(
     names: str | Sequence[str] | None = None,
     at: Moment | None = None,
     unknown_cells: UnknownCells = "error",
-    noise_figure_db: float = 9.0,
+    noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
 ) -> Network:
     """Read a network from files, data frames or arrays.
 

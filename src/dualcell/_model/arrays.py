@@ -1,4 +1,4 @@
-"""Array type names, and sums by group."""
+"""Array type names, and groups of items."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,3 +12,8 @@ def sum_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
     """The sum of `values` in each group, over arrays of any one shape. Group -1 is left out."""
     sums = np.bincount(group.ravel() + 1, values.ravel(), groups + 1)
     return sums[1:].astype(np.float64, copy=False)
+
+
+def owners(start: Ints) -> Ints:
+    """Each item's group, where group ``k`` has the items from ``start[k]`` to ``start[k + 1]``."""
+    return np.repeat(np.arange(len(start) - 1), np.diff(start))

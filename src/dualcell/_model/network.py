@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.arrays import Bools, Floats, Ints, owners
 from dualcell._model.errors import counted
 
 
@@ -64,7 +64,7 @@ class Links(_ReadOnly):
 
     def user(self) -> Ints:
         """Each link's user."""
-        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+        return owners(self.start)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +113,9 @@ class Network:
         return pl.DataFrame(ids | _optional_columns(links))
 
     def __repr__(self) -> str:
+        return f"Network({self._size()})"
+
+    def _size(self) -> str:
         small = int(self._cells.is_small.sum())
         parts = [
             counted(len(self._users.ids), "user"),
@@ -120,7 +123,7 @@ class Network:
             counted(small, "small cell"),
             counted(len(self._links.cell), "link"),
         ]
-        return f"Network({', '.join(parts)})"
+        return ", ".join(parts)
 
 
 def _optional_columns(part: Cells | Users | Links) -> dict[str, pl.Series]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats, Ints
+from dualcell._model.arrays import Bools, Floats, Ints, owners
 from dualcell._model.compiled import kernel
 from dualcell._model.network import Network
 from dualcell._model.rates import full_band_rate_mbps
@@ -42,7 +42,7 @@ class Problem:
     @cached_property
     def user(self) -> Ints:
         """Each link's user."""
-        return np.repeat(np.arange(self.users), np.diff(self.start))
+        return owners(self.start)
 
     def strongest(self) -> Ints:
         """Shape (users, 2): each user's strongest macro and small-cell link, or -1."""

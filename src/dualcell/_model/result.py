@@ -91,6 +91,12 @@ class Result:
             price=self._prices,
         )
 
+    def _served(self) -> tuple[Floats, Floats]:
+        """The rates and weights of the users who have a cell."""
+        served, weight = (self._cell >= 0).any(axis=1), self.network._users.weight
+        rates = self._rate.sum(axis=1)[served]
+        return rates, np.ones(len(rates)) if weight is None else weight[served]
+
     def summary(self) -> dict[str, Any]:
         """The settings and figures, as summary.json holds them."""
         settings = self._settings

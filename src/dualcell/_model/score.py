@@ -1,7 +1,7 @@
 """The one place where an association is checked and scored."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,6 +76,14 @@ def value_of(problem: Problem, settings: Settings, answer: Answer) -> float:
     shares = equal_shares(problem, answer.links) if answer.shares is None else answer.shares
     link_rates = shares * problem.rate_of(answer.links)
     return objective_value(link_rates[:, 0] + link_rates[:, 1], problem.weight, settings)
+
+
+def as_objective(problem: Problem, settings: Settings, answer: Answer, is_sum: bool) -> Answer:
+    """Put the bound in the objective's terms: ``sum-rate`` is a sum, and ``alpha:0`` a mean."""
+    if answer.bound is None:
+        return answer
+    power = (settings.objective == "sum-rate") - is_sum
+    return replace(answer, bound=answer.bound * float(problem.weight.sum()) ** power)
 
 
 def marginal_prices(

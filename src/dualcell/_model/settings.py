@@ -12,6 +12,7 @@ METHODS = ("optimal", "paper", "exhaustive", "3c-only", "1a-only", "stronger", "
 SCHEDULERS = ("round-robin", "optimal")
 RATE_MODELS = ("shannon", "truncated")
 DEFAULT_TIME_LIMIT_S = 10.0
+DEFAULT_NOISE_FIGURE_DB = 9.0
 LARGEST_ALPHA = 20.0
 
 

@@ -33,10 +33,7 @@ def rate_distribution(
     if isinstance(results, Comparison):
         results = results.results
     named = {results.method: results} if isinstance(results, Result) else results
-    rates = {
-        name: np.sort(result._rate.sum(axis=1)[(result._cell >= 0).any(axis=1)])
-        for name, result in named.items()
-    }
+    rates = {name: np.sort(result._served()[0]) for name, result in named.items()}
     positive = np.concatenate([each[each > 0] for each in rates.values()])
     least, most = (positive.min(), positive.max()) if len(positive) else (1.0, 1.0)
     left, right = max(least, most / 10**_MOST_DECADES) / 1.6, most * 1.6

@@ -66,7 +66,7 @@ def network_sections(
 
 
 def _size(result: Result) -> str:
-    return f"The network has {repr(result.network).removeprefix('Network(').removesuffix(')')}."
+    return f"The network has {result.network._size()}."
 
 
 def _options(result: Result) -> str:

@@ -67,7 +67,7 @@ def verdict(result: Result) -> str:
 def cautions(result: Result) -> list[str]:
     """A line each on starved and on unserved users, where there are any to speak of."""
     lines = []
-    rates = result._rate.sum(axis=1)[(result._cell >= 0).any(axis=1)]
+    rates, _ = result._served()
     starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
     if result._settings.alpha == 0 and starved >= 0.05 * len(rates):
         cure = "" if result.method in ("optimal", "exhaustive") else " with --method optimal"
@@ -94,11 +94,7 @@ def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]
     for name, result in comparison.results.items():
         rates = [result.sum_rate_mbps, result.geomean_rate_mbps, result.p5_rate_mbps]
         if has_column:
-            served, weight = (result._cell >= 0).any(axis=1), result.network._users.weight
-            weight = np.ones(served.sum()) if weight is None else weight[served]
-            rates.insert(
-                0, fair_mean(result._rate.sum(axis=1)[served], weight, fair._settings.alpha)
-            )
+            rates.insert(0, fair_mean(*result._served(), fair._settings.alpha))
         label = f"{name} ({result._settings.bias_db:g} dB)" if ":" in result.method else name
         rows.append([label, *map(mbps, rates), f"{result.jain_index:.3f}", gap(result)])
     return header, rows

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from dualcell._model import progress
 from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, SUM_RATE_OPTIMUM, Comparison
 from dualcell._model.errors import InfeasibleError, InputError
@@ -86,13 +84,5 @@ def compare(
 def _best_bias_db(network: Network, settings: Settings) -> int:
     """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
     problem = usable_problem(network, settings)
-    pairs = problem.strongest()
-    both = np.flatnonzero((pairs >= 0).all(axis=1))
-    lead_db = rules.macro_lead_db(network, problem, pairs[both])
-
-    def value(bias_db: int) -> float:
-        links = pairs.copy()
-        links[both, (lead_db >= bias_db).astype(np.int64)] = -1
-        return value_of(problem, settings, Answer(links))
-
-    return max(_BIASES_DB, key=value)
+    with_bias = rules.stronger_cell(network, problem)
+    return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))

@@ -25,16 +25,21 @@ def small_cell_only(problem: Problem) -> Ints:
     return links
 
 
-def stronger_cell(network: Network, problem: Problem, bias_db: float = 0.0) -> Ints:
-    """The cell received more strongly, with `bias_db` added to the small cell. Ties: the macro."""
-    links = problem.strongest()
-    both = np.flatnonzero((links >= 0).all(axis=1))
-    small_wins = macro_lead_db(network, problem, links[both]) < bias_db
-    links[both, np.where(small_wins, 0, 1)] = -1
-    return links
+def stronger_cell(network: Network, problem: Problem) -> Callable[[float], Ints]:
+    """From a bias for the small cell, in dB, to each user's stronger cell. Ties: the macro."""
+    pairs = problem.strongest()
+    both = np.flatnonzero((pairs >= 0).all(axis=1))
+    lead_db = _macro_lead_db(network, problem, pairs[both])
+
+    def with_bias(bias_db: float) -> Ints:
+        links = pairs.copy()
+        links[both, np.where(lead_db < bias_db, 0, 1)] = -1
+        return links
+
+    return with_bias
 
 
-def macro_lead_db(network: Network, problem: Problem, pairs: Ints) -> Floats:
+def _macro_lead_db(network: Network, problem: Problem, pairs: Ints) -> Floats:
     """How much stronger the macro link of each pair is: by RSRP, else SINR, else rate."""
     bandwidth_mhz = network._cells.bandwidth_mhz[problem.cell[pairs]]
     level = shannon_sinr_db(problem.rate[pairs], bandwidth_mhz)

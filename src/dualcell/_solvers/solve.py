@@ -124,7 +124,7 @@ def _optimal(
     network: Network, problem: Problem, settings: Settings, known: list[Ints], budget: Budget
 ) -> Answer:
     def starts() -> list[Ints]:
-        baselines = [rules.stronger_cell(network, problem), rules.small_cell_only(problem)]
+        baselines = [rules.stronger_cell(network, problem)(0.0), rules.small_cell_only(problem)]
         if settings.max_links == 2:
             baselines.append(rules.both_cells(problem))
         return known + baselines
@@ -146,7 +146,7 @@ def _rule_of_thumb(
     elif settings.method == "1a-only":
         answer = Answer(rules.small_cell_only(problem))
     else:
-        answer = Answer(rules.stronger_cell(network, problem, settings.bias_db))
+        answer = Answer(rules.stronger_cell(network, problem)(settings.bias_db))
     if settings.scheduler == "round-robin":
         return answer
     # The rule has chosen the cells; the scheduler still chooses the shares.

@@ -66,7 +66,7 @@ class ShareSearch:
         shares = np.where(carrying >= 0, flow[carrying] / problem.rate[carrying], 0.0)
         return Answer(carrying, shares, max(self.bound, self.value), best.cell_price)
 
-    def offer(self, links: Ints, near: Relaxed | None = None) -> Relaxed:
+    def offer(self, links: Ints, near: Relaxed | None = None) -> None:
         """Find the best shares for an association, and keep it if it is the best so far."""
         allowed = np.zeros(len(self._slot), dtype=np.bool_)
         allowed[links[links >= 0]] = True
@@ -75,7 +75,6 @@ class ShareSearch:
         )
         if settled.value > self.value:
             self._best, self.value = (links, settled), settled.value
-        return settled
 
     def improve(self) -> None:
         """Round with more care: a few users at a time, then by local search."""
@@ -106,8 +105,10 @@ class ShareSearch:
             key, _, allowed, parent = heapq.heappop(tree)
             spread = self._spread(parent)
             if spread.max() <= 0:
-                closed = max(closed, -key)
-            for child in self._children(allowed, parent, spread):
+                closed, children = max(closed, -key), []
+            else:
+                children = self._children(allowed, parent, spread)
+            for child in children:
                 useless = self._useless()
                 relaxed = self._relaxation.solve(child, self._precision, parent, useless=useless)
                 bound = min(relaxed.bound, -key)
@@ -119,8 +120,6 @@ class ShareSearch:
             self.bound = max(closed, self.value, -tree[0][0] if tree else -1.0)
 
     def _children(self, allowed: Bools, parent: Relaxed, spread: Floats) -> list[Bools]:
-        if spread.max() <= 0:
-            return []
         rivals = np.flatnonzero(self._slot == spread.argmax())
         busiest = rivals[parent.flow[rivals].argmax()]
         only, without = allowed.copy(), allowed.copy()

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from dualcell._model import progress
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, owners
 from dualcell._model.compiled import kernel
 from dualcell._solvers.columns import by_cell
 
@@ -30,7 +30,7 @@ def assign(
         worth less price, plus every place at its best takings less cost.
     """
     agents, places = len(start) - 1, len(price)
-    agent = np.repeat(np.arange(agents), np.diff(start))
+    agent = owners(start)
     net = worth - price[place]
     best = np.flatnonzero(net == np.maximum.reduceat(net, start[:-1])[agent])
     choice = best[np.searchsorted(best, start[:-1])]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dualcell._model.network import Network
 from dualcell._model.problem import Problem
-from dualcell._model.score import Answer
+from dualcell._model.score import Answer, as_objective
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.branching import ShareSearch
@@ -28,7 +28,7 @@ def best_shares(
     if not has_limits:
         if settings.alpha == 0:
             matched = greedy_sum_rate(problem, problem.slot(settings.max_links))
-            return _as_objective(problem, settings, matched, is_sum=True)
+            return as_objective(problem, settings, matched, is_sum=True)
         if is_single_pf(problem, settings):
             return best_round_robin(problem, settings, starts, budget)
 
@@ -47,18 +47,10 @@ def best_shares(
             search.offer(links)
     search.branch(budget)
     if search.value >= 0:
-        return _as_objective(problem, settings, search.answer(), is_sum=False)
+        return as_objective(problem, settings, search.answer(), is_sum=False)
     # The floors leave no room to choose: only the answer that was made to meet them does.
     assert feasible is not None
     bound = search.root.bound if search.root.bound >= 0 else None
-    return _as_objective(
+    return as_objective(
         problem, settings, replace(feasible, bound=bound, prices=None), is_sum=False
     )
-
-
-def _as_objective(problem: Problem, settings: Settings, answer: Answer, is_sum: bool) -> Answer:
-    """Put the bound in the objective's terms: ``sum-rate`` is a sum, and ``alpha:0`` a mean."""
-    if answer.bound is None:
-        return answer
-    power = (settings.objective == "sum-rate") - is_sum
-    return replace(answer, bound=answer.bound * float(problem.weight.sum()) ** power)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, sum_by
+from dualcell._model.arrays import Floats, owners, sum_by
 from dualcell._solvers.fair.convex import Convex, Iterate
 from dualcell._solvers.fair.normal import NormalMatrix
 
@@ -42,7 +42,7 @@ class _Point:
     def __init__(self, convex: Convex) -> None:
         self._convex = convex
         self._normal = NormalMatrix(convex)
-        self._user = np.repeat(np.arange(len(convex.weight)), np.diff(convex.start))
+        self._user = owners(convex.start)
         self._is_max_min = convex.alpha == math.inf
         self._alpha = 0.0 if self._is_max_min else convex.alpha
         links, resources, users = len(self._user), convex.resources, len(convex.weight)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._model.arrays import Floats, Ints, owners
 from dualcell._model.compiled import kernel
 from dualcell._solvers.fair.convex import Convex
 
@@ -22,7 +22,7 @@ class NormalMatrix:
         if size > _MOST_DENSE:
             from scipy import sparse
 
-            user = np.repeat(np.arange(len(convex.weight)), np.diff(convex.start))
+            user = owners(convex.start)
             kind, link = np.nonzero(convex.use)
             entries = (np.ones(len(link)), (user[link], convex.resource[kind, link]))
             uses = sparse.csr_array(entries, shape=(len(convex.weight), size))

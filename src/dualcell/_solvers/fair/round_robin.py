@@ -30,9 +30,8 @@ def best_round_robin(
 ) -> Answer:
     """Free shares do at least as well as equal ones, so they give the first bound."""
     if len(problem.rate) == problem.users:  # There is nothing to choose.
-        return Answer(
-            problem.strongest(), bound=value_of(problem, settings, Answer(problem.strongest()))
-        )
+        only = Answer(problem.strongest())
+        return replace(only, bound=value_of(problem, settings, only))
     relaxation = Relaxation(problem, settings.alpha, settings.max_links)
     if is_single_pf(problem, settings):
         return single_pf(problem, relaxation.solve(None, 1e-4))

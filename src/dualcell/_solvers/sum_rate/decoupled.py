@@ -116,7 +116,7 @@ def _choose_all(rows: _Rows, bonus: Floats, taken: Bools) -> Floats:
 def _least_losses(
     rows: _Rows, bonus: Floats, bests: Floats, limit: float, most: int
 ) -> tuple[Ints, Ints, float]:
-    """Each (row, load) whose forcing costs its cell at most `limit`, halved until `most` fit."""
+    """Each (row, load) whose forcing costs its cell at most `limit`, lowered until `most` fit."""
     first, rate, work = rows.first, rows.rate, np.empty(len(bonus))
     row_of, load_of = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
     loss_of = np.empty(most)

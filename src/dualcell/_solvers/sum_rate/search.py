@@ -7,7 +7,7 @@ import numpy as np
 from dualcell._model import progress
 from dualcell._model.arrays import Ints
 from dualcell._model.problem import Problem
-from dualcell._model.score import CLOSED, Answer, value_of
+from dualcell._model.score import CLOSED, Answer, as_objective, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.load_model import solve_columns
@@ -31,8 +31,7 @@ def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: 
     """Solve each connected part alone. The answer is no worse than `paper` or any of `starts`."""
     if settings.objective != "sum-rate":  # alpha:0 is the same problem, as a mean.
         answer = best_sum_rate(problem, replace(settings, objective="sum-rate"), starts, budget)
-        assert answer.bound is not None
-        return replace(answer, bound=answer.bound / float(problem.weight.sum()))
+        return as_objective(problem, settings, answer, is_sum=True)
     if _is_star(problem, settings):
         return _solve_exactly(problem)
     known = starts()
