@@ -1,0 +1,93 @@
+"""What each release offered and wrote still works. Its folder holds files that it made itself."""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import dualcell
+from tests.releases.surface import command_surface, python_surface
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "release")
+
+
+def holds(now, then):
+    """`now` has every column of `then`, with the same values."""
+    assert_frame_equal(now.select(then.columns), then, check_dtypes=False, rel_tol=1e-6)
+
+
+def test_a_release_is_pinned():
+    assert "807aefe" in [path.name for path in RELEASES]
+
+
+def test_names_and_arguments_are_kept(release):
+    now = python_surface()
+    for name, then in json.loads((release / "surface.json").read_text())["python"].items():
+        assert name in now
+        if then is None:
+            continue
+        by_name = {argument["name"]: argument for argument in now[name]}
+        for place, argument in enumerate(then):
+            kept = by_name.pop(argument["name"])
+            assert argument["default"] in (None, kept["default"]), name
+            if argument["kind"] != "KEYWORD_ONLY":
+                assert now[name][place] == kept and kept["kind"] == argument["kind"], name
+        assert all(new["default"] or "VAR" in new["kind"] for new in by_name.values()), name
+
+
+def test_flags_are_kept(release):
+    now = command_surface()
+    for command, then in json.loads((release / "surface.json").read_text())["commands"].items():
+        for flag, option in then.items():
+            assert now[command][flag]["default"] == option["default"], (command, flag)
+        for flag, option in now[command].items():
+            assert not option["required"] or then[flag]["required"], (command, flag)
+
+
+def test_presets_draw_the_same_networks(release):
+    for (preset, drop), then in pl.read_csv(release / "drops.csv").group_by("preset", "drop"):
+        links = dualcell.load_scenario(preset).drop(drop).links
+        assert len(links) == then["links"][0]
+        holds(links[then["row"]], then.drop("preset", "drop", "links", "row"))
+
+
+def test_a_site_list_draws_the_same_network(release):
+    network = dualcell.load_scenario(release / "village.toml").drop(0)
+    for name in ("links", "cells", "ues"):
+        then = pl.read_csv(release / "network" / f"{name}.csv", infer_schema=False)
+        now = getattr(network, name)
+        holds(now, then.cast({column: now.schema[column] for column in then.columns}))
+
+
+def test_a_result_folder_keeps_its_columns_and_keys(release, cli):
+    links, cells, ues = (release / "network" / f"{n}.csv" for n in ("links", "cells", "ues"))
+    folder = release / "result"
+    tables = {n: pl.read_csv(folder / n) for n in ("assignment.csv", "cell_results.csv")}
+    then = json.loads((folder / "summary.json").read_text())
+    run = cli("solve", links, "--cells", cells, "--ues", ues, "--objective", "pf", "--out", folder)
+    assert run.exit_code == 0, run.stderr
+    for name, table in tables.items():
+        holds(pl.read_csv(folder / name), table)
+    now = json.loads((folder / "summary.json").read_text())
+    for key in then.keys() - {"seconds", "format_version"}:
+        is_numeric = isinstance(then[key], float | dict)
+        assert now[key] == (pytest.approx(then[key], abs=1e-5) if is_numeric else then[key]), key
+
+
+@pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
+@pytest.mark.parametrize("scenario", ["study.toml", "study/scenario.toml"])
+def test_a_half_finished_study_resumes(release, scenario):
+    rows = dualcell.run_study(release / scenario, out=release / "study", jobs=1, per_drop=True)
+    then = pl.read_csv(release / "study-summary.csv").select(pl.exclude("^gap.*$"))
+    holds(pl.read_csv(release / "study" / "summary.csv"), then)
+    stored = pl.read_csv(release / "study-seconds.csv")["seconds"]
+    assert rows["seconds"][: len(stored)].equals(stored), "stored rows were solved again"
+    assert len(rows) > len(stored)
