@@ -6,7 +6,7 @@ from pathlib import Path
 
 import dualcell
 from benchmarks import harness
-from dualcell._model.compiled import core_count
+from dualcell._base.compiled import core_count
 
 _MEMORY_DROPS = 2000
 _ONE_POINT = {"users.count": 10}

@@ -8,17 +8,19 @@ import dualcell
 
 PACKAGE = Path(dualcell.__file__).parent
 
-MAY_IMPORT = {
-    "_model": set(),
-    "_radio": {"_model"},
-    "_solvers": {"_model"},
-    "_files": {"_model", "_radio"},
-    "_report": {"_model"},
-    "_study": {"_model", "_radio", "_solvers", "_files", "_report"},
-    "plots": {"_model", "_report"},
-    "_cli": {"_model", "_radio", "_solvers", "_files", "_report", "_study"},
-    "__main__": {"_cli"},
-}
+ROWS = [
+    {"_base"},
+    {"_model"},
+    {"_tables", "_radio", "_solvers", "_report"},
+    {"_readers", "plots"},
+    {"_scenario"},
+    {"_traffic", "_mobility"},
+    {"_study"},
+    {"_cli"},
+    {"__main__"},
+]
+MAY_IMPORT = {part: set().union(*ROWS[:place]) for place, row in enumerate(ROWS) for part in row}
+MAY_IMPORT["_tables"] = {"_base"}  # Parsing a table knows nothing of radio.
 
 
 def imported_parts(source):
@@ -46,6 +48,11 @@ def test_imports_go_one_way():
         if part != "__init__":
             imported = set(imported_parts(path.read_text(encoding="utf-8")))
             assert imported <= MAY_IMPORT[part] | {part, "__version__"}, path
+
+
+def test_no_folder_is_a_heap():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        assert len(list(folder.glob("[!_]*.py"))) <= 16, folder
 
 
 def test_the_public_names_are_kept():

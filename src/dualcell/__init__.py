@@ -11,15 +11,15 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Comparison": "_model.comparison",
-    "InfeasibleError": "_model.errors",
-    "InputError": "_model.errors",
-    "InputWarning": "_model.errors",
+    "InfeasibleError": "_base.errors",
+    "InputError": "_base.errors",
+    "InputWarning": "_base.errors",
     "Network": "_model.network",
     "Result": "_model.result",
-    "Scenario": "_radio.scenario",
+    "Scenario": "_scenario.scenario",
     "compare": "_solvers.compare",
-    "load_scenario": "_files.scenario",
-    "read_network": "_files.network",
+    "load_scenario": "_scenario.loading",
+    "read_network": "_readers.network",
     "run_study": "_study.run",
     "solve": "_solvers.solve",
 }
@@ -42,13 +42,13 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from dualcell import plots
-    from dualcell._files.network import read_network
-    from dualcell._files.scenario import load_scenario
+    from dualcell._base.errors import InfeasibleError, InputError, InputWarning
     from dualcell._model.comparison import Comparison
-    from dualcell._model.errors import InfeasibleError, InputError, InputWarning
     from dualcell._model.network import Network
     from dualcell._model.result import Result
-    from dualcell._radio.scenario import Scenario
+    from dualcell._readers.network import read_network
+    from dualcell._scenario.loading import load_scenario
+    from dualcell._scenario.scenario import Scenario
     from dualcell._solvers.compare import compare
     from dualcell._solvers.solve import solve
     from dualcell._study.run import run_study

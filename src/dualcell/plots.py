@@ -3,8 +3,8 @@
 Each draws on the ``ax`` that it is given, or else in a new pyplot figure, and returns the axes.
 """
 
-from dualcell._report.charts import cell_loads, cell_prices, rate_distribution
-from dualcell._report.curves import study_curves
-from dualcell._report.service_map import service_map
+from dualcell._report.plots.charts import cell_loads, cell_prices, rate_distribution
+from dualcell._report.plots.curves import study_curves
+from dualcell._report.plots.service_map import service_map
 
 __all__ = ["cell_loads", "cell_prices", "rate_distribution", "service_map", "study_curves"]

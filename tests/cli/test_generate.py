@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import dualcell
-from dualcell._radio.presets import preset_names
+from dualcell._scenario.presets import preset_names
 
 
 def test_generate_writes_the_drop_that_solve_reads(cli, tmp_path):

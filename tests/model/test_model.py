@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dualcell
-from dualcell._model import compiled
+from dualcell._base import compiled
 from dualcell._model.problem import build_problem
 from dualcell._model.rates import full_band_rate_mbps, shannon_sinr_db
 from dualcell._model.score import Answer, fair_mean, score

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dualcell
-from dualcell._model import progress
-from dualcell._model.compiled import threads
+from dualcell._base import progress
+from dualcell._base.compiled import threads
 from dualcell._radio import links as links_module
 from tests.radio import helpers
 from tests.radio.helpers import from_tables, matrix, offsets, points

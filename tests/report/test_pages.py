@@ -13,8 +13,8 @@ import polars as pl
 import pytest
 
 from dualcell import compare, load_scenario, run_study, solve
-from dualcell._report import words
-from dualcell._report.page import comparison_page, result_page
+from dualcell._report.pages.result_page import comparison_page, result_page
+from dualcell._report.wording import words
 from tests.networks import network_of
 
 AWKWARD = ["<script>", "$x^$", "</svg><img src=x>", "_a & {{b}}", "\u57fa\u7ad9 \\$"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dualcell import InputError, load_scenario
-from dualcell._files.scenario import parse_overrides
+from dualcell._scenario.loading import parse_overrides
 from dualcell._study.plan import make_plan
 
 OWN = """

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from dualcell import InfeasibleError, InputError, InputWarning, load_scenario, run_study, solve
-from dualcell._radio.presets import preset_names
+from dualcell._scenario.presets import preset_names
 from dualcell._study.summary import Moments
 from tests.study.support import SMALL, Dying, Raising, paper_as
 

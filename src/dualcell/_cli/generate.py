@@ -28,9 +28,10 @@ def generate(
     """Draw one network from a scenario, and write links.csv, cells.csv and ues.csv."""
 
     def work() -> str:
-        from dualcell._files.output import check_folder, staged_folder, write_csv
-        from dualcell._files.scenario import input_files, load_scenario, parse_overrides
-        from dualcell._model.progress import report
+        from dualcell._base.progress import report
+        from dualcell._model.network import parts_of
+        from dualcell._report.files.output import check_folder, staged_folder, write_csv
+        from dualcell._scenario.loading import input_files, load_scenario, parse_overrides
 
         loaded = load_scenario(scenario, parse_overrides(assignments or []))
         check_folder(out, input_files(loaded), _FILES)
@@ -41,7 +42,7 @@ def generate(
             for name in _FILES:
                 report(f"Writing {name}")
                 write_csv(getattr(network, name.removesuffix(".csv")), staging / name)
-        return network._size()
+        return parts_of(network).size()
 
     size = terminal.run(work, interruptible=True)
     terminal.show(f"Wrote links.csv, cells.csv and ues.csv to {out}: {size}.")
@@ -55,7 +56,7 @@ def preset(
     """List the preset scenarios, or print one as a commented file to start from."""
 
     def work() -> str:
-        from dualcell._radio.presets import preset_names, preset_text
+        from dualcell._scenario.presets import preset_names, preset_text
 
         if name is not None:
             return preset_text(name)

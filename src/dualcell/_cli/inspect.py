@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from dualcell._base.errors import InputError, counted
 from dualcell._cli import reading, terminal
-from dualcell._model.errors import InputError, counted
 
 
 def inspect(
@@ -23,18 +23,19 @@ def inspect(
     """Show what is read from links files and what is dropped; write a cell table to fill in."""
 
     def work() -> None:
-        from dualcell._files.cells import read_cells
-        from dualcell._files.inventory import describe, write_cell_template
-        from dualcell._files.links import read_log
-        from dualcell._files.naming import Naming
-        from dualcell._files.output import check_folder
-        from dualcell._files.sources import read_table
+        from dualcell._readers.cells import read_cells
+        from dualcell._readers.inventory import cell_template, describe
+        from dualcell._readers.links import read_log
+        from dualcell._readers.radio_vocabulary import RADIO
+        from dualcell._report.files.output import check_folder, staged_folder, write_csv
+        from dualcell._tables.column_choice import Naming
+        from dualcell._tables.sources import read_table
 
         if write_cells is not None:
             if write_cells.exists():
                 raise InputError(f"{write_cells} exists already. Remove it, or choose a new name.")
             check_folder(write_cells.parent)
-        naming = Naming(reading.overrides(columns), names)
+        naming = Naming(RADIO, reading.overrides(columns), names)
         table = None if cells is None else read_table(cells, "cells", naming)
         ids = None if table is None else read_cells(table).ids
         log = read_log(links, naming, ids, at)
@@ -42,7 +43,9 @@ def inspect(
         for note in log.users.notes + log.cells.notes:
             terminal.say(f"note: {note}")
         if write_cells is not None:
-            blank = write_cell_template(log, write_cells, table)
+            template, blank = cell_template(log, table)
+            with staged_folder(write_cells.parent) as folder:
+                write_csv(template, folder / write_cells.name)
             terminal.say(
                 f"Wrote {write_cells}, with {counted(blank, 'cell')} to fill in: tier (macro or "
                 "small), bandwidth_mhz, and carrier if a tier has more than one."

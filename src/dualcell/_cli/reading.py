@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dualcell._base.errors import InputError
 from dualcell._cli import terminal
-from dualcell._model.errors import InputError
 from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def read(
     noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
 ) -> "Network":
     """Read the network that the options name, and print its notes. Call it in `terminal.run`."""
-    from dualcell._files.network import read_network
+    from dualcell._readers.network import read_network
 
     network = read_network(
         list(links),

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dualcell._base import progress
 from dualcell._cli import reading, terminal
-from dualcell._model import progress
 from dualcell._model.settings import (
     DEFAULT_NOISE_FIGURE_DB,
     DEFAULT_TIME_LIMIT_S,
@@ -132,9 +132,9 @@ def _deliver(
     as_json: bool,
 ) -> None:
     """Check `out`, do the work, print it, and then write it, so a failed write loses no answer."""
-    from dualcell._files.results import check_results_folder, write_results
     from dualcell._model.result import Result
-    from dualcell._report.text import comparison_text, result_text
+    from dualcell._report.files.result_folder import check_results_folder, write_results
+    from dualcell._report.wording.screens import comparison_text, result_text
 
     def checked_work() -> "Result | Comparison":
         if out is not None:
@@ -142,7 +142,7 @@ def _deliver(
         return work()
 
     def write(folder: Path) -> None:
-        from dualcell._report.page import comparison_page, result_page
+        from dualcell._report.pages.result_page import comparison_page, result_page
 
         progress.report("Writing the results")
         page = result_page(outcome) if isinstance(outcome, Result) else comparison_page(outcome)

@@ -39,8 +39,8 @@ def study(
     """Sweep a scenario over Monte Carlo drops, and write means, figures and a report."""
 
     def work() -> str:
-        from dualcell._files.scenario import parse_overrides
-        from dualcell._report.study_words import study_text
+        from dualcell._report.wording.study_verdict import study_text
+        from dualcell._scenario.loading import parse_overrides
         from dualcell._study.plan import make_plan
         from dualcell._study.run import run_plan
 

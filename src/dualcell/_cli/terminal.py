@@ -11,8 +11,8 @@ from typing import Any, NoReturn, TypeVar
 
 import typer
 
-from dualcell._model import progress
-from dualcell._model.errors import InfeasibleError, InputError, InputWarning
+from dualcell._base import progress
+from dualcell._base.errors import InfeasibleError, InputError, InputWarning
 
 _Outcome = TypeVar("_Outcome")
 
@@ -99,7 +99,7 @@ _compiling = threading.Event()
 
 
 def _announce_compilation() -> None:
-    from dualcell._model.compiled import on_compile
+    from dualcell._base.compiled import on_compile
 
     on_compile(_say_compiling)
 

@@ -1,12 +1,16 @@
 """The network: cells, users and the links between them, as flat read-only arrays."""
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Bools, Floats, Ints, owners
-from dualcell._model.errors import counted
+from dualcell._base.arrays import Bools, Floats, Ints, owners
+from dualcell._base.errors import counted
+
+MACRO, SMALL = 0, 1
+"""The columns of every array with an entry for each tier."""
 
 
 class _ReadOnly:
@@ -34,6 +38,10 @@ class Cells(_ReadOnly):
     backhaul_mbps: Floats
     x_m: Floats | None = None
     y_m: Floats | None = None
+
+    def carrier_numbers(self) -> Ints:
+        """Each cell's carrier, numbered from 0."""
+        return self.carrier.rank("dense").to_numpy().astype(np.int64) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +73,25 @@ class Links(_ReadOnly):
     def user(self) -> Ints:
         """Each link's user."""
         return owners(self.start)
+
+
+class Parts(NamedTuple):
+    """The inside of a `Network`, which is what private code works on."""
+
+    cells: Cells
+    users: Users
+    links: Links
+
+    def size(self) -> str:
+        """The counts, in words."""
+        small = int(self.cells.is_small.sum())
+        parts = [
+            counted(len(self.users.ids), "user"),
+            counted(len(self.cells.ids) - small, "macro cell"),
+            counted(small, "small cell"),
+            counted(len(self.links.cell), "link"),
+        ]
+        return ", ".join(parts)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,17 +140,17 @@ class Network:
         return pl.DataFrame(ids | _optional_columns(links))
 
     def __repr__(self) -> str:
-        return f"Network({self._size()})"
+        return f"Network({parts_of(self).size()})"
 
-    def _size(self) -> str:
-        small = int(self._cells.is_small.sum())
-        parts = [
-            counted(len(self._users.ids), "user"),
-            counted(len(self._cells.ids) - small, "macro cell"),
-            counted(small, "small cell"),
-            counted(len(self._links.cell), "link"),
-        ]
-        return ", ".join(parts)
+
+def parts_of(network: Network) -> Parts:
+    """Open a network, where it enters private code."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"expected a Network, not {type(network).__name__}: "
+            "get one from read_network(...) or load_scenario(...).drop(0)"
+        )
+    return Parts(network._cells, network._users, network._links)
 
 
 def _optional_columns(part: Cells | Users | Links) -> dict[str, pl.Series]:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats, Ints, owners
-from dualcell._model.compiled import kernel
-from dualcell._model.network import Network
+from dualcell._base.arrays import Bools, Floats, Ints, owners
+from dualcell._base.compiled import kernel
+from dualcell._model.network import MACRO, SMALL, Network, parts_of
 from dualcell._model.rates import full_band_rate_mbps
 from dualcell._model.settings import Settings
 
@@ -47,8 +47,8 @@ class Problem:
     def strongest(self) -> Ints:
         """Shape (users, 2): each user's strongest macro and small-cell link, or -1."""
         links = np.empty((self.users, 2), dtype=np.int64)
-        links[:, 0] = np.where(self.start[:-1] < self.split, self.start[:-1], -1)
-        links[:, 1] = np.where(self.split < self.start[1:], self.split, -1)
+        links[:, MACRO] = np.where(self.start[:-1] < self.split, self.start[:-1], -1)
+        links[:, SMALL] = np.where(self.split < self.start[1:], self.split, -1)
         return links
 
     def best_links(self, merit: Floats) -> Ints:
@@ -59,7 +59,7 @@ class Problem:
 
     def keep_best(self, links: Ints, merit: Floats) -> Ints:
         """Keep only each user's link of higher merit; the macro where they tie."""
-        macro, small = links[:, 0], links[:, 1]
+        macro, small = links[:, MACRO], links[:, SMALL]
         on_macro = (small < 0) | ((macro >= 0) & (merit[macro] >= merit[small]))
         return np.stack([np.where(on_macro, macro, -1), np.where(on_macro, -1, small)], axis=1)
 
@@ -86,7 +86,7 @@ class Problem:
         return replace(
             self,
             start=start,
-            split=start[:-1] + (links[:, 0] >= 0),
+            split=start[:-1] + (links[:, MACRO] >= 0),
             cell=self.cell[kept],
             rate=self.rate[kept],
             network_link=self.network_link[kept],
@@ -103,7 +103,7 @@ class Problem:
 
 def build_problem(network: Network, settings: Settings) -> Problem:
     """Pick each user's candidates. A link with a rate of zero is not usable."""
-    links, cells, users = network._links, network._cells, network._users
+    cells, users, links = parts_of(network)
     rate = links.rate_mbps
     if links.sinr_db is not None:
         modelled = full_band_rate_mbps(

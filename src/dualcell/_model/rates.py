@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats
+from dualcell._base.arrays import Floats
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 

@@ -9,14 +9,39 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints, sum_by
-from dualcell._model.network import Network
+from dualcell._base.arrays import Floats, Ints, sum_by
+from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
 from dualcell._model.problem import Problem
 from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
 from dualcell._model.settings import Settings
 
 FORMAT_VERSION = 1
 """Of summary.json, and of the files beside it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The inside of a `Result`, which is what private code works on.
+
+    Attributes:
+        cell: Shape (users, 2): each user's macro and small cell, or -1.
+        share: Shape (users, 2): each link's part of its cell's band.
+        rate: Shape (users, 2): each link's rate in Mb/s.
+        prices: A price a cell.
+    """
+
+    parts: Parts
+    settings: Settings
+    cell: Ints
+    share: Floats
+    rate: Floats
+    prices: Floats
+
+    def served(self) -> tuple[Floats, Floats]:
+        """The rates and weights of the users who have a cell."""
+        served, weight = (self.cell >= 0).any(axis=1), self.parts.users.weight
+        rates = self.rate.sum(axis=1)[served]
+        return rates, np.ones(len(rates)) if weight is None else weight[served]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,29 +76,25 @@ class Result:
     rate_evaluations: int | None = field(repr=False)
     seconds: float
     network: Network = field(repr=False)
-    _settings: Settings = field(repr=False)
-    # Shape (users, 2), macro then small: the cell (or -1), the share and the rate of each link.
-    _cell: Ints = field(repr=False)
-    _share: Floats = field(repr=False)
-    _rate: Floats = field(repr=False)
-    _prices: Floats = field(repr=False)
+    _solution: Solution = field(repr=False)
 
     @cached_property
     def assignment(self) -> pl.DataFrame:
         """A row a user, in the network's order, with the columns of assignment.csv."""
-        ids = self.network._cells.ids.extend_constant(None, 1)
-        cell = np.where(self._cell < 0, len(ids) - 1, self._cell)
-        kind = (self._cell[:, 0] >= 0) + 2 * (self._cell[:, 1] >= 0)
+        solution = self._solution
+        ids = solution.parts.cells.ids.extend_constant(None, 1)
+        cell = np.where(solution.cell < 0, len(ids) - 1, solution.cell)
+        kind = (solution.cell[:, MACRO] >= 0) + 2 * (solution.cell[:, SMALL] >= 0)
         return pl.DataFrame(
             {
-                "ue": self.network._users.ids,
+                "ue": solution.parts.users.ids,
                 "profile": pl.Series(["unserved", "3C", "1A", "3C"]).gather(kind),
                 "bearer": pl.Series(["unserved", "mcg", "scg", "split"]).gather(kind),
-                "macro_cell": ids.gather(cell[:, 0]),
-                "small_cell": ids.gather(cell[:, 1]),
-                "macro_share": self._share[:, 0],
-                "small_share": self._share[:, 1],
-                "rate_mbps": self._rate.sum(axis=1),
+                "macro_cell": ids.gather(cell[:, MACRO]),
+                "small_cell": ids.gather(cell[:, SMALL]),
+                "macro_share": solution.share[:, MACRO],
+                "small_share": solution.share[:, SMALL],
+                "rate_mbps": solution.rate.sum(axis=1),
             }
         )
 
@@ -83,24 +104,20 @@ class Result:
 
         A price of 0.2 says that 1% more bandwidth in that cell raises the value by about 0.2%.
         """
-        count = len(self.network._cells.ids)
+        solution = self._solution
+        count = len(solution.parts.cells.ids)
         return self.network.cells.select("cell", "tier").with_columns(
-            users=np.bincount(self._cell[self._cell >= 0], minlength=count),
-            used_share=sum_by(self._cell, self._share, count),
-            rate_mbps=sum_by(self._cell, self._rate, count),
-            price=self._prices,
+            users=np.bincount(solution.cell[solution.cell >= 0], minlength=count),
+            used_share=sum_by(solution.cell, solution.share, count),
+            rate_mbps=sum_by(solution.cell, solution.rate, count),
+            price=solution.prices,
         )
-
-    def _served(self) -> tuple[Floats, Floats]:
-        """The rates and weights of the users who have a cell."""
-        served, weight = (self._cell >= 0).any(axis=1), self.network._users.weight
-        rates = self._rate.sum(axis=1)[served]
-        return rates, np.ones(len(rates)) if weight is None else weight[served]
 
     def summary(self) -> dict[str, Any]:
         """The settings and figures, as summary.json holds them."""
-        settings = self._settings
-        macro, small = self._cell[:, 0] >= 0, self._cell[:, 1] >= 0
+        solution = self._solution
+        settings = solution.settings
+        macro, small = solution.cell[:, MACRO] >= 0, solution.cell[:, SMALL] >= 0
         return {
             "format_version": FORMAT_VERSION,
             "objective": self.objective,
@@ -129,8 +146,15 @@ class Result:
             },
             "rate_evaluations": _portable(self.rate_evaluations),
             "seconds": self.seconds,
-            "cell_prices": dict(zip(self.network._cells.ids, self._prices.tolist(), strict=True)),
+            "cell_prices": dict(
+                zip(solution.parts.cells.ids, solution.prices.tolist(), strict=True)
+            ),
         }
+
+
+def solution_of(result: Result) -> Solution:
+    """Open a result, where it enters private code."""
+    return result._solution
 
 
 def _finite(number: float | None) -> float | None:
@@ -149,12 +173,19 @@ def _portable(count: int | None) -> int | str | None:
     return scientific(count) if count is not None and count > 10**308 else count
 
 
+def _spread(served: Any, absent: float, rows: Ints, count: int) -> Any:
+    """From a row a served user to a row a user."""
+    full = np.full((count, 2), absent)
+    full[rows] = served
+    return full
+
+
 def build_result(
     network: Network, problem: Problem, settings: Settings, answer: Answer, started: float
 ) -> Result:
     """Score an answer. `started` is the solve's first reading of `time.perf_counter`."""
     shares, link_rates, value = score(problem, settings, answer)
-    rates = link_rates[:, 0] + link_rates[:, 1]
+    rates = link_rates[:, MACRO] + link_rates[:, SMALL]
     bound = gap = None
     if answer.bound is not None:
         bound = max(float(answer.bound), value)
@@ -163,12 +194,14 @@ def build_result(
     prices = answer.prices
     if prices is None:
         prices = marginal_prices(problem, settings, answer.links, link_rates)
-    count = len(network._users.ids)
-    columns = [problem.cell_of(answer.links), shares, link_rates]
+    parts = parts_of(network)
+    count = len(parts.users.ids)
+    cell = problem.cell_of(answer.links)
     if problem.users < count:
-        for place, (served, absent) in enumerate(zip(columns, (-1, 0.0, 0.0), strict=True)):
-            columns[place] = np.full((count, 2), absent)
-            columns[place][problem.network_user] = served
+        cell, shares, link_rates = (
+            _spread(served, absent, problem.network_user, count)
+            for served, absent in ((cell, -1), (shares, 0.0), (link_rates, 0.0))
+        )
     ordered = np.sort(rates)
     ranks = np.arange(problem.users)
     p5, median = np.interp([0.05 * ranks[-1], 0.5 * ranks[-1]], ranks, ordered)
@@ -190,9 +223,5 @@ def build_result(
         rate_evaluations=answer.rate_evaluations,
         seconds=time.perf_counter() - started,
         network=network,
-        _settings=settings,
-        _cell=np.asarray(columns[0], dtype=np.int64),
-        _share=np.asarray(columns[1], dtype=np.float64),
-        _rate=np.asarray(columns[2], dtype=np.float64),
-        _prices=prices,
+        _solution=Solution(parts, settings, cell, shares, link_rates, prices),
     )

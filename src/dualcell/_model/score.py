@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints, sum_by
+from dualcell._base.arrays import Floats, Ints, sum_by
+from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.settings import Settings
 
@@ -75,7 +76,7 @@ def value_of(problem: Problem, settings: Settings, answer: Answer) -> float:
     """The objective value of an answer, unchecked: for solvers that compare their options."""
     shares = equal_shares(problem, answer.links) if answer.shares is None else answer.shares
     link_rates = shares * problem.rate_of(answer.links)
-    return objective_value(link_rates[:, 0] + link_rates[:, 1], problem.weight, settings)
+    return objective_value(link_rates[:, MACRO] + link_rates[:, SMALL], problem.weight, settings)
 
 
 def as_objective(problem: Problem, settings: Settings, answer: Answer, is_sum: bool) -> Answer:
@@ -90,7 +91,7 @@ def marginal_prices(
     problem: Problem, settings: Settings, links: Ints, link_rates: Floats
 ) -> Floats:
     """Each cell's price if no share changes: the part of the value that flows through it."""
-    rates = link_rates[:, 0] + link_rates[:, 1]
+    rates = link_rates[:, MACRO] + link_rates[:, SMALL]
     stake = problem.weight * rates
     if settings.alpha == math.inf:
         level = rates / problem.weight
@@ -113,10 +114,10 @@ def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats,
     links = answer.links
     shares = equal_shares(problem, links) if answer.shares is None else answer.shares
     link_rates = shares * problem.rate_of(links)
-    rates = link_rates[:, 0] + link_rates[:, 1]
+    rates = link_rates[:, MACRO] + link_rates[:, SMALL]
     value = objective_value(rates, problem.weight, settings)
 
-    macro, small = links[:, 0], links[:, 1]
+    macro, small = links[:, MACRO], links[:, SMALL]
     cell = problem.cell_of(links)
     used = sum_by(cell, shares, problem.cells)
     carried = sum_by(cell, link_rates, problem.cells)

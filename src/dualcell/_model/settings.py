@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from dualcell._model.errors import InputError, did_you_mean
+from dualcell._base.errors import InputError, did_you_mean
 
 OBJECTIVES = ("sum-rate", "pf", "alpha:A", "max-min")
 METHODS = ("optimal", "paper", "exhaustive", "3c-only", "1a-only", "stronger", "bias:DB")

@@ -1,1 +1,1 @@
-"""Layouts and channels: networks drawn from a scenario."""
+"""Layouts, antennas and channels: positions made into links."""

@@ -2,7 +2,7 @@
 
 import math
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._radio.vector_math import atan2_deg, inlined, log10, off_whole, sin_turns, vectorised
 
 ELEMENT_GAIN_DBI = 8.0

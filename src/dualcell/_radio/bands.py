@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats
+from dualcell._base.arrays import Floats
 
 # TS 36.101 table 5.7.3-1. By band: the first EARFCN, the last, and the first's frequency in MHz.
 # fmt: off

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.errors import InputError, counted
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.errors import InputError, counted
 from dualcell._model.network import Cells
 from dualcell._radio.antenna import ELEMENT_GAIN_DBI
 from dualcell._radio.geometry import Area, Box, HexGrid, deal, in_discs

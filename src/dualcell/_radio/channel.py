@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._radio import pathloss
 from dualcell._radio.antenna import aim_masts, aim_sectors
 from dualcell._radio.buildings import Indoors, indoors

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._radio.vector_math import inlined, off_whole, vectorised
 
 _ROOT_3 = math.sqrt(3.0)
@@ -74,7 +74,8 @@ class HexGrid:
         grid = np.hstack([np.zeros((2, 1)), *edges]).round(9) + 0.0
         self.sites = grid[:, np.argsort(np.hypot(*grid).round(3), kind="stable")[:sites]]
         self.regions = sites * sectors
-        shift = (rings + 1) * steps[:, 0] + rings * steps[:, 1]
+        first, second = steps.T[:2]
+        shift = (rings + 1) * first + rings * second
         self.wrap = (float(shift[0]), float(shift[1])) if wrap_around else NO_WRAP
         self._sectors = sectors
         self._first_side = azimuth_deg / 60.0 - 3.0 / sectors

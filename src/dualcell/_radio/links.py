@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.compiled import in_threads, thread_count
-from dualcell._model.errors import InputError
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import in_threads, thread_count
+from dualcell._base.errors import InputError
+from dualcell._base.progress import report
 from dualcell._model.network import Links
-from dualcell._model.progress import report
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
 from dualcell._radio.channel import Ground, batches, block_of, cell_losses
 from dualcell._radio.settings import ScenarioSettings

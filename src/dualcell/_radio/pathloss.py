@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dualcell._model.arrays import Floats
+from dualcell._base.arrays import Floats
 from dualcell._radio.settings import NEAREST_M
 from dualcell._radio.vector_math import (
     Keys,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.errors import InputError, counted
-from dualcell._model.progress import report
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.errors import InputError, counted
+from dualcell._base.progress import report
 from dualcell._radio.geometry import wrapped
 from dualcell._radio.vector_math import inlined, vectorised
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._model.network import Users
 from dualcell._radio.buildings import CAR_LOSS_DB, CAR_SIGMA_DB, FLOOR_HEIGHT_M
 from dualcell._radio.cells import Deployment, unique_ids

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats
-from dualcell._model.errors import InputWarning, counted
+from dualcell._base.arrays import Bools, Floats
+from dualcell._base.errors import InputWarning, counted
 from dualcell._radio.channel import Batch
 from dualcell._radio.settings import NEAREST_M
 from dualcell._radio.users import Crowd

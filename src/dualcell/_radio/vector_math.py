@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dualcell._model.compiled import kernel_with
+from dualcell._base.compiled import kernel_with
 
 Keys = NDArray[np.uint64]
 

@@ -1,1 +1,1 @@
-"""Plots and the one-file HTML report."""
+"""Words, plots and pages, and all that is written to disk."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from dualcell._model.compiled import working_clock
+from dualcell._base.compiled import working_clock
 
 _LONGEST_S = 1e7
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import kernel
 
 
 def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:

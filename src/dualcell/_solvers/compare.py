@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from dualcell._model import progress
+from dualcell._base import progress
+from dualcell._base.errors import InfeasibleError, InputError
 from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, SUM_RATE_OPTIMUM, Comparison
-from dualcell._model.errors import InfeasibleError, InputError
-from dualcell._model.network import Network
-from dualcell._model.result import Result
+from dualcell._model.network import Network, parts_of
+from dualcell._model.result import Result, solution_of
 from dualcell._model.score import Answer, value_of
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers import rules
@@ -65,10 +65,10 @@ def compare(
         # An optimum starts from the rows before it, so that it never shows less than they do.
         starts = [
             result
-            for result in results.values()
-            if result._settings.candidates_per_tier <= settings.candidates_per_tier
+            for result, solution in ((each, solution_of(each)) for each in results.values())
+            if solution.settings.candidates_per_tier <= settings.candidates_per_tier
             or result.method != "optimal"
-            if settings.max_links == 2 or not (result._cell >= 0).all(axis=1).any()
+            if settings.max_links == 2 or not (solution.cell >= 0).all(axis=1).any()
         ]
         try:
             with progress.listening(None):
@@ -84,5 +84,5 @@ def compare(
 def _best_bias_db(network: Network, settings: Settings) -> int:
     """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
     problem = usable_problem(network, settings)
-    with_bias = rules.stronger_cell(network, problem)
+    with_bias = rules.stronger_cell(parts_of(network), problem)
     return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))

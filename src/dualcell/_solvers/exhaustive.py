@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dualcell._model import progress
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.compiled import in_threads, kernel, thread_count
-from dualcell._model.errors import InputError
+from dualcell._base import progress
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import in_threads, kernel, thread_count
+from dualcell._base.errors import InputError
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
 from dualcell._model.settings import Settings

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 

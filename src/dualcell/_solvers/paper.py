@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.compiled import kernel
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
 from dualcell._solvers.columns import by_cell

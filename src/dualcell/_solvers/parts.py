@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dualcell._model.arrays import Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Ints
+from dualcell._base.compiled import kernel
 from dualcell._model.problem import Problem
 
 

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from dualcell._model.arrays import Ints
-from dualcell._model.errors import InfeasibleError, InputError, counted, listing
-from dualcell._model.network import Network
+from dualcell._base.arrays import Ints
+from dualcell._base.errors import InfeasibleError, InputError, counted, listing
+from dualcell._model.network import Network, Parts, parts_of
 from dualcell._model.problem import Problem, build_problem
-from dualcell._model.result import Result, build_result
+from dualcell._model.result import Result, build_result, solution_of
 from dualcell._model.score import Answer
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers import rules
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.exhaustive import solve_exhaustive
-from dualcell._solvers.fair.free_shares import best_shares
-from dualcell._solvers.fair.round_robin import best_round_robin
+from dualcell._solvers.fair.free_shares.search import best_shares
+from dualcell._solvers.fair.round_robin.search import best_round_robin
 from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.sum_rate.search import best_sum_rate
 
@@ -68,28 +68,24 @@ def solve_with(
     """
     started = time.perf_counter()
     budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
-    problem = usable_problem(network, settings)
+    parts, problem = parts_of(network), usable_problem(network, settings)
     if settings.method == "optimal":
-        known = [_links_of(problem, result) for result in starts]
-        answer = _optimal(network, problem, settings, known, budget)
+        known = [_links_of(problem, solution_of(result).cell) for result in starts]
+        answer = _optimal(parts, problem, settings, known, budget)
     elif settings.method == "exhaustive":
         answer = solve_exhaustive(problem, settings)
     else:
-        answer = _rule_of_thumb(network, problem, settings, budget)
+        answer = _rule_of_thumb(parts, problem, settings, budget)
     return build_result(network, problem, settings, answer, started)
 
 
 def usable_problem(network: Network, settings: Settings) -> Problem:
     """Build the problem, or refuse it where a constraint would have to be ignored."""
-    if not isinstance(network, Network):
-        raise TypeError(
-            f"expected a Network, not {type(network).__name__}: "
-            "get one from read_network(...) or load_scenario(...).drop(0)"
-        )
     problem = build_problem(network, settings)
     if problem.users == 0:
         raise InputError("No user has a usable link: every link is missing or has a rate of 0.")
-    floors = network._users.min_rate_mbps
+    users = parts_of(network).users
+    floors = users.min_rate_mbps
     limits = {
         "--min-rate": settings.min_rate_mbps > 0,
         "The users' min_rate_mbps column": floors is not None and (floors > 0).any(),
@@ -109,7 +105,7 @@ def usable_problem(network: Network, settings: Settings) -> Problem:
         stranded = floors > 0
         stranded[problem.network_user] = False
         if stranded.any():
-            ues = network._users.ids.filter(stranded).to_list()
+            ues = users.ids.filter(stranded).to_list()
             raise InfeasibleError(
                 f"The minimum rates are proven impossible: {counted(len(ues), 'user')} with a "
                 f"min_rate_mbps cannot be served by any cell: {listing(ues)}.\n"
@@ -121,24 +117,22 @@ def usable_problem(network: Network, settings: Settings) -> Problem:
 
 
 def _optimal(
-    network: Network, problem: Problem, settings: Settings, known: list[Ints], budget: Budget
+    parts: Parts, problem: Problem, settings: Settings, known: list[Ints], budget: Budget
 ) -> Answer:
     def starts() -> list[Ints]:
-        baselines = [rules.stronger_cell(network, problem)(0.0), rules.small_cell_only(problem)]
+        baselines = [rules.stronger_cell(parts, problem)(0.0), rules.small_cell_only(problem)]
         if settings.max_links == 2:
             baselines.append(rules.both_cells(problem))
         return known + baselines
 
     if settings.scheduler == "optimal":
-        return best_shares(network, problem, settings, starts, budget)
+        return best_shares(parts, problem, settings, starts, budget)
     if settings.alpha > 0:
         return best_round_robin(problem, settings, starts, budget)
     return best_sum_rate(problem, settings, starts, budget)
 
 
-def _rule_of_thumb(
-    network: Network, problem: Problem, settings: Settings, budget: Budget
-) -> Answer:
+def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings, budget: Budget) -> Answer:
     if settings.method == "paper":
         answer = solve_paper(problem)
     elif settings.method == "3c-only":
@@ -146,17 +140,17 @@ def _rule_of_thumb(
     elif settings.method == "1a-only":
         answer = Answer(rules.small_cell_only(problem))
     else:
-        answer = Answer(rules.stronger_cell(network, problem)(settings.bias_db))
+        answer = Answer(rules.stronger_cell(parts, problem)(settings.bias_db))
     if settings.scheduler == "round-robin":
         return answer
     # The rule has chosen the cells; the scheduler still chooses the shares.
     chosen = problem.restricted(answer.links)
-    shared = best_shares(network, chosen, replace(settings, max_links=2), list, budget)
+    shared = best_shares(parts, chosen, replace(settings, max_links=2), list, budget)
     assert shared.shares is not None
     return replace(answer, shares=shared.shares, prices=shared.prices)
 
 
-def _links_of(problem: Problem, result: Result) -> Ints:
-    cell = result._cell[problem.network_user]
+def _links_of(problem: Problem, serving: Ints) -> Ints:
+    cell = serving[problem.network_user]
     tier = problem.is_small[problem.cell].astype(np.int64)
     return problem.as_pairs(np.flatnonzero(problem.cell == cell[problem.user, tier]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dualcell._model.arrays import Floats
+from dualcell._base.arrays import Floats
 
 Evaluate = Callable[[Floats], tuple[float, Floats, Floats]]
 """From prices to their bound, its slope in each price, and which links the cells chose."""

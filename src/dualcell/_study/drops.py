@@ -11,13 +11,13 @@ from typing import Any
 
 import polars as pl
 
-from dualcell._model import progress
-from dualcell._model.compiled import threads
-from dualcell._model.errors import InfeasibleError, InputError, InputWarning
+from dualcell._base import progress
+from dualcell._base.compiled import threads
+from dualcell._base.errors import InfeasibleError, InputError, InputWarning
 from dualcell._model.network import Network
-from dualcell._model.result import Result
+from dualcell._model.result import Result, solution_of
 from dualcell._model.settings import Settings
-from dualcell._radio.scenario import Scenario
+from dualcell._scenario.scenario import Scenario
 from dualcell._solvers.exhaustive import full_search_count
 from dualcell._solvers.solve import solve_with
 from dualcell._study.options import in_study_terms
@@ -122,7 +122,7 @@ def _solve(network: Network, settings: Settings) -> dict[str, Any]:
 def _figures(result: Result) -> dict[str, Any]:
     row = {name: getattr(result, name) for name in ("status", "users", "unserved", "seconds")}
     row |= {name: getattr(result, name) for name in _OF_RESULT}
-    row["split_users"] = int((result._cell >= 0).all(axis=1).sum())
+    row["split_users"] = int((solution_of(result).cell >= 0).all(axis=1).sum())
     if (count := result.rate_evaluations) is not None:
         row["rate_evaluations"] = float(count) if count.bit_length() < 1024 else math.inf
         row["rate_evaluations_log10"] = math.log10(max(count, 1))

@@ -16,8 +16,8 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from dualcell import __version__
-from dualcell._model.errors import InputError
-from dualcell._radio.scenario import Scenario
+from dualcell._base.errors import InputError
+from dualcell._scenario.scenario import Scenario
 from dualcell._study.drops import Batch, Row
 
 Pending = Future[tuple[list[Row], float]]

@@ -9,11 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from dualcell import __version__
-from dualcell._files.output import STUDY_FILE, check_folder, staged_folder, write_csv
-from dualcell._files.scenario import input_files
-from dualcell._files.scenario_keys import Keys
-from dualcell._model.errors import InputError, InputWarning
-from dualcell._report.measures import USUAL_FIGURES
+from dualcell._base.errors import InputError, InputWarning
+from dualcell._report.files.output import STUDY_FILE, check_folder, staged_folder, write_csv
+from dualcell._report.wording.measures import USUAL_FIGURES
+from dualcell._scenario.keys import Keys
+from dualcell._scenario.loading import input_files
 from dualcell._study.plan import FINGERPRINT, Plan
 from dualcell._study.store import Store, open_store
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from dualcell._files.scenario_keys import Keys, Place, flattened
-from dualcell._model.errors import InputError, did_you_mean
+from dualcell._base.errors import InputError, did_you_mean
 from dualcell._model.settings import Settings
-from dualcell._report.measures import MEASURES, FigureSpec
+from dualcell._report.wording.measures import MEASURES, FigureSpec
+from dualcell._scenario.keys import Keys, Place, flattened
 
 DEFAULTS: Keys = {
     "drops": 100,

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dualcell._files import limits
-from dualcell._files.scenario import with_overrides
-from dualcell._files.scenario_keys import Keys, Place, all_keys, flattened
-from dualcell._model.errors import InputError
-from dualcell._radio.scenario import Scenario
-from dualcell._report.measures import FigureSpec
+from dualcell._base.errors import InputError
+from dualcell._report.wording.measures import FigureSpec
+from dualcell._scenario.keys import Keys, Place, all_keys, flattened
+from dualcell._scenario.loading import with_overrides
+from dualcell._scenario.scenario import Scenario
 from dualcell._study import options
 from dualcell._study.options import Method
 from dualcell._study.sweep import MOST_POINTS, Sweep, load_sweep
+from dualcell._tables import limits
 
 FINGERPRINT = "fingerprint"
 

@@ -13,14 +13,14 @@ from typing import Any
 
 import polars as pl
 
-from dualcell._files.output import staged_folder
-from dualcell._files.scenario import with_overrides
-from dualcell._model import progress
-from dualcell._model.compiled import core_count
-from dualcell._model.errors import InfeasibleError, InputError, InputWarning, counted
+from dualcell._base import progress
+from dualcell._base.compiled import core_count
+from dualcell._base.errors import InfeasibleError, InputError, InputWarning, counted
 from dualcell._model.result import Result
-from dualcell._radio.scenario import Scenario
-from dualcell._report.measures import at_point
+from dualcell._report.files.output import staged_folder
+from dualcell._report.wording.measures import at_point
+from dualcell._scenario.loading import with_overrides
+from dualcell._scenario.scenario import Scenario
 from dualcell._solvers.solve import solve_with
 from dualcell._study import folder as folders
 from dualcell._study.drops import FAILED, INFEASIBLE, Batch, draw
@@ -172,7 +172,7 @@ def _caution(plan: Plan, incident: Incident, folder: Path | None) -> str:
 def _write(
     plan: Plan, store: Store, keepers: Sequence[Keeper], folder: Path
 ) -> tuple[pl.DataFrame, list[str]]:
-    from dualcell._report.study_page import save_figures, study_page
+    from dualcell._report.pages.study_page import save_figures, study_page
 
     with staged_folder(folder, last=folders.SUMMARY) as staging:
         writer = folders.Writer(plan, staging)

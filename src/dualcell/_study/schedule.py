@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from dataclasses import replace
 
-from dualcell._model import progress
-from dualcell._model.errors import InputError
+from dualcell._base import progress
+from dualcell._base.errors import InputError
 from dualcell._study.drops import Batch, Row
 from dualcell._study.engines import Engine, Pending
 from dualcell._study.store import Store

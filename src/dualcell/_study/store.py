@@ -13,9 +13,9 @@ from pathlib import Path
 
 import polars as pl
 
-from dualcell._files.output import STUDY_FILE
-from dualcell._files.scenario_keys import Keys
-from dualcell._model.errors import InputError
+from dualcell._base.errors import InputError
+from dualcell._report.files.output import STUDY_FILE
+from dualcell._scenario.keys import Keys
 from dualcell._study.drops import COLUMNS, FAILED, Row
 
 FORMAT_VERSION = 1

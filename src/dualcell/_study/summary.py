@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from dualcell._model.arrays import Floats
-from dualcell._report.measures import MEASURES
+from dualcell._base.arrays import Floats
+from dualcell._report.wording.measures import MEASURES
 from dualcell._study.drops import FAILED, INFEASIBLE
 from dualcell._study.plan import Plan
 from dualcell._study.store import Store
@@ -95,7 +95,8 @@ def summarise(
             for keep in keepers:
                 keep(rows.select(*plan.columns(point), *seed, pl.all()))
         columns = {"method": labels, "objective": objectives}
-        columns["drops"] = pl.Series(plan.drops - counts[:, 0] - counts[:, 1])
+        failed, infeasible, _ = counts.T
+        columns["drops"] = pl.Series(plan.drops - failed - infeasible)
         columns |= {name: pl.Series(counts[:, at]) for at, name in enumerate(_COUNTED)}
         for name, mean, width in zip(
             MEASURES, moments.mean().T, moments.half_width().T, strict=True

@@ -12,14 +12,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dualcell._files import limits
-from dualcell._files.scenario import load_scenario, parse_overrides, with_overrides
-from dualcell._files.scenario_keys import Keys, Place, flattened, key_lines
-from dualcell._files.text import decode_text
-from dualcell._model.errors import InputError
-from dualcell._radio.presets import preset_names, preset_text
-from dualcell._radio.scenario import Scenario
+from dualcell._base.errors import InputError
+from dualcell._scenario.keys import Keys, Place, flattened, key_lines
+from dualcell._scenario.loading import load_scenario, parse_overrides, with_overrides
+from dualcell._scenario.presets import preset_names, preset_text
+from dualcell._scenario.scenario import Scenario
 from dualcell._study.options import STUDY_KEYS
+from dualcell._tables import limits
+from dualcell._tables.decoding import decode_text
 
 MOST_POINTS = 10_000
 

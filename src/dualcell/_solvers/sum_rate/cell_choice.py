@@ -10,8 +10,8 @@ The users to choose from are rows `begin` up to `end`, by falling rate.
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.compiled import kernel
 from dualcell._solvers.columns import largest_first
 
 STACK_SIZE = 256

@@ -4,8 +4,9 @@ import heapq
 
 import numpy as np
 
-from dualcell._model.arrays import Bools, Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.compiled import kernel
+from dualcell._model.network import MACRO, SMALL
 from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose, take
 from dualcell._solvers.sum_rate.star import Star
 
@@ -93,9 +94,9 @@ def _transport(star: Star, c: int, n: int, count: int, fewest: int, served: Bool
     on_both = [(np.inf, -1)]
     macro_alone = [(np.inf, -1)]
     for row in range(begin, end):
-        served[row, 0], served[row, 1] = True, row < begin + count
+        served[row, MACRO], served[row, SMALL] = True, row < begin + count
         value += a[row] / n
-        if served[row, 1]:
+        if served[row, SMALL]:
             value += b[row] / s
             heapq.heappush(on_both, (a[row] / n, row))
         else:
@@ -107,16 +108,16 @@ def _transport(star: Star, c: int, n: int, count: int, fewest: int, served: Bool
     for on_macro in range(end - begin - 1, fewest - 1, -1):
         while not served[on_both[0][1], 1] or not served[on_both[0][1], 0]:
             heapq.heappop(on_both)
-        while not (served[weakest, 0] and served[weakest, 1]):
+        while not (served[weakest, MACRO] and served[weakest, SMALL]):
             weakest -= 1
         if on_both[0][0] <= macro_alone[0][0] + b[weakest] / s:
             cost, row = heapq.heappop(on_both)
         else:
             cost, row = heapq.heappop(macro_alone)
             cost += b[weakest] / s
-            served[weakest, 1] = False
+            served[weakest, SMALL] = False
             heapq.heappush(macro_alone, (a[weakest] / n - b[weakest] / s, weakest))
-        served[row, 0], served[row, 1] = False, True
+        served[row, MACRO], served[row, SMALL] = False, True
         value -= cost
         values[on_macro] = value
     return values

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._model import progress
-from dualcell._model.arrays import Bools, Floats, Ints, sum_by
-from dualcell._model.compiled import kernel
+from dualcell._base import progress
+from dualcell._base.arrays import Bools, Floats, Ints, sum_by
+from dualcell._base.compiled import kernel
 from dualcell._model.problem import Problem
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.load_model import Columns

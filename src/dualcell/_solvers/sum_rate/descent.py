@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import kernel
 from dualcell._model.problem import Problem
 
 _MOST_SWEEPS = 50

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints, sum_by
+from dualcell._base.arrays import Floats, Ints, sum_by
+from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.sum_rate.one_macro import solve_star
@@ -22,7 +23,7 @@ def solve_users(
         The links to use, and a bound on the weighted sum rate of the macro and these cells.
     """
     a, b = (_worth(problem, pairs[:, tier]) for tier in range(2))
-    has_macro, has_small = pairs[:, 0] >= 0, pairs[:, 1] >= 0
+    has_macro, has_small = pairs[:, MACRO] >= 0, pairs[:, SMALL] >= 0
     free = np.flatnonzero(has_macro & has_small)
     held = held + np.bincount(cell[~has_macro], minlength=len(held))
     held_rate = held_rate + np.bincount(cell[~has_macro], b[~has_macro], len(held))
@@ -51,23 +52,25 @@ def improve_by_macro(problem: Problem, links: Ints) -> Ints:
         problem.cell
     ]
     pairs = np.where(links >= 0, links, problem.best_links(gain))
-    first, order = by_cell(problem.cell_of(pairs[:, 0]) + 1, problem.weight, problem.cells + 1)
+    first, order = by_cell(problem.cell_of(pairs[:, MACRO]) + 1, problem.weight, problem.cells + 1)
     groups = [users for users in np.split(order, first[1:-1])[1:] if len(users)]
-    held, held_rate = _loads(problem, links[:, 1], problem.cell_of(links[:, 1]), problem.cells)
+    held, held_rate = _loads(
+        problem, links[:, SMALL], problem.cell_of(links[:, SMALL]), problem.cells
+    )
     changed_at = np.zeros(problem.cells, dtype=np.int64)
     solved_at = np.full(len(groups), -1)
     for turn in range(_MOST_PASSES * len(groups)):
         users = groups[turn % len(groups)]
-        cells, cell = np.unique(problem.cell_of(pairs[users, 1]), return_inverse=True)
+        cells, cell = np.unique(problem.cell_of(pairs[users, SMALL]), return_inverse=True)
         if changed_at[cells].max() <= solved_at[turn % len(groups)]:
             continue
         solved_at[turn % len(groups)] = turn
-        own, own_rate = _loads(problem, links[users, 1], cell, len(cells))
+        own, own_rate = _loads(problem, links[users, SMALL], cell, len(cells))
         # A cell of -1 collects the users with no small cell, and must hold nothing.
         others = np.where(cells >= 0, held[cells] - own, 0)
         others_rate = np.where(others > 0, held_rate[cells] - own_rate, 0.0)
         links[users], _ = solve_users(problem, pairs[users], cell, others, others_rate)
-        now, now_rate = _loads(problem, links[users, 1], cell, len(cells))
+        now, now_rate = _loads(problem, links[users, SMALL], cell, len(cells))
         moved = (now != own) | (now_rate != own_rate)
         held[cells[moved]] += (now - own)[moved]
         held_rate[cells[moved]] += (now_rate - own_rate)[moved]

@@ -10,9 +10,10 @@ sum rate. The maximum splits by small cell. ``L`` is convex in ``mu``, and in ``
 
 import numpy as np
 
-from dualcell._model import progress
-from dualcell._model.arrays import Bools, Floats, Ints
-from dualcell._model.compiled import kernel
+from dualcell._base import progress
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.compiled import kernel
+from dualcell._model.network import MACRO, SMALL
 from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose
 from dualcell._solvers.sum_rate.closing import close_load
 from dualcell._solvers.sum_rate.star import Star
@@ -21,6 +22,9 @@ _TOLERANCE = 1e-10
 """A range of loads is dropped when its bound is this close to the best value; the bound stays."""
 
 _CUTS = 128
+_MACRO_SUM, _LOAD, _SMALL_SUM = 0, 1, 2  # The columns of a cut: A, m and B.
+_LOW, _HIGH, _CEILING = 0, 1, 2  # Of a range of loads.
+_MU = 1  # A single load that stays open has its best mu in place of _HIGH.
 _MOST_CUTS_A_RANGE = 100
 
 
@@ -67,21 +71,25 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
         else:
             small_sum += star.held_rate[c] / max(star.held[c], 1)
     most = star.macro_held + rows
-    cuts[0, 0], cuts[0, 1], cuts[0, 2] = macro_sum, most, small_sum
-    cuts[1, 0], cuts[1, 1], cuts[1, 2] = star.macro_held_rate, star.macro_held, small_sum
+    cuts[0, _MACRO_SUM], cuts[0, _LOAD], cuts[0, _SMALL_SUM] = macro_sum, most, small_sum
+    cuts[1, _MACRO_SUM], cuts[1, _LOAD], cuts[1, _SMALL_SUM] = (
+        star.macro_held_rate,
+        star.macro_held,
+        small_sum,
+    )
     made = 2
     best = dropped = small_sum + macro_sum / max(most, 1)
 
     # An idle macro is never best: it loses nothing by adding a user who hears it.
     ranges, open_loads = np.empty((rows + 1, 3)), np.empty((rows + 1, 3))
-    ranges[0, 0], ranges[0, 1], ranges[0, 2] = max(star.macro_held, 1), most, np.inf
+    ranges[0, _LOW], ranges[0, _HIGH], ranges[0, _CEILING] = max(star.macro_held, 1), most, np.inf
     pending, opened = 1 if rows else 0, 0
     while pending:
         top = 0
         for place in range(pending):
-            if ranges[place, 2] > ranges[top, 2]:
+            if ranges[place, _CEILING] > ranges[top, _CEILING]:
                 top = place
-        low, high, ceiling = ranges[top, 0], ranges[top, 1], ranges[top, 2]
+        low, high, ceiling = ranges[top, _LOW], ranges[top, _HIGH], ranges[top, _CEILING]
         pending -= 1
         for field in range(3):
             ranges[top, field] = ranges[pending, field]
@@ -100,13 +108,17 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
                 macro_sum, load, small_sum = _relax(star, n, mu, taken, bonus, work, stack)
                 ends = max(ends, small_sum + macro_sum / n + mu * ((n - load) / n))
                 slot = 2 + (made - 2) % (_CUTS - 2)
-                cuts[slot, 0], cuts[slot, 1], cuts[slot, 2] = macro_sum, load, small_sum
+                cuts[slot, _MACRO_SUM], cuts[slot, _LOAD], cuts[slot, _SMALL_SUM] = (
+                    macro_sum,
+                    load,
+                    small_sum,
+                )
                 made += 1
                 if small_sum + macro_sum / max(load, 1) > best:
                     best = small_sum + macro_sum / max(load, 1)
                     for row in range(rows):
-                        served[row, 0] = star.a[row] > mu or not taken[row]
-                        served[row, 1] = taken[row]
+                        served[row, MACRO] = star.a[row] > mu or not taken[row]
+                        served[row, SMALL] = taken[row]
             if ends < own_ceiling:
                 own_ceiling, own_mu = ends, mu
             ceiling = min(ceiling, ends)
@@ -114,15 +126,15 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
         if ceiling <= best * (1 + _TOLERANCE):
             dropped = max(dropped, ceiling)
         elif low == high:
-            open_loads[opened, 0], open_loads[opened, 1] = low, own_mu
-            open_loads[opened, 2] = own_ceiling
+            open_loads[opened, _LOW], open_loads[opened, _MU] = low, own_mu
+            open_loads[opened, _CEILING] = own_ceiling
             opened += 1
         else:
             middle = min(np.floor(np.sqrt(low * high)), high - 1)
             for half in range(2):
-                ranges[pending, 0] = middle + 1 if half else low
-                ranges[pending, 1] = high if half else middle
-                ranges[pending, 2] = ceiling
+                ranges[pending, _LOW] = middle + 1 if half else low
+                ranges[pending, _HIGH] = high if half else middle
+                ranges[pending, _CEILING] = ceiling
                 pending += 1
     return best, dropped, open_loads[:opened]
 
@@ -161,8 +173,8 @@ def _least_estimate(cuts: Floats, count: int, low: float, high: float) -> tuple[
     Each cut is a line in ``mu`` for each end. Keep one falling line and one that does not fall,
     and replace one of them by the highest line above their crossing until there is none.
     """
-    down_at_0, down = cuts[0, 2] + cuts[0, 0] / low, (low - cuts[0, 1]) / low
-    up_at_0, up = cuts[1, 2] + cuts[1, 0] / high, (high - cuts[1, 1]) / high
+    down_at_0, down = cuts[0, _SMALL_SUM] + cuts[0, _MACRO_SUM] / low, (low - cuts[0, _LOAD]) / low
+    up_at_0, up = cuts[1, _SMALL_SUM] + cuts[1, _MACRO_SUM] / high, (high - cuts[1, _LOAD]) / high
     mu = top = 0.0
     for _ in range(2 * count):
         mu = max((down_at_0 - up_at_0) / (up - down), 0.0) if down < 0 else 0.0
@@ -171,7 +183,10 @@ def _least_estimate(cuts: Floats, count: int, low: float, high: float) -> tuple[
             n = high if end else low
             share = 1.0 / n
             for cut in range(count):
-                at_0, slope = cuts[cut, 2] + cuts[cut, 0] * share, (n - cuts[cut, 1]) * share
+                at_0, slope = (
+                    cuts[cut, _SMALL_SUM] + cuts[cut, _MACRO_SUM] * share,
+                    (n - cuts[cut, _LOAD]) * share,
+                )
                 if at_0 + slope * mu > top:
                     top, top_at_0, top_slope = at_0 + slope * mu, at_0, slope
         if top <= max(down_at_0 + down * mu, up_at_0 + up * mu) * (1 + 1e-14):

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dualcell._model import progress
-from dualcell._model.arrays import Ints
+from dualcell._base import progress
+from dualcell._base.arrays import Ints
+from dualcell._model.network import SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, as_objective, value_of
 from dualcell._model.settings import Settings
@@ -70,7 +71,7 @@ def _solve_exactly(problem: Problem) -> Answer:
     pairs = problem.strongest()
     nobody = np.zeros(problem.cells, dtype=np.int64)
     links, bound = solve_users(
-        problem, pairs, problem.cell_of(pairs[:, 1]), nobody, np.zeros(problem.cells)
+        problem, pairs, problem.cell_of(pairs[:, SMALL]), nobody, np.zeros(problem.cells)
     )
     return Answer(links, bound=bound)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._model.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.sum_rate.cell_choice import top_means
 

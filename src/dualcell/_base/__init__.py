@@ -1,0 +1,1 @@
+"""Errors, progress, array helpers, and compiled kernels with their cache."""

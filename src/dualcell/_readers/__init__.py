@@ -1,0 +1,1 @@
+"""Tables made into a network."""

@@ -1,0 +1,129 @@
+"""The cell table and the user table."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dualcell._base.arrays import Bools, Floats
+from dualcell._base.errors import InputWarning
+from dualcell._model.network import Cells
+from dualcell._readers.reused_ids import refuse_reused_ids
+from dualcell._readers.tiers import read_tiers
+from dualcell._readers.unread_columns import warn_of_unread
+from dualcell._tables import limits
+from dualcell._tables.column_choice import Column
+from dualcell._tables.numbers import MISSING_MARKS
+from dualcell._tables.table import Table
+
+DEFAULT_SCS_KHZ = 15.0
+
+_WIDEST_MHZ = 4500.0
+_RESOURCE_BLOCKS = (6, 51, 52, 66, 75, 78, 79, 106, 132, 133, 162, 216, 217, 245, 264, 270, 273)
+"""Sizes of LTE and NR channels in resource blocks that are not also sizes in MHz."""
+_SCS_KHZ = (1.0, 4000.0)
+_NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class UserRows:
+    """The user table's rows. `ids` is None if it has no id column."""
+
+    ids: pl.Series | None
+    weight: Floats | None
+    min_rate_mbps: Floats | None
+
+
+def read_cells(table: Table) -> Cells:
+    """The cells, without their positions."""
+    limits.check_limit(table.place, len(table), limits.CELLS, "cells")
+    key = table.find("cell", unique=True) or table.find("site") or table.require("cell")
+    tier, width = table.require("tier"), table.require("bandwidth_mhz")
+    if table.raw(key).is_duplicated().any():
+        refuse_reused_ids(table, key)
+    ids, is_small, bandwidth = table.ids(key), read_tiers(table, tier), table.numbers(width)
+    table.refuse(~(bandwidth > 0), width, "must be a bandwidth of more than zero")
+    units = " or ".join(table.naming.flag(f"bandwidth_{u}", width.header) for u in ("khz", "hz"))
+    table.refuse(
+        bandwidth > _WIDEST_MHZ, width, f"is too wide for MHz. For other units, use {units}"
+    )
+
+    if not width.unit and (blocks := np.isin(bandwidth, _RESOURCE_BLOCKS)).any():
+        warnings.warn(
+            f"{table.place}: {width.header} is read as MHz, but {bandwidth[blocks][0]:g} looks "
+            "like a count of resource blocks.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+    scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
+    if column := table.find("scs_khz"):
+        scs = _filled(table.numbers(column), DEFAULT_SCS_KHZ)
+        outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1]) | np.isin(scs, _NUMEROLOGIES)
+        table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
+    if column := table.find("backhaul_mbps"):
+        backhaul = _filled(table.numbers(column, infinite=True), np.inf)
+        table.refuse(backhaul <= 0, column, "must be more than zero. For no limit, leave it empty")
+    warn_of_unread(table, "backhaul_mbps")
+    carrier = _carriers(table, is_small)
+    _warn_of_mixed_channels(table, carrier)
+    return Cells(ids, is_small, bandwidth, carrier, scs, backhaul)
+
+
+def _warn_of_mixed_channels(table: Table, carrier: pl.Series) -> None:
+    """A column called Carrier may hold an operator's name, which would make all cells interfere."""
+    named = table.find("carrier")
+    if named and not named.chosen and (channel := table.find("earfcn") or table.find("nr_arfcn")):
+        pairs = pl.DataFrame({"carrier": carrier, "channel": table.text(channel)}).drop_nulls()
+        if pairs.n_unique() > pairs["carrier"].n_unique():
+            warnings.warn(
+                f"{table.place}: cells with the same {named.header} are taken to interfere, though "
+                f"their {channel.header} differs. To go by that instead, use "
+                f"{table.naming.flag('carrier', channel.header)}.",
+                InputWarning,
+                stacklevel=2,
+            )
+
+
+def _carriers(table: Table, is_small: Bools) -> pl.Series:
+    """Each cell's carrier, else its channel number, frequency or band, else its tier."""
+    carrier = pl.Series(dtype=pl.String).extend_constant(None, len(table))
+    names = ("carrier", "earfcn", "nr_arfcn", "frequency_mhz", "band")
+    for name in () if table.naming.is_off("carrier") else names:
+        if carrier.null_count() and (column := table.find(name)):
+            text = table.text(column)
+            is_mark = text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False)
+            text = text.set(is_mark, None).str.replace(r"^(\d+)[.,]0+$", "${1}")
+            if name == "earfcn":
+                text = text.set(pl.Series(is_nr_only(table, column)), None)
+            carrier = carrier.fill_null(text)
+    carrier = carrier.fill_null(pl.Series(["macro", "small"]).gather(is_small.astype(np.int64)))
+    spelling = pl.col("name").first().over(pl.col("name").str.to_lowercase())
+    return carrier.to_frame("name").select(spelling).to_series()  # N77 and n77 are one carrier.
+
+
+def is_nr_only(table: Table, earfcn: Column) -> Bools:
+    """Where an EARFCN of 0, which is a real channel, only fills the field of an NR cell."""
+    is_zero = table.text(earfcn).eq_missing("0")
+    if is_zero.any() and (nr := table.find("nr_arfcn")):
+        return (is_zero & table.text(nr).str.contains("^[1-9]").fill_null(False)).to_numpy()
+    return np.zeros(len(table), dtype=np.bool_)
+
+
+def read_users(table: Table) -> UserRows:
+    """The users, without their positions. An empty weight is 1, and an empty minimum is none."""
+    key = table.find("ue", unique=True)
+    weight = floor = None
+    if column := table.find("weight"):
+        weight = _filled(table.numbers(column), 1.0)
+        table.refuse(weight <= 0, column, "must be more than zero")
+    if column := table.find("min_rate_mbps"):
+        floor = table.numbers(column)
+        table.refuse(floor < 0, column, "must be zero or more")
+    warn_of_unread(table, "weight", "min_rate_mbps")
+    return UserRows(table.ids(key) if key else None, weight, floor)
+
+
+def _filled(values: Floats, default: float) -> Floats:
+    return np.where(np.isnan(values), default, values)

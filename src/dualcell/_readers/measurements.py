@@ -1,0 +1,155 @@
+"""Reads the values of a links table, and refuses those that cannot be what they are said to be."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dualcell._base.arrays import Bools, Floats
+from dualcell._base.errors import InputWarning
+from dualcell._readers.shapes import QUANTITIES, UNSTATED, Shape
+from dualcell._tables.column_choice import Column
+from dualcell._tables.table import Table
+
+# Wide enough for the extremes of simulation, such as a user on the mast or a d^-4 law.
+_RANGES = {
+    "sinr_db": (-400.0, 250.0),
+    "rsrp_dbm": (-450.0, 60.0),
+    "rate_mbps": (0.0, 1e6),
+    "coupling_loss_db": (-np.inf, np.inf),
+}
+_PLACEHOLDERS = (255, 999, 9999, 32767, 32768, 65535, 99999)
+_LOWEST_TYPICAL_SINR_DB = -40.0
+_RSRP_INDEX = (
+    "It looks like a 3GPP report index: for dBm, subtract 141 (LTE) or 157 (NR SS-RSRP) from it"
+)
+
+
+def read_values(table: Table, shape: Shape) -> tuple[dict[str, Floats], list[str]]:
+    """Each quantity, with shape (rows, slots) and NaN for no value; and any notes."""
+    values: dict[str, Floats] = {}
+    notes = []
+    for name in (*QUANTITIES, UNSTATED):
+        columns = [slot.values.get(name) for slot in shape.slots]
+        if any(columns):
+            if name == UNSTATED:
+                name = _matrix_quantity(table, shape, _stacked(table, columns))
+                columns = [column and replace(column, name=name) for column in columns]
+                others = [table.naming.flag(other, "*") for other in _RANGES if other != name]
+                if table.is_text:
+                    notes.append(
+                        f"{table.place}: read a matrix of {name}, with a column a cell. "
+                        f"If it holds something else, use {' or '.join(others[:2])}."
+                    )
+            found = _checked(table, name, columns, alone=not values and len(_names(shape)) == 1)
+            values[name] = np.fmax(values[name], found) if name in values else found
+    return values, notes
+
+
+def _names(shape: Shape) -> set[str]:
+    return {name for slot in shape.slots for name in slot.values}
+
+
+def _stacked(table: Table, columns: list[Column | None]) -> Floats:
+    arrays = [
+        table.numbers(column, infinite=True) if column else np.full(len(table), np.nan)
+        for column in columns
+    ]
+    return arrays[0][:, None] if len(arrays) == 1 else np.stack(arrays, axis=1)
+
+
+def _matrix_quantity(table: Table, shape: Shape, values: Floats) -> str:
+    """From the corner's label or the file's name; else RSRP if all is far too low for SINR."""
+    labels = [shape.ue.header if shape.ue else "", Path(table.place).name]
+    for label in labels:
+        words = set(re.findall(r"(?<![a-z])(sinr|rsrp|rate)s?(?![a-z])", label.lower()))
+        if len(words) == 1:
+            return next(name for name in QUANTITIES if name.startswith(tuple(words)))
+    finite = values[np.isfinite(values)]
+    is_low = len(finite) and finite.max() < -25 and np.median(finite) < -60
+    return "rsrp_dbm" if is_low else "sinr_db"
+
+
+def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bool) -> Floats:
+    values = _stacked(table, columns)
+
+    def refuse(bad: Bools, cause: str) -> None:
+        if bad.any():
+            slot = int(bad[bad.any(axis=1).argmax()].argmax())
+            column = columns[slot]
+            assert column is not None
+            table.refuse(bad[:, slot], column, cause)
+
+    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if least == -np.inf and name != "rate_mbps":  # No power at all is no link.
+        values = np.where(values == -np.inf, np.nan, values)
+        least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if np.isinf(least) or np.isinf(most):
+        refuse(np.isinf(values), "is not a finite number")
+    first = next(column for column in columns if column)
+    header = "*" if any(c and c.slot == c.header for c in columns) else first.header
+
+    low, high = _RANGES[name]
+    if name == "rsrp_dbm" and least >= 0:
+        refuse(values >= 0, f"cannot be an RSRP in dBm. {_positive_rsrp(table, values, header)}")
+    if least < low or most > high:
+        outside = (values < low) | (values > high)
+        placeholder = "looks like a mark for a missing value. Leave such fields empty, or write n/a"
+        refuse(outside & np.isin(np.abs(values), _PLACEHOLDERS), placeholder)
+        if name == "rate_mbps":
+            refuse(values < 0, "is negative, which a rate cannot be")
+            flag = table.naming.flag("rate_bps", header)
+            refuse(outside, f"is too high for Mb/s. If it is in bit/s, use {flag}")
+        cause = "Is it in tenths of a dB, or has its decimal mark been lost?"
+        if name == "sinr_db" and least >= 0:
+            linear, rate = (table.naming.flag(n, header) for n in ("sinr_linear", "rate_mbps"))
+            cause = f"If it is a linear ratio, use {linear}; if it is a rate, {rate}"
+        elif name == "rsrp_dbm" and least >= low and most <= 127:
+            cause = f"{_RSRP_INDEX}. Or has its minus sign been lost?"
+        unit = "an SINR in dB" if name == "sinr_db" else "an RSRP in dBm"
+        refuse(outside, f"cannot be {unit}. {cause}")
+    if name == "rsrp_dbm" and most >= 0:
+        refuse(values == 0, "cannot be an RSRP in dBm. If 0 means no value, leave the field empty")
+        refuse((values > 0) & (values % 1 == 0), f"cannot be an RSRP in dBm. {_RSRP_INDEX}")
+    if name == "sinr_db" and least >= 0 and 60 < most <= 127 and _is_index(values):
+        refuse(
+            values > 60,
+            "is not an SINR in dB. The column looks like a 3GPP report index: for dB, halve it "
+            "and subtract 23.5",
+        )
+    if alone and (most > 100 or np.count_nonzero(values[:100] == values[:100]) >= 6):
+        _doubt(table, name, header, least, most)
+    return values
+
+
+def _doubt(table: Table, name: str, header: str, least: float, most: float) -> None:
+    """Warn of values that are possible, but likelier to be another quantity."""
+    if name == "sinr_db" and most < _LOWEST_TYPICAL_SINR_DB:
+        cause = f"every SINR is under {_LOWEST_TYPICAL_SINR_DB:g} dB. If these are RSRP in dBm, "
+        cause += f"use {table.naming.flag('rsrp_dbm', header)}."
+    elif name == "sinr_db" and least >= 0 and most > 100:
+        cause = f"no SINR is negative and one is {most:g} dB. If these are linear ratios, "
+        cause += f"use {table.naming.flag('sinr_linear', header)}."
+    elif name == "rsrp_dbm" and least > -25:
+        cause = "every RSRP is over -25 dBm. Is this column RSRQ or SINR?"
+    else:
+        return
+    warnings.warn(f"{table.place}: {cause}", InputWarning, stacklevel=2)
+
+
+def _is_index(values: Floats) -> bool:
+    """Whole numbers, most of which would be a very high SINR."""
+    known = values[~np.isnan(values)]
+    return len(known) >= 3 and bool((known % 1 == 0).all()) and float(np.median(known)) > 60
+
+
+def _positive_rsrp(table: Table, values: Floats, header: str) -> str:
+    known = values[~np.isnan(values)]
+    if (known % 1 == 0).all() and known.max() <= 127:
+        return _RSRP_INDEX
+    if known.max() < 1:
+        flags = (table.naming.flag(name, header) for name in ("rsrp_mw", "rsrp_w"))
+        return f"If it is a linear power, use {' or '.join(flags)}"
+    return "Has its minus sign been lost, or is it a path loss or a 3GPP report index?"

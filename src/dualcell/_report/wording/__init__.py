@@ -1,0 +1,1 @@
+"""Figures and verdicts in words, for the terminal and the pages alike."""

@@ -1,0 +1,1 @@
+"""Scenario files, presets and site lists, made into a `Scenario`."""

@@ -1,0 +1,123 @@
+"""A scenario: a recipe from which any number of networks can be drawn."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, fields
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import polars as pl
+import tomli_w
+
+from dualcell._base.errors import InputError
+from dualcell._model.network import Network
+from dualcell._radio.cells import CellPlan
+from dualcell._radio.channel import Ground
+from dualcell._radio.links import LinkPlan
+from dualcell._radio.settings import FORMAT_VERSION, ScenarioSettings
+from dualcell._radio.users import UserPlan
+from dualcell._radio.validity import warn_of_range
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A deployment and its channel. Get one from `load_scenario`, and draw networks with `drop`.
+
+    It holds its site list and user file in memory, so it can be pickled and sent to a machine
+    that lacks the files.
+    """
+
+    _name: str
+    """The preset's name or the file's path, for messages."""
+    _given: dict[str, Any]
+    """The keys as they were set, to which further overrides apply."""
+    _settings: ScenarioSettings
+    _study: dict[str, Any]
+    """The ``[study]`` table, unchecked."""
+    _site_list: pl.DataFrame | None = None
+    _user_list: pl.DataFrame | None = None
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def seed(self) -> int:
+        """With a drop's number, this decides everything that is random in the drop."""
+        return self._settings.seed
+
+    def drop(self, number: int = 0) -> Network:
+        """Draw one network. The same seed and number give the same one, on any number of threads.
+
+        Cells and users come from separate random streams, so changing the users leaves the cells
+        of each drop where they were.
+
+        Raises:
+            InputError: The cells or users cannot be placed as far apart as the scenario asks.
+        """
+        if not isinstance(number, Integral) or number < 0:
+            raise InputError(f"a drop's number must be a whole number from 0, not {number!r}.")
+        cell_plan, user_plan, link_plan = self._plans
+        cell_rng, user_rng = (
+            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(part, int(number))))
+            for part in range(2)
+        )
+        with self._named_errors():
+            deployment = cell_plan.deploy(cell_rng)
+            users, crowd = user_plan.gather(user_rng, cell_plan.area, deployment)
+        cells = cell_plan.cells(deployment)
+        site_key = cell_rng.bit_generator.random_raw(deployment.spots.shape[1])
+        cell_key = cell_rng.bit_generator.random_raw(len(cells.ids))
+        ground = Ground(deployment.spots, site_key, cell_plan.area.wrap)
+        links, nearest_m = link_plan.connect(ground, crowd, cell_key)
+        warn_of_range(link_plan.batches, crowd, nearest_m)
+        return Network(cells, users, links, self._notes)
+
+    @cached_property
+    def _plans(self) -> tuple[CellPlan, UserPlan, LinkPlan]:
+        """What all drops share. Making it checks the scenario's size."""
+        with self._named_errors():
+            cells = CellPlan(self._settings, self._site_list)
+            links = LinkPlan(self._settings, cells.table)
+            users = UserPlan(self._settings, self._user_list)
+            if self._settings.users.clustered_fraction and users.drawn and not cells.has_clusters:
+                raise InputError(
+                    "users.clustered_fraction needs clusters or small cells to gather users "
+                    "around. Set clusters.count, or set the fraction to 0."
+                )
+        return cells, users, links
+
+    def _resolved(self) -> dict[str, Any]:
+        """The settings with their defaults, and any ``study`` table, as plain nested dicts."""
+        study = {"study": deepcopy(self._study)} if self._study else {}
+        return {"format_version": FORMAT_VERSION, **self._settings.resolved(), **study}
+
+    def _toml(self) -> str:
+        """`_resolved` as a file that loads to the same scenario from any folder."""
+        return tomli_w.dumps(self._resolved())
+
+    def _fingerprint(self) -> str:
+        """A hash of all that decides the drops: not the study table, nor where the files lie."""
+        settings = self._settings.resolved()
+        for table in ("layout", "users"):
+            settings[table].pop("file", None)
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+        for rows in (self._site_list, self._user_list):
+            if rows is not None:  # Rounded, as a map projection's last digits vary by machine.
+                digest.update(rows.write_csv(float_precision=6).encode())
+        return digest.hexdigest()
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._name}: {error}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        return f"Scenario({self._name!r}, seed={self.seed})"

@@ -1,0 +1,1 @@
+"""Any objective where the shares are chosen too, with floors and backhaul limits."""

@@ -1,0 +1,1 @@
+"""The convex relaxation: the cells' prices, a bound, and a rounded association."""

@@ -1,0 +1,199 @@
+"""The problem in which users may spread over any of a set of links, with its bound.
+
+The bound is worked out from the prices alone, so it holds whether or not they have converged.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dualcell._base import progress
+from dualcell._base.arrays import Bools, Floats, Ints, sum_by
+from dualcell._model.problem import Problem
+from dualcell._model.score import SLACK, fair_mean
+from dualcell._solvers.fair.prices import interior_point, smoothed_dual
+from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
+
+FINE = 1e-7
+"""A precision that is enough to prove optimality."""
+
+GOOD_GAP = 2e-4
+"""Under this gap, a large network is not searched further."""
+
+_ROUGH = 5e-5
+_SMALL_LINKS = 10_000
+_CAP_ROUNDS = 3
+
+
+def precision_for(problem: Problem, max_links: int) -> float:
+    """Full precision where it is cheap, or where the relaxation is the problem itself."""
+    slots = problem.users
+    if max_links == 2:
+        slots += int(
+            ((problem.start[:-1] < problem.split) & (problem.split < problem.start[1:])).sum()
+        )
+    return FINE if len(problem.rate) <= max(_SMALL_LINKS, slots) else _ROUGH
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A solution of the relaxation. Values are `fair_mean`s, in Mb/s.
+
+    Attributes:
+        bound: Nothing on the allowed links does better; -1 where the floors are proven too high.
+        value: What `flow` attains; -1 where it misses a floor.
+        flow: Each of the problem's links' rate.
+        cost: Each link's cost per bit; infinite where it is not allowed.
+        cell_price: The value's relative gain per relative gain of each cell's bandwidth.
+    """
+
+    bound: float
+    value: float
+    flow: Floats
+    cost: Floats
+    cell_price: Floats
+
+
+class Relaxation:
+    """One problem and objective, to be solved on any subset of its links.
+
+    Attributes:
+        work: The links solved so far, weighted by the cost of the method that solved them.
+    """
+
+    def __init__(self, problem: Problem, alpha: float, max_links: int) -> None:
+        self.problem, self.alpha, self.max_links = problem, alpha, max_links
+        self.work, self.slot = 0, problem.slot(max_links)
+        best_rate = np.maximum.reduceat(problem.rate, problem.start[:-1])
+        weight = problem.weight / problem.weight.mean()
+        # In this unit the rates that matter are near 1, so that their powers stay in range.
+        self._unit = fair_mean(best_rate / max(problem.users / problem.cells, 1.0), weight, alpha)
+        use, floor = self._unit / problem.rate, problem.floor / self._unit
+        self._plain = Convex(
+            problem.start, problem.cell[None], use[None], problem.cells, weight, floor, float(alpha)
+        )
+        limited = np.isfinite(problem.backhaul)
+        if limited.any():
+            carried = self._unit / problem.backhaul[problem.cell]
+            self._plain = _with_kind(self._plain, limited, problem.cell, carried)
+        self._capped = self._plain
+
+    def root(self, precision: float) -> Relaxed:
+        """Solve on all links, with a user's shares in one slot adding up to at most 1.
+
+        That cap binds only where cells have a user or two, so it is added for those who break it,
+        and only where it could matter against `precision`.
+        """
+        problem = self.problem
+        relaxed = self.solve(None, precision)
+        slot = self.slot
+        capped = np.zeros(2 * problem.users, dtype=np.bool_)
+        for _ in range(_CAP_ROUNDS):
+            share = relaxed.flow / problem.rate
+            shares = sum_by(slot, share, len(capped))
+            if relaxed.bound < 0 or shares.max() <= 1 + 1e-6:
+                break
+            too_much = share * (1 - 1 / np.maximum(shares[slot], 1))
+            if (too_much * relaxed.cell_price[problem.cell]).sum() <= precision:
+                break
+            capped |= shares > 0.6
+            self._capped = _with_kind(self._plain, capped, slot, self._plain.use[0])
+            tighter = self.solve(None, precision)
+            relaxed = replace(tighter, bound=min(tighter.bound, relaxed.bound))
+        return relaxed
+
+    def solve(
+        self,
+        allowed: Bools | None,
+        precision: float,
+        near: Relaxed | None = None,
+        *,
+        useless: float = 0.0,
+        caps: bool = True,
+    ) -> Relaxed:
+        """Solve on the `allowed` links (None: all), starting from the prices of `near`.
+
+        Stops once the bound is within `precision` of the value, or is down to `useless`. The links
+        of one association need no `caps`.
+        """
+        problem = self.problem
+        convex = self._capped if caps else self._plain
+        if allowed is not None:
+            kept = np.flatnonzero(allowed)
+            convex = convex._replace(
+                start=np.searchsorted(kept, problem.start),
+                resource=convex.resource.take(kept, axis=1),
+                use=convex.use.take(kept, axis=1),
+            )
+        bound, value, price, flow = math.inf, -1.0, None, None
+        for iterate in self._iterates(convex, precision, near):
+            progress.report("Finding the cells' prices")
+            new_bound, budget = self._bound(convex, iterate)
+            if new_bound < bound or price is None:
+                bound, price = min(bound, new_bound), iterate.price / budget
+            rate = iterate.rate * self._unit
+            met = (rate >= problem.floor * (1 - SLACK / 2)).all()
+            new_value = fair_mean(rate, problem.weight, self.alpha) if met else -1.0
+            if new_value > value or value < 0:
+                value, flow = new_value, iterate.flow
+                strictly = met and (rate >= problem.floor * (1 - 1e-12)).all()
+            if bound <= useless or (strictly and bound <= value * (1 + precision)):
+                break
+        assert price is not None and flow is not None
+        flow, cost = flow * self._unit, convex.cost(price)
+        if allowed is not None:
+            found = flow, cost
+            flow, cost = np.zeros(len(allowed)), np.full(len(allowed), np.inf)
+            flow[kept], cost[kept] = found
+        return Relaxed(bound, value, flow, cost, price[: problem.cells])
+
+    def _iterates(
+        self, convex: Convex, precision: float, near: Relaxed | None
+    ) -> Iterator[Iterate]:
+        """The market where it applies, and the interior-point method if that is not enough."""
+        links = convex.use.shape[1]
+        low, high = smoothed_dual.ALPHAS
+        if len(convex.use) == 1 and not convex.floor.any() and low <= self.alpha <= high:
+            self.work += links + 300
+            warm = None
+            if near is not None:  # The scale at which users spend what they would at its value.
+                level = max(near.value / self._unit, 1e-3) ** (1 - self.alpha)
+                warm = np.maximum(near.cell_price, 1e-100) * (self.problem.users * level)
+            yield from smoothed_dual.iterates(convex, precision, warm)
+        self.work += 6 * (links + 500)
+        yield from interior_point.iterates(convex, precision)
+
+    def _bound(self, convex: Convex, iterate: Iterate) -> tuple[float, float]:
+        """The bound that these prices prove, and the money that buys it.
+
+        Any feasible rates ``R`` cost at most what there is: ``sum q R <= sum price``. For any
+        ``0 <= q' <= q``, floors give ``sum q' R <= sum price - sum (q - q') floor``, the budget.
+        The objective is homogeneous, so it is at most the budget over the cost of one unit of it.
+        """
+        weight, q = convex.weight, iterate.cheapest
+        budget = total = float(iterate.price.sum())
+        if convex.floor.any():
+            if (q * convex.floor).sum() > total * (1 + SLACK):
+                return -1.0, total
+            budget = max(total - float((q * (1 - iterate.free) * convex.floor).sum()), 0.0)
+            budget += 1e-13 * total
+            q = q * iterate.free
+        if self.alpha == math.inf:
+            unit_cost = float((q * self.problem.weight).sum())
+        elif self.alpha == 0:
+            unit_cost = float((q / weight).min()) * len(weight)
+        else:
+            unit_cost = fair_mean(q / weight, weight, 1 / self.alpha) * len(weight)
+        return self._unit * budget / unit_cost * (1 + 1e-12) if unit_cost > 0 else math.inf, budget
+
+
+def _with_kind(convex: Convex, exists: Bools, owner: Ints, use: Floats) -> Convex:
+    """Add a resource for each owner that `exists`; each link uses its owner's."""
+    number = convex.resources + np.cumsum(exists) - 1
+    return convex._replace(
+        resource=np.vstack([convex.resource, np.where(exists[owner], number[owner], 0)]),
+        use=np.vstack([convex.use, np.where(exists[owner], use, 0.0)]),
+        resources=convex.resources + int(exists.sum()),
+    )

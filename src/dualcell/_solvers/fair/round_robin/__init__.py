@@ -1,0 +1,1 @@
+"""Fair objectives where each cell gives equal shares."""
