@@ -1,6 +1,10 @@
 """What dualcell raises and warns, and the wording that its messages share."""
 
-from collections.abc import Iterable, Sequence
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -35,6 +39,30 @@ class InfeasibleError(Exception):
         self.ues = tuple(ues)
         self.cells = tuple(cells)
         self.floor_mbps = floor_mbps
+
+
+_recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+
+
+def warn(message: str) -> None:
+    """Give an `InputWarning`, which points at the caller's own code."""
+    for recorder in _recorders.get():
+        recorder.append(message)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "dualcell":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Collect what this thread passes to `warn`, so that a result can carry it."""
+    said: list[str] = []
+    token = _recorders.set((*_recorders.get(), said))
+    try:
+        yield said
+    finally:
+        _recorders.reset(token)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

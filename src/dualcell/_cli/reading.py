@@ -1,18 +1,13 @@
-"""The arguments and options that say how to read a network, shared by the commands."""
+"""The options that say how to read tables, shared by the commands."""
 
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from dualcell._base.errors import InputError
-from dualcell._cli import terminal
-from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
-
-if TYPE_CHECKING:
-    from dualcell._model.network import Network
 
 
 class Unknown(StrEnum):
@@ -32,7 +27,6 @@ Links = Annotated[
     ),
 ]
 _CELLS = typer.Option("--cells", metavar="FILE", help="The table of cell, tier and bandwidth_mhz.")
-Cells = Annotated[Path, _CELLS]
 OptionalCells = Annotated[Path | None, _CELLS]
 Ues = Annotated[
     Path | None,
@@ -65,34 +59,6 @@ NoiseFigure = Annotated[
     float,
     typer.Option("--noise-figure", metavar="DB", help="For working out SINR from RSRP."),
 ]
-
-
-def read(
-    links: Sequence[Path],
-    cells: Path,
-    ues: Path | None = None,
-    columns: Sequence[str] | None = None,
-    names: str | None = None,
-    at: str | None = None,
-    unknown_cells: Unknown = Unknown.error,
-    noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
-) -> "Network":
-    """Read the network that the options name, and print its notes. Call it in `terminal.run`."""
-    from dualcell._readers.network import read_network
-
-    network = read_network(
-        list(links),
-        cells,
-        ues,
-        columns=overrides(columns),
-        names=names,
-        at=at,
-        unknown_cells=unknown_cells.value,
-        noise_figure_db=noise_figure_db,
-    )
-    for note in network.notes:
-        terminal.say(f"note: {note}")
-    return network
 
 
 def overrides(columns: Sequence[str] | None) -> dict[str, list[str]]:

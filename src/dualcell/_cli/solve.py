@@ -1,16 +1,14 @@
 """The commands `solve` and `compare`."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dualcell._base import progress
-from dualcell._cli import reading, terminal
+from dualcell._cli.delivery import Json, deliver
+from dualcell._cli.inputs import Input, takes_input
 from dualcell._model.settings import (
-    DEFAULT_NOISE_FIGURE_DB,
     DEFAULT_TIME_LIMIT_S,
     METHODS,
     Settings,
@@ -52,13 +50,11 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write assignment.csv, summary.json and report.html here."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 
+@takes_input
 def solve(
-    links: reading.Links,
-    cells: reading.Cells,
-    ues: reading.Ues = None,
+    given: Input,
     objective: Objective = "sum-rate",
     method: Method = "optimal",
     scheduler: Scheduler = "round-robin",
@@ -69,11 +65,6 @@ def solve(
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT_S,
     out: Out = None,
     as_json: Json = False,
-    columns: reading.Columns = None,
-    names: reading.Names = None,
-    at: reading.At = None,
-    unknown_cells: reading.UnknownCells = reading.Unknown.error,
-    noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB,
 ) -> None:
     """Decide which cells serve each user, and prove how good that is."""
 
@@ -83,16 +74,15 @@ def solve(
         settings = Settings(
             objective, method, scheduler, rate_model, candidates, max_links, min_rate, time_limit
         )
-        network = reading.read(links, cells, ues, columns, names, at, unknown_cells, noise_figure)
+        network = given.network()
         return solve_with(network, settings)
 
-    _deliver(work, [*links, cells, ues], out, as_json)
+    _deliver(work, given, out, as_json)
 
 
+@takes_input
 def compare(
-    links: reading.Links,
-    cells: reading.Cells,
-    ues: reading.Ues = None,
+    given: Input,
     objective: FairObjective = "pf",
     scheduler: Scheduler = "round-robin",
     rate_model: RateModel = "shannon",
@@ -101,11 +91,6 @@ def compare(
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT_S,
     out: Out = None,
     as_json: Json = False,
-    columns: reading.Columns = None,
-    names: reading.Names = None,
-    at: reading.At = None,
-    unknown_cells: reading.UnknownCells = reading.Unknown.error,
-    noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB,
 ) -> None:
     """Show the methods side by side, and what dual connectivity gains."""
 
@@ -113,7 +98,7 @@ def compare(
         from dualcell._solvers.compare import compare
 
         return compare(
-            reading.read(links, cells, ues, columns, names, at, unknown_cells, noise_figure),
+            given.network(),
             objective,
             scheduler=scheduler,
             rate_model=rate_model,
@@ -122,41 +107,17 @@ def compare(
             time_limit=time_limit,
         )
 
-    _deliver(work, [*links, cells, ues], out, as_json)
+    _deliver(work, given, out, as_json)
 
 
 def _deliver(
-    work: Callable[[], "Result | Comparison"],
-    inputs: list[Path | None],
-    out: Path | None,
-    as_json: bool,
+    work: Callable[[], "Result | Comparison"], given: Input, out: Path | None, as_json: bool
 ) -> None:
-    """Check `out`, do the work, print it, and then write it, so a failed write loses no answer."""
     from dualcell._model.result import Result
-    from dualcell._report.files.result_folder import check_results_folder, write_results
+    from dualcell._report.files.association_files import NAMES, association_files
     from dualcell._report.wording.screens import comparison_text, result_text
 
-    def checked_work() -> "Result | Comparison":
-        if out is not None:
-            check_results_folder(out, [path for path in inputs if path])
-        return work()
+    def text(outcome: "Result | Comparison") -> str:
+        return result_text(outcome) if isinstance(outcome, Result) else comparison_text(outcome)
 
-    def write(folder: Path) -> None:
-        from dualcell._report.pages.result_page import comparison_page, result_page
-
-        progress.report("Writing the results")
-        page = result_page(outcome) if isinstance(outcome, Result) else comparison_page(outcome)
-        write_results(outcome, page, folder)
-
-    outcome = terminal.run(checked_work)
-    try:
-        if as_json:
-            terminal.show(json.dumps(outcome.summary(), indent=2, allow_nan=False))
-        elif isinstance(outcome, Result):
-            terminal.show(result_text(outcome))
-        else:
-            terminal.show(comparison_text(outcome))
-    finally:  # Also when the output is a pipe that has closed.
-        if out is not None:
-            terminal.run(lambda: write(out), interruptible=True)
-            terminal.say(f"Wrote the results to {out}. Open {out / 'report.html'} to see them.")
+    deliver(work, text, association_files, NAMES, given.files, out, as_json)

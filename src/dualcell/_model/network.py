@@ -1,11 +1,12 @@
 """The network: cells, users and the links between them, as flat read-only arrays."""
 
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from dualcell import __version__
 from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.errors import counted
 
@@ -13,7 +14,7 @@ MACRO, SMALL = 0, 1
 """The columns of every array with an entry for each tier."""
 
 
-class _ReadOnly:
+class ReadOnly:
     """Locks the arrays of a frozen dataclass, also when it comes back from a pickle."""
 
     def __post_init__(self) -> None:
@@ -27,8 +28,11 @@ class _ReadOnly:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(_ReadOnly):
-    """One entry a cell. Ids are unique text; a backhaul without limit is infinite."""
+class Cells(ReadOnly):
+    """One entry a cell. Ids are unique text; a backhaul without limit is infinite.
+
+    `lat` and `lon` are WGS 84 degrees, where the positions were given as such.
+    """
 
     ids: pl.Series
     is_small: Bools
@@ -38,6 +42,8 @@ class Cells(_ReadOnly):
     backhaul_mbps: Floats
     x_m: Floats | None = None
     y_m: Floats | None = None
+    lat: Floats | None = None
+    lon: Floats | None = None
 
     def carrier_numbers(self) -> Ints:
         """Each cell's carrier, numbered from 0."""
@@ -45,7 +51,7 @@ class Cells(_ReadOnly):
 
 
 @dataclass(frozen=True, eq=False)
-class Users(_ReadOnly):
+class Users(ReadOnly):
     """One entry a user. Ids are unique text; weights are positive; an unknown position is NaN."""
 
     ids: pl.Series
@@ -53,14 +59,17 @@ class Users(_ReadOnly):
     min_rate_mbps: Floats | None = None
     x_m: Floats | None = None
     y_m: Floats | None = None
+    lat: Floats | None = None
+    lon: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Links(_ReadOnly):
+class Links(ReadOnly):
     """Links grouped by user: user ``k`` has those from ``start[k]`` up to ``start[k + 1]``.
 
     A user lists a cell once, and may list none. Every link has an SINR or a rate, and where it
-    has both, the rate counts. A value that a link lacks is NaN.
+    has both, the rate counts. A value that a link lacks is NaN. `serving` marks the links that
+    the log says were in use, where it says so.
     """
 
     start: Ints
@@ -69,10 +78,32 @@ class Links(_ReadOnly):
     rsrp_dbm: Floats | None = None
     rate_mbps: Floats | None = None
     coupling_loss_db: Floats | None = None
+    serving: Bools | None = None
 
     def user(self) -> Ints:
         """Each link's user."""
         return owners(self.start)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a network or a trace came from, which every stored result repeats.
+
+    Attributes:
+        inputs: Each file as it was named, or a phrase for a scenario's drop or a table in memory.
+        warnings: Every warning that was given while it was made.
+    """
+
+    inputs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """The keys that every summary.json has."""
+        return {
+            "dualcell_version": __version__,
+            "inputs": list(self.inputs),
+            "warnings": list(self.warnings),
+        }
 
 
 class Parts(NamedTuple):
@@ -81,6 +112,7 @@ class Parts(NamedTuple):
     cells: Cells
     users: Users
     links: Links
+    origin: Origin
 
     def size(self) -> str:
         """The counts, in words."""
@@ -106,6 +138,7 @@ class Network:
     _users: Users
     _links: Links
     notes: tuple[str, ...] = ()
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def cells(self) -> pl.DataFrame:
@@ -150,11 +183,11 @@ def parts_of(network: Network) -> Parts:
             f"expected a Network, not {type(network).__name__}: "
             "get one from read_network(...) or load_scenario(...).drop(0)"
         )
-    return Parts(network._cells, network._users, network._links)
+    return Parts(network._cells, network._users, network._links, network._origin)
 
 
 def _optional_columns(part: Cells | Users | Links) -> dict[str, pl.Series]:
-    optional = (field.name for field in fields(part) if field.default is None)
+    optional = (each.name for each in fields(part) if each.default is None)
     return {
         name: pl.Series(values, nan_to_null=True)
         for name in optional

@@ -103,7 +103,7 @@ class Problem:
 
 def build_problem(network: Network, settings: Settings) -> Problem:
     """Pick each user's candidates. A link with a rate of zero is not usable."""
-    cells, users, links = parts_of(network)
+    cells, users, links, _ = parts_of(network)
     rate = links.rate_mbps
     if links.sinr_db is not None:
         modelled = full_band_rate_mbps(

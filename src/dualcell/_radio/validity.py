@@ -1,14 +1,13 @@
 """Where each channel model holds, and the one warning for users outside that."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
-from dualcell._base.errors import InputWarning, counted
+from dualcell._base.errors import counted, warn
 from dualcell._radio.channel import Batch
 from dualcell._radio.settings import NEAREST_M
 from dualcell._radio.users import Crowd
@@ -64,4 +63,4 @@ def warn_of_range(batches: Sequence[Batch], crowd: Crowd, nearest_m: Floats) -> 
         count = int(np.logical_or.reduce(list(causes.values())).sum())
         details = "; ".join(f"{users.sum():,} {cause}" for cause, users in causes.items())
         message = f"{counted(count, 'user')} outside the range of the channel model: {details}."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)

@@ -1,13 +1,12 @@
 """The cell table and the user table."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Bools, Floats
-from dualcell._base.errors import InputWarning
+from dualcell._base.errors import warn
 from dualcell._model.network import Cells
 from dualcell._readers.reused_ids import refuse_reused_ids
 from dualcell._readers.tiers import read_tiers
@@ -50,11 +49,9 @@ def read_cells(table: Table) -> Cells:
     )
 
     if not width.unit and (blocks := np.isin(bandwidth, _RESOURCE_BLOCKS)).any():
-        warnings.warn(
+        warn(
             f"{table.place}: {width.header} is read as MHz, but {bandwidth[blocks][0]:g} looks "
-            "like a count of resource blocks.",
-            InputWarning,
-            stacklevel=2,
+            "like a count of resource blocks."
         )
 
     scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
@@ -77,12 +74,10 @@ def _warn_of_mixed_channels(table: Table, carrier: pl.Series) -> None:
     if named and not named.chosen and (channel := table.find("earfcn") or table.find("nr_arfcn")):
         pairs = pl.DataFrame({"carrier": carrier, "channel": table.text(channel)}).drop_nulls()
         if pairs.n_unique() > pairs["carrier"].n_unique():
-            warnings.warn(
+            warn(
                 f"{table.place}: cells with the same {named.header} are taken to interfere, though "
                 f"their {channel.header} differs. To go by that instead, use "
-                f"{table.naming.flag('carrier', channel.header)}.",
-                InputWarning,
-                stacklevel=2,
+                f"{table.naming.flag('carrier', channel.header)}."
             )
 
 

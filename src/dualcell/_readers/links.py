@@ -1,6 +1,5 @@
 """Reads links tables of any shape into one list of links, at one moment."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +8,7 @@ import polars as pl
 
 from dualcell._base import progress
 from dualcell._base.arrays import Bools, Ints
-from dualcell._base.errors import InputError, InputWarning, counted, listing
+from dualcell._base.errors import InputError, counted, listing, warn
 from dualcell._readers.latest_links import Entries, has_value, joined, latest_links
 from dualcell._readers.measurements import read_values
 from dualcell._readers.reused_ids import refuse_reused_ids
@@ -108,7 +107,7 @@ def read_log(
     if log.twice:
         user, cell = log.users.ids[int(twice.user[0])], log.cells.ids[int(twice.cell[0])]
         when = "with no time to tell them apart" if entries.time is None else "at one time"
-        _warn(
+        warn(
             f"{counted(log.twice, 'link')} listed twice or more {when}, such as user {user!r} to "
             f"cell {cell!r}: kept the stronger value."
         )
@@ -129,15 +128,11 @@ def _warn_of_stale_links(log: Log) -> None:
     age = np.maximum.reduceat(time, starts) - np.minimum.reduceat(time, starts)
     if stale := int(np.count_nonzero(age > _STALE_S)):
         flag = log.parts[0].table.naming.flag("ue", "")
-        _warn(
+        warn(
             f"the links of {counted(stale, 'user')} were measured up to {age.max():,.0f} s apart, "
             f"as for {log.users.ids[int(user[starts[age.argmax()]])]!r}, but count as heard at "
             f"once. For a drive test, {flag} makes each row a user."
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _as_list(links: Source) -> list[Source]:
@@ -160,7 +155,7 @@ def _check_clocks(parts: Sequence[Part], at: Moment | None) -> None:
         flag = parts[0].table.naming.flag("time")
         raise InputError(f"--at {at}: the links have no time column. If they do, use {flag}.")
     if len(kinds) > 1:
-        _warn(
+        warn(
             f"{' and '.join(kinds.values())} give times in different ways. Where both list a "
             "link, which report is the latest cannot be told."
         )
@@ -179,7 +174,7 @@ def _number_users(log: Log, at: Moment | None, row_ids: pl.Series | None) -> Non
             part.times = part.times.only(keep)
             table.keep(keep)
             if not len(table) and len(log.parts) > 1:
-                _warn(f"{table.place} has no report up to {at}: it runs {part.times.span}.")
+                warn(f"{table.place} has no report up to {at}: it runs {part.times.span}.")
         if shape.ue is None:
             ids, row_ids = row_ids[: part.rows], row_ids[part.rows :]
             part.user = log.users.add(ids if keep is None else ids.filter(keep), table.place)
@@ -255,7 +250,7 @@ def _warn_of_empty_reports(log: Log, part: Part, links: Bools, current: Bools) -
         empty &= ~np.isin(part.user, part.user[has_link & current])
     if empty.any():
         row = int(empty.argmax())
-        _warn(
+        warn(
             f"{part.table.place}, {part.table.line(row)}: the latest report is empty for "
             f"{counted(len(np.unique(part.user[empty])), 'user')}, such as "
             f"{log.users.ids[int(part.user[row])]!r}, so their earlier links do not count. "
@@ -277,7 +272,7 @@ def _column_notes(part: Part) -> list[str]:
         spare = [header for header in table.headers if header not in table.used]
         message = f"{table.place}: there is no user column, so each row is a user."
         if spare and shape.kind == "link" and not table.naming.is_off("ue"):
-            _warn(f"{message} If it is among {listing(spare)}, use {table.naming.flag('ue')}.")
+            warn(f"{message} If it is among {listing(spare)}, use {table.naming.flag('ue')}.")
         elif table.is_text or shape.kind != "matrix":
             notes.append(message)
     return notes

@@ -1,14 +1,13 @@
 """Reads the values of a links table, and refuses those that cannot be what they are said to be."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
-from dualcell._base.errors import InputWarning
+from dualcell._base.errors import warn
 from dualcell._readers.shapes import QUANTITIES, UNSTATED, Shape
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
@@ -136,7 +135,7 @@ def _doubt(table: Table, name: str, header: str, least: float, most: float) -> N
         cause = "every RSRP is over -25 dBm. Is this column RSRQ or SINR?"
     else:
         return
-    warnings.warn(f"{table.place}: {cause}", InputWarning, stacklevel=2)
+    warn(f"{table.place}: {cause}")
 
 
 def _is_index(values: Floats) -> bool:

@@ -1,6 +1,5 @@
 """`read_network`: from the tables that people have to a `Network`."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -10,8 +9,15 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Floats
-from dualcell._base.errors import InputError, InputWarning, counted, did_you_mean, listing
-from dualcell._model.network import Cells, Links, Network, Users
+from dualcell._base.errors import (
+    InputError,
+    counted,
+    did_you_mean,
+    listing,
+    recorded_warnings,
+    warn,
+)
+from dualcell._model.network import Cells, Links, Network, Origin, Parts, Users
 from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 from dualcell._model.sinr import sinr_from_rsrp
 from dualcell._readers.cells import UserRows, read_cells, read_users
@@ -71,7 +77,22 @@ def read_network(
         )
     if not (isinstance(noise_figure_db, Real) and 0 <= noise_figure_db <= 100):
         raise InputError(f"--noise-figure must be from 0 to 100 dB, not {noise_figure_db!r}.")
-    naming = Naming(RADIO, columns, names)
+    with recorded_warnings() as said:
+        naming = Naming(RADIO, columns, names)
+        parts, notes = _read(links, cells, ues, naming, at, unknown_cells, noise_figure_db)
+    origin = replace(parts.origin, warnings=tuple(said))
+    return Network(parts.cells, parts.users, parts.links, tuple(notes), origin)
+
+
+def _read(
+    links: Source,
+    cells: Source,
+    ues: Source | None,
+    naming: Naming,
+    at: Moment | None,
+    unknown_cells: UnknownCells,
+    noise_figure_db: float,
+) -> tuple[Parts, list[str]]:
     cell_table = read_table(cells, "cells", naming)
     all_cells = read_cells(cell_table)
     user_table = None if ues is None else read_table(ues, "ues", naming)
@@ -95,8 +116,10 @@ def read_network(
     start = np.searchsorted(entries.user, np.arange(len(users.ids) + 1))
     values = {name: np.ascontiguousarray(array) for name, array in entries.values.items()}
     notes += log.users.notes + log.cells.notes
-    links = Links(start, np.ascontiguousarray(entries.cell), **values)
-    return Network(all_cells, users, links, tuple(notes))
+    links = Links(start, np.ascontiguousarray(entries.cell), serving=None, **values)
+    tables = [*(part.table for part in log.parts), cell_table, user_table]
+    origin = Origin(tuple(table.place for table in tables if table is not None))
+    return Parts(all_cells, users, links, origin), notes
 
 
 def _with_sinr(
@@ -140,7 +163,7 @@ def _report_unknown(log: Log, cells: Cells, place: str, unknown_cells: str) -> N
     fate = "Their links were dropped"
     if unknown_cells == "interfere":
         fate = "They serve nobody, and interfere wherever SINR is worked out from RSRP"
-    warnings.warn(f"{which}. {fate}.", InputWarning, stacklevel=4)
+    warn(f"{which}. {fate}.")
 
 
 def _users(log: Log, table: Table, rows: UserRows, xy: tuple[Floats, Floats] | None) -> Users:
@@ -158,12 +181,10 @@ def _users(log: Log, table: Table, rows: UserRows, xy: tuple[Floats, Floats] | N
             f"none of its users is in the links: it has {ids[0]!r}, they {log.users.ids[0]!r}.",
         )
     if listed < min(linked, len(ids)):
-        warnings.warn(
+        warn(
             f"{table.place}: {counted(len(ids) - listed, 'user')} not in the links, such as "
             f"{log.users.ids[linked]!r}, while it lacks {linked - listed:,} that are. "
-            "Are the ids spelt alike?",
-            InputWarning,
-            stacklevel=3,
+            "Are the ids spelt alike?"
         )
 
     def spread(values: Floats | None, default: float) -> Floats | None:

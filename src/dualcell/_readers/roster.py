@@ -1,12 +1,10 @@
 """Gives each user and each cell one number across all the files."""
 
-import warnings
-
 import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import InputWarning, listing
+from dualcell._base.errors import listing, warn
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, match_ids, positions_in
@@ -51,11 +49,9 @@ class Roster:
             alike = keys.is_duplicated()
             if alike.any():
                 example = self.ids.filter(keys == keys.filter(alike)[0]).to_list()
-                warnings.warn(
+                warn(
                     f"{alike.sum():,} {self._noun} ids look like others, such as "
-                    f"{listing(example)}. They count as different {self._noun}s.",
-                    InputWarning,
-                    stacklevel=4,
+                    f"{listing(example)}. They count as different {self._noun}s."
                 )
 
 

@@ -1,13 +1,12 @@
 """Tells a links table's shape: a row a link, a row a report, or a column a cell."""
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import polars as pl
 
-from dualcell._base.errors import InputWarning, listing
+from dualcell._base.errors import listing, warn
 from dualcell._readers.radio_vocabulary import VALUES, meanings, split_unit
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import id_key, id_keys
@@ -137,11 +136,9 @@ def _slots(table: Table, found: _Found) -> list[Slot]:
         elif cells or not key:
             unpaired += [column.header for options in columns.values() for column in options]
     if slots and unpaired:
-        warnings.warn(
+        warn(
             f"{table.place}: {listing(unpaired)} went unread, since a link needs both a cell "
-            f"and a value. Name the other half, as in {table.naming.flag('rsrp_dbm', 'rsrp_*')}.",
-            InputWarning,
-            stacklevel=2,
+            f"and a value. Name the other half, as in {table.naming.flag('rsrp_dbm', 'rsrp_*')}."
         )
     return slots
 

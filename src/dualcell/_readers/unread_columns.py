@@ -1,9 +1,8 @@
 """Warns of columns that went unread, though their headers suggest that they matter."""
 
 import re
-import warnings
 
-from dualcell._base.errors import InputWarning, listing
+from dualcell._base.errors import listing, warn
 from dualcell._readers.radio_vocabulary import meanings, split_unit
 from dualcell._readers.shapes import Shape
 from dualcell._tables.table import Table
@@ -83,4 +82,4 @@ def _spare(table: Table) -> list[str]:
 
 
 def _warn(table: Table, message: str) -> None:
-    warnings.warn(f"{table.place}: {message}", InputWarning, stacklevel=4)
+    warn(f"{table.place}: {message}")

@@ -14,8 +14,8 @@ import numpy as np
 import polars as pl
 import tomli_w
 
-from dualcell._base.errors import InputError
-from dualcell._model.network import Network
+from dualcell._base.errors import InputError, recorded_warnings
+from dualcell._model.network import Network, Origin
 from dualcell._radio.cells import CellPlan
 from dualcell._radio.channel import Ground
 from dualcell._radio.links import LinkPlan
@@ -72,8 +72,10 @@ class Scenario:
         cell_key = cell_rng.bit_generator.random_raw(len(cells.ids))
         ground = Ground(deployment.spots, site_key, cell_plan.area.wrap)
         links, nearest_m = link_plan.connect(ground, crowd, cell_key)
-        warn_of_range(link_plan.batches, crowd, nearest_m)
-        return Network(cells, users, links, self._notes)
+        with recorded_warnings() as said:
+            warn_of_range(link_plan.batches, crowd, nearest_m)
+        origin = Origin((f"{self._name}, seed {self.seed}, drop {number}",), tuple(said))
+        return Network(cells, users, links, self._notes, origin)
 
     @cached_property
     def _plans(self) -> tuple[CellPlan, UserPlan, LinkPlan]:

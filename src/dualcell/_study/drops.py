@@ -22,7 +22,8 @@ from dualcell._solvers.exhaustive import full_search_count
 from dualcell._solvers.solve import solve_with
 from dualcell._study.options import in_study_terms
 
-FAILED, INFEASIBLE = "failed", "infeasible"
+FAILED = "failed"
+INFEASIBLE = "infeasible"
 
 _OF_RESULT = (
     "value",

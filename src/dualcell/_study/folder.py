@@ -1,7 +1,6 @@
 """A study's folder: claiming it for one study, and writing what is made from the rows."""
 
 import shutil
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from dualcell import __version__
-from dualcell._base.errors import InputError, InputWarning
+from dualcell._base.errors import InputError, warn
 from dualcell._report.files.output import STUDY_FILE, check_folder, staged_folder, write_csv
 from dualcell._report.wording.measures import USUAL_FIGURES
 from dualcell._scenario.keys import Keys
@@ -82,7 +81,7 @@ def _check_same(folder: Path | None, about: Keys, plan: Plan) -> None:
         )
     if about["dualcell"] != __version__:
         message = f"this study was begun by dualcell {about['dualcell']}; its drops are kept."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
 
 
 def _prepare(folder: Path, plan: Plan) -> None:

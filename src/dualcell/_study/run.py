@@ -15,7 +15,7 @@ import polars as pl
 
 from dualcell._base import progress
 from dualcell._base.compiled import core_count
-from dualcell._base.errors import InfeasibleError, InputError, InputWarning, counted
+from dualcell._base.errors import InfeasibleError, InputError, counted, warn
 from dualcell._model.result import Result
 from dualcell._report.files.output import staged_folder
 from dualcell._report.wording.measures import at_point
@@ -91,7 +91,7 @@ def run_plan(
         else:
             summary, cautions = _write(plan, store, keepers, folder)
     for caution in cautions:
-        warnings.warn(caution, InputWarning, stacklevel=3)
+        warn(caution)
     return summary
 
 

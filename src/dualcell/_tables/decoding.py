@@ -7,14 +7,13 @@ import io
 import lzma
 import mmap
 import re
-import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
-from dualcell._base.errors import InputError, InputWarning
+from dualcell._base.errors import InputError, warn
 from dualcell._tables import limits
 
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
@@ -155,11 +154,9 @@ def _from_code_page(data: bytes, first_bad: int, place: str, expected: Iterable[
         encoding = _guess_code_page(data, [word for word in expected if not word.isascii()])
         text = data.decode(encoding, "replace")
     example = text.split("\n", line)[line - 1][:60]
-    warnings.warn(
+    warn(
         f"{place}, line {line}: the encoding is not UTF-8, and was read as {encoding}: "
-        f"{example!r}. If that looks wrong, save the file as UTF-8.",
-        InputWarning,
-        stacklevel=2,
+        f"{example!r}. If that looks wrong, save the file as UTF-8."
     )
     return text.encode()
 

@@ -3,7 +3,6 @@
 import datetime
 import math
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Bools, Floats
-from dualcell._base.errors import InputError, InputWarning
+from dualcell._base.errors import InputError, warn
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize
 from dualcell._tables.numbers import NO_VALUE
@@ -125,11 +124,9 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
             table.refuse(stamps["is_unclear"].to_numpy()[code], column, unclear)
     span = f"from {distinct[int(seconds.argmin())]} to {distinct[int(seconds.argmax())]}"
     if not has_date[0] and np.diff(np.sort(seconds)).max(initial=0) > _NIGHT_GAP_S:
-        warnings.warn(
+        warn(
             f"{table.place}: the clock times run {span}, with none for most of the day. If the log "
-            "passes midnight, add a Date column: without one, the evening counts as the latest.",
-            InputWarning,
-            stacklevel=2,
+            "passes midnight, add a Date column: without one, the evening counts as the latest."
         )
     kind: Literal["date", "clock"] = "date" if has_date[0] else "clock"
     return Times(kind, seconds[code], span, zone_s=stamps["zone"][0] or 0.0)

@@ -1,7 +1,6 @@
 """Excel and OpenDocument workbooks: picks the sheet, and reads it as text."""
 
 import io
-import warnings
 import zipfile
 import zlib
 from collections.abc import Collection
@@ -9,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from dualcell._base.errors import InputError, InputWarning, counted, listing
+from dualcell._base.errors import InputError, counted, listing, warn
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Naming
 from dualcell._tables.header_row import SAMPLE_ROWS, Row, best_header, find_header, unique_headers
@@ -55,11 +54,9 @@ def _check_archive(archive: zipfile.ZipFile, path: str) -> None:
     limits.check_limit(f"{path}, unpacked,", size, limits.WORKBOOK_BYTES, "bytes")
     sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
     if errors := sum(archive.read(name).count(b' t="e"') for name in sheets):
-        warnings.warn(
+        warn(
             f"{path} has {counted(errors, 'formula error')}, such as #N/A or #DIV/0!. "
-            "Such a field is read as empty.",
-            InputWarning,
-            stacklevel=2,
+            "Such a field is read as empty."
         )
 
 

@@ -1,0 +1,145 @@
+"""What a command works on: tables, a scenario or a folder, with every option that goes with it."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dualcell._base.errors import InputError, did_you_mean
+from dualcell._cli import reading, terminal
+from dualcell._cli.generate import SetOption
+from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
+from dualcell._scenario.presets import preset_names
+
+if TYPE_CHECKING:
+    from dualcell._model.network import Network
+    from dualcell._scenario.scenario import Scenario
+
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="LINKS... | SCENARIO | FOLDER",
+        show_default=False,
+        help="Tables of SINR, RSRP or rate by user and cell, with --cells. Or a preset, a "
+        "scenario file, or a folder that generate wrote.",
+    ),
+]
+Drop = Annotated[
+    int | None,
+    typer.Option("--drop", metavar="N", min=0, help="Which drop of a scenario. Default: 0."),
+]
+
+_FOR_SCENARIOS = ("assignments", "drop")
+_LISTED_FIRST = 3
+
+
+@dataclass(frozen=True)
+class Input:
+    """Each field is an argument or option of every command that `takes_input`.
+
+    Call the methods inside `terminal.run`.
+    """
+
+    sources: Sources
+    cells: reading.OptionalCells = None
+    ues: reading.Ues = None
+    assignments: SetOption = None
+    drop: Drop = None
+    columns: reading.Columns = None
+    names: reading.Names = None
+    at: reading.At = None
+    unknown_cells: reading.UnknownCells = reading.Unknown.error
+    noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB
+
+    def network(self) -> "Network":
+        """Read or draw the network, and print its notes."""
+        if scenario := self.scenario():
+            network = scenario.drop(self.drop or 0)
+        else:
+            from dualcell._readers.network import read_network
+
+            network = read_network(*self.tables(), at=self.at, **self.reader_options())
+        for note in network.notes:
+            terminal.say(f"note: {note}")
+        return network
+
+    def files(self) -> list[Path]:
+        """The files that are read, which no output may overwrite."""
+        if scenario := self.scenario():
+            from dualcell._scenario.loading import input_files
+
+            return input_files(scenario)
+        links, cells, ues = self.tables()
+        return [*links, cells, *([ues] if ues else [])]
+
+    def scenario(self) -> "Scenario | None":
+        """The scenario, if one was named in place of tables."""
+        name = self.sources[0]
+        is_scenario = name.lower().endswith(".toml") or (name in preset_names() and not self.cells)
+        if not is_scenario or self.sources[1:]:
+            self._refuse(_FOR_SCENARIOS, "is for a preset or a scenario file, not for tables")
+            return None
+        if "_scenario" not in vars(self):
+            from dualcell._scenario.loading import load_scenario, parse_overrides
+
+            others = tuple(f.name for f in fields(self)[1:] if f.name not in _FOR_SCENARIOS)
+            self._refuse(others, f"is for tables, and {name} is a scenario. Use --set KEY=VALUE")
+            if Path(name).is_dir():
+                terminal.say(f"note: {name} is the preset. For the folder, write ./{name}.")
+            vars(self)["_scenario"] = load_scenario(name, parse_overrides(self.assignments or []))
+        return vars(self)["_scenario"]
+
+    def tables(self) -> tuple[list[Path], Path, Path | None]:
+        """The links, the cells and any users; a folder stands for the files of ``generate``."""
+        first, *others = paths = [Path(name) for name in self.sources]
+        if first.is_dir() and not others and (first / "links.csv").exists():
+            ues = first / "ues.csv" if (first / "ues.csv").exists() else None
+            return [first / "links.csv"], self.cells or first / "cells.csv", self.ues or ues
+        if self.cells is not None:
+            return paths, self.cells, self.ues
+        if first.is_dir():
+            raise InputError(f"{first} has no links.csv, so it is not a folder of `generate`.")
+        if not first.exists() and not first.suffix:
+            presets = preset_names()
+            raise InputError(
+                f"{first}: no such file, folder or preset. The presets are {', '.join(presets)}."
+                + did_you_mean(first.name.lower(), presets)
+            )
+        raise InputError(
+            "tables of links need --cells FILE, the table of cell, tier and bandwidth_mhz. "
+            f"`dualcell inspect {first} --write-cells cells.csv` writes one to fill in."
+        )
+
+    def reader_options(self) -> dict[str, Any]:
+        """The keywords that every reader of tables takes."""
+        return {
+            "columns": reading.overrides(self.columns),
+            "names": self.names,
+            "unknown_cells": self.unknown_cells.value,
+            "noise_figure_db": self.noise_figure,
+        }
+
+    def _refuse(self, names: tuple[str, ...], cause: str) -> None:
+        for field in fields(self):
+            if field.name in names and getattr(self, field.name) != field.default:
+                flag = {"assignments": "set", "columns": "column"}.get(field.name, field.name)
+                raise InputError(f"--{flag.replace('_', '-')} {cause}.")
+
+
+def takes_input(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the fields of `Input` as options, and pass them as its first argument."""
+    shared = list(inspect.signature(Input).parameters.values())
+    own = list(inspect.signature(command).parameters.values())[1:]
+    every = [*shared[:_LISTED_FIRST], *own, *shared[_LISTED_FIRST:]]
+
+    def wrapper(**options: Any) -> None:
+        command(Input(**{each.name: options.pop(each.name) for each in shared}), **options)
+
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__annotations__ = {each.name: each.annotation for each in every}
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in every]
+    wrapper.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    return wrapper

@@ -1,0 +1,22 @@
+"""The files that hold an association: of `solve` and of `compare`."""
+
+import polars as pl
+
+from dualcell._model.comparison import FAIR_DUAL, Comparison
+from dualcell._model.result import Result
+from dualcell._report.files.result_folder import Files
+
+NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "report.html")
+
+
+def association_files(outcome: Result | Comparison) -> Files:
+    """Those of a result, or of a comparison with the association of its ``fair dual`` row."""
+    from dualcell._report.pages.result_page import comparison_page, result_page
+
+    files: dict[str, pl.DataFrame | str]
+    if isinstance(outcome, Result):
+        result, files = outcome, {"report.html": result_page(outcome)}
+    else:
+        result = outcome.results[FAIR_DUAL]
+        files = {"report.html": comparison_page(outcome), "comparison.csv": outcome.table}
+    return files | {"assignment.csv": result.assignment, "cell_results.csv": result.cells}
