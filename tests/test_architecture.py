@@ -15,6 +15,7 @@ ROWS = [
     {"_readers", "plots"},
     {"_scenario"},
     {"_traffic", "_mobility"},
+    {"_api"},
     {"_study"},
     {"_cli"},
     {"__main__"},

@@ -8,10 +8,15 @@ import polars as pl
 
 from dualcell import __version__
 from dualcell._base.arrays import Bools, Floats, Ints, owners
-from dualcell._base.errors import counted
+from dualcell._base.errors import InputError, counted
+from dualcell._base.notebook import card
+from dualcell._model.rates import link_rates_mbps
+from dualcell._model.settings import Settings
 
 MACRO, SMALL = 0, 1
 """The columns of every array with an entry for each tier."""
+
+_MOST_MATRIX_ENTRIES = 500_000_000
 
 
 class ReadOnly:
@@ -172,8 +177,52 @@ class Network:
         }
         return pl.DataFrame(ids | _optional_columns(links))
 
+    @property
+    def is_small(self) -> Bools:
+        """Shape (cells,): True for a small cell, False for a macro cell."""
+        return self._cells.is_small
+
+    @property
+    def weights(self) -> Floats:
+        """Shape (users,): each user's weight; 1 where none was given."""
+        weight = self._users.weight
+        return np.ones(len(self._users.ids)) if weight is None else weight
+
+    def rate_matrix(self, rate_model: str = "shannon") -> Floats:
+        """Shape (users, cells): the Mb/s of a user who has the cell to itself; 0 for no link.
+
+        Rows are in the order of `ues`, and columns in that of `cells`. `rate_model` is as in
+        `solve`.
+        """
+        rate_model = Settings(rate_model=rate_model).rate_model
+        return self._matrix(link_rates_mbps(self._cells, self._links, rate_model), 0.0)
+
+    def sinr_matrix(self) -> Floats:
+        """Shape (users, cells): the SINR in dB; NaN for no link, or one that lists only a rate."""
+        return self._matrix(self._links.sinr_db, np.nan)
+
+    def rsrp_matrix(self) -> Floats:
+        """Shape (users, cells): the RSRP in dBm; NaN for no link, or one that lists none."""
+        return self._matrix(self._links.rsrp_dbm, np.nan)
+
+    def _matrix(self, values: Floats | None, absent: float) -> Floats:
+        users, cells = len(self._users.ids), len(self._cells.ids)
+        if users * cells > _MOST_MATRIX_ENTRIES:
+            raise InputError(
+                f"a matrix of {users:,} users by {cells:,} cells is too large: the limit is "
+                f"{_MOST_MATRIX_ENTRIES:,} entries. The table `links` has a row a link."
+            )
+        matrix = np.full((users, cells), absent)
+        if values is not None:
+            matrix[self._links.user(), self._links.cell] = values
+        return matrix
+
     def __repr__(self) -> str:
         return f"Network({parts_of(self).size()})"
+
+    def _repr_html_(self) -> str:
+        figures = {"Size": parts_of(self).size(), "From": "; ".join(self._origin.inputs)}
+        return card("Network", figures, *self._origin.warnings, *self.notes)
 
 
 def parts_of(network: Network) -> Parts:
