@@ -19,12 +19,12 @@ from dualcell._base.errors import (
 )
 from dualcell._model.network import Cells, Links, Network, Origin, Parts, Users
 from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
-from dualcell._model.sinr import sinr_from_rsrp
 from dualcell._readers.cells import UserRows, read_cells, read_users
 from dualcell._readers.latest_links import Entries
 from dualcell._readers.links import Log, read_log
 from dualcell._readers.positions import in_metres, read_positions
 from dualcell._readers.radio_vocabulary import RADIO
+from dualcell._readers.sinr import with_sinr
 from dualcell._tables.column_choice import Naming, Overrides
 from dualcell._tables.sources import Source, read_table
 from dualcell._tables.table import Table
@@ -104,7 +104,7 @@ def _read(
 
     if cell_xy:
         all_cells = replace(all_cells, x_m=cell_xy[0], y_m=cell_xy[1])
-    entries = _with_sinr(log, all_cells, cell_table.place, unknown_cells, noise_figure_db)
+    entries = _usable(log, all_cells, cell_table.place, unknown_cells, noise_figure_db)
     notes = log.notes + cell_table.notes()
     users = Users(log.users.ids)
     if user_table and rows:
@@ -122,31 +122,15 @@ def _read(
     return Parts(all_cells, users, links, origin), notes
 
 
-def _with_sinr(
-    log: Log, cells: Cells, place: str, unknown_cells: str, noise_figure_db: float
-) -> Entries:
+def _usable(log: Log, cells: Cells, place: str, unknown_cells: str, noise_db: float) -> Entries:
     """The links to known cells, each with an SINR or a rate."""
     links = log.links
     if log.unknown:
         _report_unknown(log, cells, place, unknown_cells)
     if log.unknown and unknown_cells == "drop":
         links = links.where(links.cell < len(cells.ids))
-    values = links.values
-    if "rsrp_dbm" in values:
-        lacking = ~np.isnan(values["rsrp_dbm"])
-        for name in values.keys() & {"sinr_db", "rate_mbps"}:
-            lacking &= np.isnan(values[name])
-        if lacking.any():
-            sinr = sinr_from_rsrp(
-                links.user, links.cell, values["rsrp_dbm"], cells, float(noise_figure_db)
-            )
-            if not lacking.all():
-                log.notes.append(
-                    f"worked out SINR from RSRP for {counted(int(lacking.sum()), 'link')} "
-                    "with no SINR or rate; the others keep theirs."
-                )
-                sinr = np.where(lacking, sinr, values.get("sinr_db", np.nan))
-            links = replace(links, values=values | {"sinr_db": sinr})
+    values = with_sinr(links.user, links.cell, links.values, cells, float(noise_db), log.notes)
+    links = replace(links, values=values)
     return links.where(links.cell < len(cells.ids)) if log.unknown else links
 
 
