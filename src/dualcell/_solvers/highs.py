@@ -1,0 +1,131 @@
+"""The one place that runs HiGHS, so that Ctrl-C stops it."""
+
+import math
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from dualcell._base.arrays import Bools, Floats, Ints
+
+_POLL_S = 0.1
+_GRACE_S = 0.5
+
+
+class Programme(NamedTuple):
+    """Minimise ``cost @ x`` with ``row_lower <= A x <= row_upper`` and ``lower <= x <= upper``.
+
+    Attributes:
+        matrix: ``A`` in compressed columns: where each column starts, the rows, and the entries.
+        integer: Which variables are whole numbers: all, none, or a mask.
+    """
+
+    cost: Floats
+    matrix: tuple[Ints, Ints, Floats]
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats | float = 0.0
+    upper: Floats | float = math.inf
+    integer: Bools | bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What HiGHS found.
+
+    Attributes:
+        status: ``stopped`` means by a limit on time, nodes, iterations or the objective.
+        x: The best feasible point, if there is one.
+        bound: No feasible point costs less: infinite if there is none, minus infinity if unknown.
+        row_dual: Of a linear programme, the cost's change for a unit rise in each row's limit.
+        nodes: The branch-and-bound nodes used, and `iterations` the simplex steps.
+    """
+
+    status: Literal["optimal", "infeasible", "stopped", "failed"]
+    x: Floats | None = None
+    bound: float = -math.inf
+    row_dual: Floats | None = None
+    nodes: int = 0
+    iterations: int = 0
+
+
+def minimise(
+    programme: Programme,
+    options: Mapping[str, float | int | bool | str] | None = None,
+    start: Floats | None = None,
+) -> Outcome:
+    """Solve with these of HiGHS's own `options`, such as ``time_limit``, from the point `start`."""
+    import highspy
+
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, **(options or {})}.items():
+        if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS refused the option {option} = {value!r}")
+    count = len(programme.cost)
+    model = highspy.HighsLp()
+    model.num_col_, model.num_row_ = count, len(programme.row_lower)
+    model.col_cost_ = programme.cost
+    model.col_lower_ = np.zeros(count) + programme.lower
+    model.col_upper_ = np.zeros(count) + programme.upper
+    model.row_lower_, model.row_upper_ = programme.row_lower, programme.row_upper
+    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = programme.matrix
+    integer = np.broadcast_to(programme.integer, count)
+    if integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        model.integrality_ = [kinds[is_whole] for is_whole in integer.tolist()]
+    highs.passModel(model)
+    if start is not None:
+        highs.setSolution(count, np.arange(count, dtype=np.int32), start)
+    _run(highs)
+    return _outcome(highs, bool(integer.any()))
+
+
+def _run(highs: Any) -> None:
+    """Python hears Ctrl-C only on its main thread, and not in a C call: HiGHS gets another."""
+    if threading.current_thread() is not threading.main_thread():
+        highs.run()
+        return
+
+    def work() -> None:
+        highs.run()
+        highs.resetGlobalScheduler(False)  # Or this thread's end can deadlock on Windows.
+
+    pool = ThreadPoolExecutor(1, "highs")
+    running = pool.submit(work)
+    try:
+        while not wait([running], _POLL_S).done:
+            pass
+    except BaseException:
+        # HiGHS reads its time limit far more often than it calls back. If it is slow even to do
+        # that, it ends in the background; Python waits for it before exiting.
+        highs.setOptionValue("time_limit", 0.0)
+        wait([running], _GRACE_S)
+        raise
+    finally:
+        pool.shutdown(wait=False)
+    running.result()
+
+
+def _outcome(highs: Any, is_integer: bool) -> Outcome:
+    import highspy
+
+    status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    work = max(info.mip_node_count, 0), max(info.simplex_iteration_count, 0)
+    if status == known.kInfeasible:
+        return Outcome("infeasible", None, math.inf, None, *work)
+    is_optimal = status == known.kOptimal
+    limits = (known.kTimeLimit, known.kSolutionLimit, known.kIterationLimit, known.kObjectiveTarget)
+    if not is_optimal and status not in limits:
+        return Outcome("failed")
+    solution = highs.getSolution()
+    is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(solution.col_value) if is_feasible else None
+    bound, row_dual = -math.inf, None
+    if is_integer and info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound):
+        bound = info.mip_dual_bound
+    elif is_optimal and not is_integer:
+        bound, row_dual = info.objective_function_value, np.array(solution.row_dual)
+    return Outcome("optimal" if is_optimal else "stopped", x, bound, row_dual, *work)
