@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -77,6 +78,69 @@ def test_an_interrupted_move_is_undone_and_the_marker_never_lies(tmp_path, monke
     monkeypatch.setattr(Path, "replace", watched)
     with pytest.raises(KeyboardInterrupt):
         write_result(tmp_path, "new")
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("step", [0, 1, 2, 3, 4, None])
+def test_an_earlier_results_files_go_in_the_same_swap(tmp_path, monkeypatch, step):
+    write_result(tmp_path, "old")
+    (tmp_path / "mine").write_text("kept")
+    before, replace, steps = contents(tmp_path), Path.replace, iter(range(99))
+
+    def watched(source, target):
+        return interrupt() if next(steps) == step else replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    with (
+        suppress(KeyboardInterrupt),
+        staged_folder(tmp_path, "marker", remove=["a", "z", "absent"]) as stage,
+    ):
+        (stage / "a").write_text("new")
+        (stage / "marker").write_text("new")
+    after = {"mine": "kept", "a": "new", "marker": "new"}
+    assert contents(tmp_path) == (after if step is None else before)
+
+
+def test_no_staging_folder_is_private(tmp_path):
+    """On Windows, a file keeps the access of the folder in which it was made."""
+    (tmp_path / "plain").mkdir()
+    with staged_folder(tmp_path / "out") as stage:
+        assert {stage.stat().st_mode, stage.parent.stat().st_mode} == {
+            (tmp_path / "plain").stat().st_mode
+        }
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.parametrize("kind", ["csv", "json", "parquet"])
+def test_a_full_disk_names_the_folder_and_keeps_the_last_result(tmp_path, kind):
+    write_result(tmp_path, "old")
+    before, frame = contents(tmp_path), pl.DataFrame({"a": range(50_000)})
+    with pytest.raises(OSError, match="No space left") as caught, staged_folder(tmp_path) as stage:
+        (stage / "a").symlink_to("/dev/full")
+        if kind == "parquet":
+            with (stage / "a").open("wb") as file:
+                frame.write_parquet(file)
+        else:
+            write_csv(frame, stage / "a") if kind == "csv" else write_json({}, stage / "a")
+    assert caught.value.filename == str(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_file_that_a_spreadsheet_holds_open_is_named(tmp_path, monkeypatch):
+    write_result(tmp_path, "old")
+    before, replace = contents(tmp_path), Path.replace
+
+    def as_on_windows(source, target):
+        if source == tmp_path / "z":
+            error = PermissionError(13, "It is being used by another process", str(source))
+            error.winerror = 32
+            raise error
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.raises(PermissionError, match="open in a spreadsheet, close it") as caught:
+        write_result(tmp_path, "new")
+    assert caught.value.filename == str(tmp_path / "z")
     assert contents(tmp_path) == before
 
 

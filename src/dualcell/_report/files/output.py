@@ -2,8 +2,9 @@
 
 import json
 import os
+import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +16,9 @@ from dualcell._base.spreadsheets import FORMULA_START
 
 STUDY_FILE = "study.sqlite"
 """Marks a folder as a study's."""
+
+_IN_USE = (5, 32, 33)
+"""Windows' errors for moving a file that another program has open."""
 
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:
@@ -30,7 +34,8 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
 
 def write_json(data: object, path: Path) -> None:
     """Write strict JSON: NaN and infinity are refused."""
-    path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    text = json.dumps(data, indent=2, allow_nan=False) + "\n"
+    path.write_text(text, encoding="utf-8", newline="\n")
 
 
 def check_folder(folder: Path, inputs: Iterable[Path] = (), names: Iterable[str] = ()) -> None:
@@ -43,7 +48,7 @@ def check_folder(folder: Path, inputs: Iterable[Path] = (), names: Iterable[str]
     if not nearest.is_dir():
         raise InputError(f"cannot write to {folder}: {nearest} is a file, not a folder.")
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        _scratch_in(nearest).rmdir()
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
     sources = [source for source in inputs if source.exists()]
@@ -57,33 +62,77 @@ def check_folder(folder: Path, inputs: Iterable[Path] = (), names: Iterable[str]
 
 
 @contextmanager
-def staged_folder(folder: Path, last: str | None = None) -> Iterator[Path]:
+def staged_folder(
+    folder: Path, last: str | None = None, remove: Iterable[str] = ()
+) -> Iterator[Path]:
     """Yield a temporary folder whose files move into `folder` if the block succeeds.
 
-    Other files in `folder` are left alone. The file named `last` marks a whole result: its old
-    copy goes first and its new one arrives last, so even a killed process never leaves it beside
-    a mix of old and new files. After an error or Ctrl-C, `folder` is as it was.
+    After an error or Ctrl-C, `folder` is as it was.
+
+    Args:
+        last: The file that marks a whole result. Its old copy goes first and its new one arrives
+            last, so even a killed process never leaves it beside a mix of old and new files.
+        remove: Files of an earlier result, which go even if no new one takes their name.
+            All other files in `folder` are left alone.
+
+    Raises:
+        OSError: A file could not be written. The error names it as the user knows it.
     """
     check_folder(folder)
-    scratch = Path(tempfile.mkdtemp(prefix=".dualcell-", dir=_nearest_existing(folder)))
+    scratch = _scratch_in(_nearest_existing(folder))
     try:
-        new, old = scratch / "new", scratch / "old"
-        new.mkdir()
-        old.mkdir()
-        yield new
-        if folder.exists():
-            _swap_in(new, folder, old, last)
-        else:
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            new.rename(folder)
+        with _named_for_the_user(folder, scratch):
+            new, old = scratch / "new", scratch / "old"
+            new.mkdir()
+            old.mkdir()
+            yield new
+            if folder.exists():
+                _swap_in(new, folder, old, last, remove)
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                new.rename(folder)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _swap_in(new: Path, folder: Path, old: Path, last: str | None) -> None:
+def _scratch_in(parent: Path) -> Path:
+    """Make a folder with ordinary permissions.
+
+    `tempfile` will not do on Windows: files keep the owner-only access of its folders when they
+    are moved out, and it retries without end in a folder that it may not write to.
+    """
+    scratch = parent / f".dualcell-{secrets.token_hex(6)}"
+    scratch.mkdir()
+    return scratch
+
+
+@contextmanager
+def _named_for_the_user(folder: Path, scratch: Path) -> Iterator[None]:
+    """A failed write names no file, or one in `scratch`; and Polars gives only a number in text."""
+    try:
+        yield
+    except (OSError, pl.exceptions.PolarsError) as error:
+        number, named = getattr(error, "errno", None), getattr(error, "filename", None)
+        if match := re.search(r"([A-Z][^:(]*) \(os error (\d+)\)", str(error)):
+            number, cause = int(match[2]), match[1]
+        elif isinstance(error, OSError):
+            cause = error.strerror or str(error)
+        else:
+            raise
+        place = Path(named or folder)
+        if place.is_relative_to(scratch):
+            place = folder.joinpath(*place.relative_to(scratch).parts[1:])
+        if getattr(error, "winerror", None) in _IN_USE:
+            cause += ". If it is open in a spreadsheet, close it"
+        raise OSError(number, f"cannot be written: {cause}.", str(place)) from None
+
+
+def _swap_in(new: Path, folder: Path, old: Path, last: str | None, remove: Iterable[str]) -> None:
     names = sorted((path.name for path in new.iterdir()), key=lambda name: name == last)
     check_folder(folder, names=names)
-    moves = [(folder / n, old / n) for n in reversed(names) if os.path.lexists(folder / n)]
+    stale = [name for name in set(remove).difference(names) if not (folder / name).is_dir()]
+    going = sorted([*names, *stale], key=lambda name: name != last)
+    moves = [(folder / name, old / name) for name in going if os.path.lexists(folder / name)]
     moves += [(new / name, folder / name) for name in names]
     begun = []
     try:
@@ -98,4 +147,7 @@ def _swap_in(new: Path, folder: Path, old: Path, last: str | None) -> None:
 
 
 def _nearest_existing(folder: Path) -> Path:
-    return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    for path in (folder, *folder.absolute().parents):
+        if os.path.lexists(path):
+            return path
+    raise InputError(f"cannot write to {folder}: there is no drive {folder.anchor}")
