@@ -1,5 +1,6 @@
 """Runs a command's work: progress and warnings on standard error, and the exit status."""
 
+import json
 import os
 import sys
 import threading
@@ -11,14 +12,14 @@ from typing import Any, NoReturn, TypeVar
 
 import typer
 
+from dualcell import __version__
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError, InputWarning
+from dualcell._cli import process
+from dualcell._cli.process import BAD_INPUT, INFEASIBLE, INTERRUPTED
+from dualcell._cli.wrapping import width_of, wrapped
 
 _Outcome = TypeVar("_Outcome")
-
-BAD_INPUT = 2
-INFEASIBLE = 3
-INTERRUPTED = 130
 
 _QUIET_S = 1.0
 _LOG_EVERY_S = 5.0
@@ -30,23 +31,61 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    """Print a line that is not a result: a note, a warning or an error."""
-    print(printable(message), file=sys.stderr, flush=True)
+    """Print a line that is not a result: a note, a warning or an error.
+
+    It is wrapped for a terminal, or to ``COLUMNS``. In a log it stays one line, for ``grep``.
+    """
+    text = printable(message)
+    if sys.stderr.isatty() or "COLUMNS" in os.environ:
+        text = wrapped(text, width_of(sys.stderr))
+    print(text, file=sys.stderr, flush=True)
 
 
-def show(text: str) -> None:
-    """Print a result. What the terminal's encoding lacks is shown as escapes."""
+def show(text: str, *, wrap: bool = True) -> None:
+    """Print a result, with its prose wrapped. What the encoding lacks is shown as escapes."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    print(wrapped(text, width_of(sys.stdout)) if wrap else text, flush=True)
 
 
-def run(work: Callable[[], _Outcome], *, interruptible: bool = False) -> _Outcome:
+def show_json(data: object) -> None:
+    """Print strict JSON."""
+    show(json.dumps(data, indent=2, allow_nan=False), wrap=False)
+
+
+def run(
+    work: Callable[[], _Outcome], *, interruptible: bool = False, as_json: bool = False
+) -> _Outcome:
     """Do `work`, show its progress once it has taken a second, and turn errors into exits.
 
     Compiled code and HiGHS do not notice Ctrl-C, so the work runs on a thread while this one
     waits, and Ctrl-C ends the process. Work that has to clean up (it writes files, or has
     workers) is `interruptible`: it runs on this thread and gets the KeyboardInterrupt.
+    With `as_json`, minimum rates that cannot be met are also told as JSON on standard output.
     """
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            _announce_compilation()
+            with process.raising_interrupts():
+                return _with_progress(work, interruptible)
+    except KeyboardInterrupt:
+        _fail("Stopped.", INTERRUPTED)
+    except InputError as error:
+        _fail(f"error: {error}", BAD_INPUT)
+    except InfeasibleError as error:
+        if as_json:
+            show_json(_infeasible_summary(error))
+        _fail(f"infeasible: {error}", INFEASIBLE)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"error: {place}{error.strerror or error}", BAD_INPUT)
+    except MemoryError:
+        _fail("error: there is not enough memory for a network of this size.", BAD_INPUT)
+
+
+def _with_progress(work: Callable[[], _Outcome], interruptible: bool) -> _Outcome:
     display = _Display()
     outcome: Future[_Outcome] = Future()
 
@@ -58,36 +97,35 @@ def run(work: Callable[[], _Outcome], *, interruptible: bool = False) -> _Outcom
             outcome.set_exception(error)
 
     shower = threading.Thread(target=display.show_until, args=(outcome,), daemon=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", InputWarning)
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-        _announce_compilation()
-        shower.start()
-        if interruptible:
-            attempt()
-        else:
-            try:
-                threading.Thread(target=attempt, daemon=True).start()
-                while not wait([outcome], 0.2).done:
-                    pass
-            except KeyboardInterrupt:
-                display.close()
-                say("Stopped. Nothing was written.")
-                os._exit(INTERRUPTED)
-        shower.join()
-    try:
-        return outcome.result()
-    except KeyboardInterrupt:
-        _fail("Stopped.", INTERRUPTED)
-    except InputError as error:
-        _fail(f"error: {error}", BAD_INPUT)
-    except InfeasibleError as error:
-        _fail(f"infeasible: {error}", INFEASIBLE)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        _fail(f"error: {place}{error.strerror or error}", BAD_INPUT)
-    except MemoryError:
-        _fail("error: there is not enough memory for a network of this size.", BAD_INPUT)
+    shower.start()
+    if interruptible:
+        attempt()
+    else:
+        try:
+            threading.Thread(target=attempt, daemon=True).start()
+            while not wait([outcome], 0.2).done:
+                pass
+        except KeyboardInterrupt:
+            display.close()
+            say("Stopped. Nothing was written.")
+            os._exit(INTERRUPTED)
+    shower.join()
+    return outcome.result()
+
+
+def _infeasible_summary(error: InfeasibleError) -> dict[str, Any]:
+    from dualcell._model.result import FORMAT_VERSION
+
+    return {
+        "format_version": FORMAT_VERSION,
+        "dualcell_version": __version__,
+        "status": "infeasible",
+        "proven": bool(error.proven),
+        "ues": list(error.ues),
+        "cells": list(error.cells),
+        "floor_mbps": float(error.floor_mbps),
+        "message": str(error),
+    }
 
 
 def _fail(message: str, status: int) -> NoReturn:
