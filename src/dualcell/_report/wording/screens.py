@@ -1,11 +1,11 @@
 """Results as plain text, for a terminal."""
 
-from collections.abc import Sequence
 from textwrap import fill
 
 from dualcell._model.comparison import FAIR_DUAL, Comparison
 from dualcell._model.result import Result
 from dualcell._report.wording import words
+from dualcell._report.wording.columns import text_table as text_table
 
 _MOST_CELLS = 20
 _WIDTH = 100
@@ -63,15 +63,3 @@ def comparison_text(comparison: Comparison) -> str:
     fair_dual = comparison.results[FAIR_DUAL]
     sentences = [fill(words.dual_gain(comparison), _WIDTH), *comparison.notes]
     return "\n".join([text_table(heads, rows, left=1), "", *sentences, *words.cautions(fair_dual)])
-
-
-def text_table(heads: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
-    """The first `left` columns are text; the rest are figures."""
-    widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            text.ljust(width) if place < left else text.rjust(width)
-            for place, (text, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in (heads, *rows)
-    )
