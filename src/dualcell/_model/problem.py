@@ -7,8 +7,8 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.compiled import kernel
-from dualcell._model.network import MACRO, SMALL, Network, parts_of
-from dualcell._model.rates import full_band_rate_mbps
+from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
+from dualcell._model.rates import link_rates_mbps
 from dualcell._model.settings import Settings
 
 
@@ -18,6 +18,7 @@ class Problem:
 
     User ``k`` has its macro links from ``start[k]`` up to ``split[k]`` and its small-cell links
     from there up to ``start[k + 1]``. Every user has a link, and every rate is positive.
+    `left_out` counts the network's usable links that are not here, which no proof covers.
     """
 
     start: Ints
@@ -30,6 +31,7 @@ class Problem:
     is_small: Bools
     network_user: Ints
     network_link: Ints
+    left_out: int = 0
 
     @property
     def users(self) -> int:
@@ -101,18 +103,10 @@ class Problem:
         return np.where(links >= 0, self.cell[links], -1)
 
 
-def build_problem(network: Network, settings: Settings) -> Problem:
-    """Pick each user's candidates. A link with a rate of zero is not usable."""
+def build_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
+    """Pick each user's candidates, and the links in `also`. A rate of zero is not usable."""
     cells, users, links, _ = parts_of(network)
-    rate = links.rate_mbps
-    if links.sinr_db is not None:
-        modelled = full_band_rate_mbps(
-            links.sinr_db, cells.bandwidth_mhz[links.cell], settings.rate_model
-        )
-        rate = modelled if rate is None else np.where(np.isnan(rate), modelled, rate)
-    assert rate is not None
-    rate = rate.view()
-    rate.flags.writeable = False  # One array type, so one compilation.
+    rate = link_rates_mbps(cells, links, settings.rate_model)
     rsrp = rate[:0] if links.rsrp_dbm is None else links.rsrp_dbm
     sinr = rate[:0] if links.sinr_db is None else links.sinr_db
 
@@ -124,12 +118,20 @@ def build_problem(network: Network, settings: Settings) -> Problem:
         links.start, links.cell, cells.is_small, rsrp, sinr, rate, most, start, split, user, link
     )
     user, link = user[:served], link[: start[served]]
+    start, split = start[: served + 1], split[:served]
+    if also is not None and len(extra := np.setdiff1d(also[rate[also] > 0], link)):
+        link = np.concatenate([link, extra])
+        slot = 2 * links.user()[link] + cells.is_small[links.cell[link]]
+        order = np.argsort(slot, kind="stable")
+        link, slot = link[order], slot[order]
+        start = np.append(np.searchsorted(slot, 2 * user), len(link))
+        split = np.searchsorted(slot, 2 * user + SMALL)
     floor = np.full(served, float(settings.min_rate_mbps))
     if users.min_rate_mbps is not None:
         floor = np.fmax(floor, users.min_rate_mbps[user])
     return Problem(
-        start=start[: served + 1],
-        split=split[:served],
+        start=start,
+        split=split,
         cell=links.cell[link],
         rate=rate[link],
         weight=np.ones(served) if users.weight is None else users.weight[user],
@@ -138,7 +140,15 @@ def build_problem(network: Network, settings: Settings) -> Problem:
         is_small=cells.is_small.copy(),
         network_user=user,
         network_link=link,
+        left_out=int(np.count_nonzero(rate > 0)) - len(link),
     )
+
+
+def candidates_for_all(parts: Parts, rate_model: str) -> int:
+    """The least ``--candidates`` that leaves no usable link out."""
+    cells, _, links, _ = parts
+    slot = 2 * links.user() + cells.is_small[links.cell]
+    return int(np.bincount(slot[link_rates_mbps(cells, links, rate_model) > 0]).max())
 
 
 @kernel

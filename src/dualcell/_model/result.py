@@ -28,6 +28,8 @@ class Solution:
         share: Shape (users, 2): each link's part of its cell's band.
         rate: Shape (users, 2): each link's rate in Mb/s.
         prices: A price a cell.
+        links_left_out: The usable links that were not among the candidates.
+        warnings: What was said about an association from outside.
     """
 
     parts: Parts
@@ -36,6 +38,8 @@ class Solution:
     share: Floats
     rate: Floats
     prices: Floats
+    links_left_out: int = 0
+    warnings: tuple[str, ...] = ()
 
     def served(self) -> tuple[Floats, Floats]:
         """The rates and weights of the users who have a cell."""
@@ -181,7 +185,12 @@ def _spread(served: Any, absent: float, rows: Ints, count: int) -> Any:
 
 
 def build_result(
-    network: Network, problem: Problem, settings: Settings, answer: Answer, started: float
+    network: Network,
+    problem: Problem,
+    settings: Settings,
+    answer: Answer,
+    started: float,
+    warnings: tuple[str, ...] = (),
 ) -> Result:
     """Score an answer. `started` is the solve's first reading of `time.perf_counter`."""
     shares, link_rates, value = score(problem, settings, answer)
@@ -223,5 +232,7 @@ def build_result(
         rate_evaluations=answer.rate_evaluations,
         seconds=time.perf_counter() - started,
         network=network,
-        _solution=Solution(parts, settings, cell, shares, link_rates, prices),
+        _solution=Solution(
+            parts, settings, cell, shares, link_rates, prices, problem.left_out, warnings
+        ),
     )

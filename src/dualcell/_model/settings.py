@@ -1,9 +1,10 @@
 """What to solve, and how: the options of `solve`, checked in one place."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from dualcell._base.errors import InputError, did_you_mean
 
@@ -18,7 +19,12 @@ LARGEST_ALPHA = 20.0
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of one solve. Building one checks each option and their combination."""
+    """The options of one solve. Building one checks each option and their combination.
+
+    Attributes:
+        function: A user's own method, from a network to an association. `method` is its label.
+        is_given: The association came from outside, and `method` is its label. See `labelled`.
+    """
 
     objective: str = "sum-rate"
     method: str = "optimal"
@@ -28,10 +34,13 @@ class Settings:
     max_links: int = 2
     min_rate_mbps: float = 0.0
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    function: Callable[..., Any] | None = None
+    is_given: bool = False
 
     def __post_init__(self) -> None:
         _check_choice("objective", self.objective, OBJECTIVES)
-        _check_choice("method", self.method, METHODS)
+        if self.built_in is not None or not isinstance(self.method, str):
+            _check_choice("method", self.method, METHODS)
         _check_choice("scheduler", self.scheduler, SCHEDULERS)
         _check_choice("rate-model", self.rate_model, RATE_MODELS)
         if self.objective != "max-min" and not 0 <= self.alpha <= LARGEST_ALPHA:
@@ -51,11 +60,25 @@ class Settings:
             raise InputError(f"--min-rate must be 0 or more Mb/s, not {self.min_rate_mbps!r}.")
         if not (isinstance(self.time_limit_s, Real) and self.time_limit_s >= 0):
             raise InputError(f"--time-limit must be 0 or more seconds, not {self.time_limit_s!r}.")
-        if self.max_links == 1 and self.method in ("paper", "3c-only"):
+        if self.max_links == 1 and self.built_in in ("paper", "3c-only"):
             raise InputError(
                 f"--method {self.method} gives users two links, so it cannot keep to "
                 "--max-links 1. Use --method optimal."
             )
+
+    def labelled(self, label: str) -> "Settings":
+        """These settings, for an association from outside. They hold no code, so they pickle."""
+        return replace(self, method=label, function=None, is_given=True)
+
+    @property
+    def built_in(self) -> str | None:
+        """`method`, where it is one of ours. A label may be any text, ``optimal`` included."""
+        return None if self.is_given or self.function is not None else self.method
+
+    @property
+    def is_search(self) -> bool:
+        """Whether the method looks for the optimum, and so gives a bound."""
+        return self.built_in in ("optimal", "exhaustive")
 
     @property
     def alpha(self) -> float:
@@ -66,7 +89,7 @@ class Settings:
     @property
     def bias_db(self) -> float:
         """What ``bias:DB`` adds to a small cell's received power; 0 for other methods."""
-        return _argument(self.method) if ":" in self.method else 0.0
+        return _argument(self.method) if ":" in (self.built_in or "") else 0.0
 
     @property
     def candidates_per_tier(self) -> int:

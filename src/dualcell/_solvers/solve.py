@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import InfeasibleError, InputError, counted, listing
+from dualcell._base.errors import InfeasibleError, InputError, counted, listing, recorded_warnings
+from dualcell._model.association import Association, as_answer
 from dualcell._model.network import Network, Parts, parts_of
 from dualcell._model.problem import Problem, build_problem
 from dualcell._model.result import Result, build_result, solution_of
@@ -60,15 +61,24 @@ def solve(
 
 
 def solve_with(
-    network: Network, settings: Settings, starts: Sequence[Result] = (), *, repeatable: bool = False
+    network: Network,
+    settings: Settings,
+    starts: Sequence[Result] = (),
+    *,
+    also: Ints | None = None,
+    repeatable: bool = False,
 ) -> Result:
-    """`solve`, trying the associations of `starts` too, which must keep to these settings.
+    """Run one of our own methods.
 
-    A `repeatable` solve never looks at the clock, so it gives the same answer under any load.
+    Args:
+        starts: Associations to try too, which must keep to these settings.
+        also: Links of the network that may serve, besides the candidates.
+        repeatable: Never look at the clock, and so give the same answer under any load.
     """
+    assert settings.built_in is not None
     started = time.perf_counter()
     budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
-    parts, problem = parts_of(network), usable_problem(network, settings)
+    parts, problem = parts_of(network), usable_problem(network, settings, also)
     if settings.method == "optimal":
         known = [_links_of(problem, solution_of(result).cell) for result in starts]
         answer = _optimal(parts, problem, settings, known, budget)
@@ -79,9 +89,34 @@ def solve_with(
     return build_result(network, problem, settings, answer, started)
 
 
-def usable_problem(network: Network, settings: Settings) -> Problem:
+def evaluate(
+    network: Network,
+    settings: Settings,
+    label: str,
+    given: Association,
+    *,
+    repeatable: bool = False,
+) -> Result:
+    """Score an association from outside. The scheduler chooses any shares that it leaves open.
+
+    Raises:
+        InputError: It leaves a servable user out, or breaks a limit.
+        InfeasibleError: It does not meet the minimum rates.
+    """
+    started = time.perf_counter()
+    settings = settings.labelled(label)
+    parts, problem = parts_of(network), usable_problem(network, settings, given.used)
+    with recorded_warnings() as said:
+        answer = as_answer(parts, problem, settings, given)
+    if answer.shares is None:
+        budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
+        answer = _scheduled(parts, problem, settings, answer, budget)
+    return build_result(network, problem, settings, answer, started, (*given.warnings, *said))
+
+
+def usable_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
     """Build the problem, or refuse it where a constraint would have to be ignored."""
-    problem = build_problem(network, settings)
+    problem = build_problem(network, settings, also)
     if problem.users == 0:
         raise InputError("No user has a usable link: every link is missing or has a rate of 0.")
     users = parts_of(network).users
@@ -96,7 +131,7 @@ def usable_problem(network: Network, settings: Settings) -> Problem:
             raise InputError(
                 f"{name} needs --scheduler optimal: round-robin has no shares to adjust."
             )
-    if settings.method == "exhaustive" and settings.scheduler == "optimal":
+    if settings.built_in == "exhaustive" and settings.scheduler == "optimal":
         raise InputError(
             "--method exhaustive searches round-robin associations only. "
             "With --scheduler optimal, use --method optimal."
@@ -141,9 +176,15 @@ def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings, budget: B
         answer = Answer(rules.small_cell_only(problem))
     else:
         answer = Answer(rules.stronger_cell(parts, problem)(settings.bias_db))
+    return _scheduled(parts, problem, settings, answer, budget)
+
+
+def _scheduled(
+    parts: Parts, problem: Problem, settings: Settings, answer: Answer, budget: Budget
+) -> Answer:
+    """The cells are chosen; the scheduler still chooses the shares."""
     if settings.scheduler == "round-robin":
         return answer
-    # The rule has chosen the cells; the scheduler still chooses the shares.
     chosen = problem.restricted(answer.links)
     shared = best_shares(parts, chosen, replace(settings, max_links=2), list, budget)
     assert shared.shares is not None
