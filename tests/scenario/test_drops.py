@@ -58,4 +58,4 @@ def test_a_pickled_scenario_needs_no_files(tmp_path):
 
 def test_the_public_members_are_few():
     members = dir(dualcell.load_scenario("paper"))
-    assert [name for name in members if not name.startswith("_")] == ["drop", "seed"]
+    assert [name for name in members if not name.startswith("_")] == ["drop", "seed", "trace"]

@@ -10,7 +10,7 @@ from dualcell._scenario.keys import all_keys
 from dualcell._scenario.loading import parse_overrides, with_overrides
 from dualcell._scenario.presets import preset_names
 
-DOCS = Path(__file__).parents[2] / "docs" / "scenarios.md"
+DOCS = [Path(__file__).parents[2] / "docs" / name for name in ("scenarios.md", "mobility.md")]
 
 
 @pytest.fixture
@@ -184,5 +184,5 @@ def test_a_file_saved_by_notepad_loads(tmp_path):
 
 
 def test_the_docs_list_every_key():
-    text = DOCS.read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS)
     assert [key for key in all_keys() if f"`{key.rpartition('.')[2]}`" not in text] == []

@@ -7,6 +7,8 @@ from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.errors import counted
 from dualcell._model.network import Cells, Links, Origin, ReadOnly, Users
 
+MOST_TRACE_LINKS = 100_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Samples(ReadOnly):

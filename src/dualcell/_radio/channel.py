@@ -1,7 +1,7 @@
 """The loss from a batch of like cells to a block of users."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from dualcell._radio import pathloss
 from dualcell._radio.antenna import aim_masts, aim_sectors
 from dualcell._radio.buildings import Indoors, indoors
 from dualcell._radio.geometry import measure
+from dualcell._radio.moving.fields import BLOCKED, CLEAR, SIGHT, Fields, blend_states
 from dualcell._radio.settings import NEAREST_M, TR38901, ScenarioSettings, Tier
 from dualcell._radio.users import Crowd
 from dualcell._radio.vector_math import Keys
@@ -42,11 +43,29 @@ class Batch:
 
 
 class Ground(NamedTuple):
-    """One drop's positions, shape (2, spots), its sites' random keys, and its wrap-around."""
+    """One drop's positions, shape (2, spots), its sites' and cells' keys, and its wrap-around.
+
+    A trace has `fields`. Without them, each link draws its own line of sight and shadowing.
+    """
 
     spots: Floats
     site_key: Keys
+    cell_key: Keys
     wrap: tuple[float, float]
+    fields: Fields | None = None
+
+
+class Scratch(NamedTuple):
+    """Working arrays, each of shape (at least cells, at least users)."""
+
+    east_m: Floats
+    north_m: Floats
+    distance_m: Floats
+    loss_db: Floats
+    sigma_db: Floats
+    blocked_db: Floats
+    p_los: Floats
+    field: Floats
 
 
 def batches(cells: pl.DataFrame, settings: ScenarioSettings) -> Iterator[Batch]:
@@ -74,19 +93,12 @@ def batches(cells: pl.DataFrame, settings: ScenarioSettings) -> Iterator[Batch]:
             )
 
 
-def block_of(crowd: Crowd, users: slice) -> Crowd:
-    """A view of some of the users."""
-    arrays = (getattr(crowd, field.name)[users] for field in fields(crowd)[:-1])
-    return Crowd(*arrays, listed=max(crowd.listed - users.start, 0))  # type: ignore[misc]
-
-
 def cell_losses(
-    batch: Batch, ground: Ground, crowd: Crowd, scratch: Floats, nearest_m: Floats
+    batch: Batch, ground: Ground, crowd: Crowd, scratch: Scratch, nearest_m: Floats
 ) -> tuple[Floats, Floats]:
     """The loss of each link in dB, less the antenna's peak gain, in two parts to be added.
 
     Args:
-        scratch: Shape (5, at least cells, at least users).
         nearest_m: Shape (users,). Lowered to the distance to the batch's nearest mast.
 
     Returns:
@@ -94,7 +106,7 @@ def cell_losses(
         and the part that does not, shape (users,).
     """
     tier, walls, antenna = batch.tier, batch.indoors, batch.tier.antenna
-    east, north, distance, loss, sigma = scratch
+    east, north, distance, loss, sigma, *_ = scratch
     users, site_key = len(crowd.key), ground.site_key[batch.site]
     measure(
         batch.spot,
@@ -107,14 +119,16 @@ def cell_losses(
         distance,
         nearest_m,
     )
-    _path_loss(batch, site_key, crowd, distance, loss, sigma)
+    _path_loss(batch, site_key, crowd, scratch)
 
     if tier.shadowing_db is not None:
         fixed_sigma_db = np.full(users, tier.shadowing_db)
     else:
         fixed_sigma_db = np.where(crowd.building > 0, walls.shadowing_db, -1.0)
-    if tier.shadowing_db or (tier.shadowing_db is None and tier.channel != "power-law"):
-        pathloss.add_shadowing(site_key, crowd.key, fixed_sigma_db, sigma, loss)
+    if ground.fields is None:
+        _draw_links(tier, site_key, crowd.key, fixed_sigma_db, scratch)
+    else:
+        _read_fields(batch, ground.fields, fixed_sigma_db, scratch)
 
     if batch.has_sectors or antenna.elements > 1:
         column = (
@@ -134,15 +148,49 @@ def cell_losses(
     return loss, wall_db + wall_sigma_db * crowd.wall_draw + crowd.car_loss_db
 
 
-def _path_loss(
-    batch: Batch,
-    site_key: Keys,
-    crowd: Crowd,
-    distance_m: Floats,
-    loss_db: Floats,
-    sigma_db: Floats,
+def _draw_links(
+    tier: Tier, site_key: Keys, user_key: Keys, fixed_sigma_db: Floats, scratch: Scratch
 ) -> None:
-    tier, walls, arrays = batch.tier, batch.indoors, (distance_m, loss_db, sigma_db)
+    """Settle `loss_db` as a drop does: by each link's own draws."""
+    results = scratch.sigma_db, scratch.loss_db
+    if tier.channel in TR38901:
+        blocked = pathloss.BLOCKED_SIGMA_DB[tier.channel], scratch.p_los, scratch.blocked_db
+        pathloss.draw_states(site_key, user_key, *blocked, *results)
+    if tier.has_shadowing:
+        pathloss.add_shadowing(site_key, user_key, fixed_sigma_db, *results)
+
+
+def _read_fields(batch: Batch, fields: Fields, fixed_sigma_db: Floats, scratch: Scratch) -> None:
+    """Settle `loss_db` as a trace does: by the sites' fields where the users are."""
+    tier, masts, users = batch.tier, len(batch.site), len(fixed_sigma_db)
+    distances = fields.distances(tier.channel, batch.is_small)
+    sight = tier.line_of_sight if tier.channel in TR38901 else "always"
+
+    def read(field: int) -> Floats:
+        offsets = scratch.east_m, scratch.north_m
+        return fields.read(field, distances[field], batch.site, users, offsets, scratch.field)
+
+    def shadow(field: int, loss_db: Floats, sigma_db: Floats | float) -> None:
+        if tier.has_shadowing:
+            draws = read(field)
+            draws *= np.where(fixed_sigma_db < 0.0, sigma_db, fixed_sigma_db)
+            loss_db[:masts, :users] += draws
+
+    if sight != "never":
+        shadow(CLEAR, scratch.loss_db, scratch.sigma_db[:masts, :users])
+    if sight != "always":
+        shadow(BLOCKED, scratch.blocked_db, pathloss.BLOCKED_SIGMA_DB[tier.channel])
+    if sight == "never":
+        scratch.loss_db[:masts, :users] = scratch.blocked_db[:masts, :users]
+    elif sight == "random":
+        read(SIGHT)
+        states = scratch.field, scratch.p_los, scratch.blocked_db, scratch.loss_db
+        blend_states(masts, users, fields.sharpness(batch.frequency_ghz), *states)
+
+
+def _path_loss(batch: Batch, site_key: Keys, crowd: Crowd, scratch: Scratch) -> None:
+    tier, walls = batch.tier, batch.indoors
+    arrays = scratch.distance_m, scratch.loss_db, scratch.sigma_db
     if tier.channel not in TR38901:
         law = pathloss.TR36814.get(tier.channel, (tier.loss_at_1m_db, 10.0 * tier.exponent, 0.0))
         shape = (len(site_key), len(crowd.key))
@@ -159,6 +207,8 @@ def _path_loss(
         walls.depth_per_link,
         pathloss.FIXED_P_LOS[tier.line_of_sight],
         *arrays,
+        scratch.blocked_db,
+        scratch.p_los,
     )
     if tier.channel == "rma":
         pathloss.rural_loss(tier.building_height_m, tier.street_width_m, *links)

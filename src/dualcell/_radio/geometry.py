@@ -39,6 +39,15 @@ class Box:
         """Shape (2, n): a uniform point for each entry of `region`."""
         return self.corner[:, None] + self.size[:, None] * rng.random((2, len(region)))
 
+    def walls(self) -> tuple[Floats, Floats]:
+        """Each side's outward normal, shape (sides, 2), and how far along it the side lies."""
+        low, high = self.corner, self.corner + self.size
+        return np.vstack([np.eye(2), -np.eye(2)]), np.concatenate([high, -low])
+
+    def folded(self, points: Floats) -> Floats:
+        """The points themselves, since a box has no copies."""
+        return points
+
 
 def rings_for(sites: int) -> int:
     """The fewest rings around a centre site that hold this many sites."""
@@ -77,6 +86,7 @@ class HexGrid:
         first, second = steps.T[:2]
         shift = (rings + 1) * first + rings * second
         self.wrap = (float(shift[0]), float(shift[1])) if wrap_around else NO_WRAP
+        self._step = (float(first[0]), float(first[1]))
         self._sectors = sectors
         self._first_side = azimuth_deg / 60.0 - 3.0 / sectors
         self._corners = distance_m / _ROOT_3 * compass(60.0 * np.arange(7))
@@ -95,6 +105,18 @@ class HexGrid:
         corner = side.astype(np.int64) % 6
         outline = self._corners.take(corner, 1) + along * np.diff(self._corners).take(corner, 1)
         return self.sites.take(site, 1) + np.sqrt(area) * outline
+
+    def walls(self) -> tuple[Floats, Floats]:
+        """As `Box.walls`, for the least twelve-sided outline that holds every site's hexagon."""
+        normals = compass(30.0 * np.arange(12)).T
+        return normals, (normals @ self.sites).max(axis=1) + (normals @ self._corners).max(axis=1)
+
+    def folded(self, points: Floats) -> Floats:
+        """Shape (2, n): each point's copy that lies in one of the grid's own hexagons."""
+        if self.wrap == NO_WRAP:
+            return points
+        from_site = shortest(points, self._step)
+        return shortest(points - from_site, self.wrap) + from_site
 
 
 Area = Box | HexGrid
@@ -150,3 +172,13 @@ def measure(
             distance = math.sqrt(east * east + north * north)
             east_m[m, u], north_m[m, u], distance_m[m, u] = east, north, distance
             nearest_m[u] = min(nearest_m[u], distance)
+
+
+def shortest(offsets: Floats, wrap: tuple[float, float]) -> Floats:
+    """Shape (2, n): `wrapped` for each of these offsets."""
+    x_m, y_m = np.array(offsets, order="C")
+    out = np.zeros((3, 1, len(x_m)))
+    origin = np.zeros(1, dtype=np.int64), np.zeros((2, 1))
+    east_m, north_m, distance_m = out
+    measure(*origin, x_m, y_m, *wrap, east_m, north_m, distance_m, np.zeros(len(x_m)))
+    return out[:2, 0]

@@ -15,7 +15,7 @@ from dualcell._base.errors import InputError
 from dualcell._base.progress import report
 from dualcell._model.network import Links
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
-from dualcell._radio.channel import Ground, batches, block_of, cell_losses
+from dualcell._radio.channel import Ground, Scratch, batches, cell_losses
 from dualcell._radio.settings import ScenarioSettings
 from dualcell._radio.users import Crowd
 from dualcell._radio.vector_math import Keys, from_db, log, log10, scramble, uniform, vectorised
@@ -35,10 +35,15 @@ class _Job:
 
     ground: Ground
     crowd: Crowd
-    cell_key: Keys
     cell: Ints
     levels_db: Floats
     nearest_m: Floats
+
+
+def kept_links(per_tier: int, cells: pl.DataFrame) -> tuple[int, int]:
+    """How many macro links and small links each user keeps."""
+    smalls = int(cells["is_small"].sum())
+    return min(per_tier, len(cells) - smalls), min(per_tier, smalls)
 
 
 class LinkPlan:
@@ -52,9 +57,7 @@ class LinkPlan:
         self.batches = list(batches(cells, settings))
         self._fades = settings.fading == "rayleigh"
         is_small = cells["is_small"].to_numpy()
-        macros, smalls = (
-            min(settings.links_per_tier, int(count)) for count in np.bincount(is_small, minlength=2)
-        )
+        macros, smalls = kept_links(settings.links_per_tier, cells)
         self._kept = macros + smalls
         self._ranks = (slice(0, macros), slice(macros, self._kept))
         users = settings.users.count
@@ -78,8 +81,8 @@ class LinkPlan:
         )
         self._noise_mw_hz = 10 ** (np.where(is_small, small, macro) / 10)
 
-    def connect(self, ground: Ground, crowd: Crowd, cell_key: Keys) -> tuple[Links, Floats]:
-        """Each user's links, macro then small, strongest first.
+    def connect(self, ground: Ground, crowd: Crowd) -> tuple[Links, Floats]:
+        """Each user's links, macro then small, strongest first. A trace's lack the coupling loss.
 
         Also returns each user's distance to the nearest mast of each tier, shape (2, users).
         """
@@ -88,28 +91,28 @@ class LinkPlan:
         job = _Job(
             ground,
             crowd,
-            cell_key,
             cell=np.empty(links, dtype=np.int64),
-            levels_db=np.empty((3, links)),
+            levels_db=np.empty((3 if ground.fields is None else 2, links)),
             nearest_m=np.full((2, users), 1e30),
         )
-        step = _BLOCK_USERS * max(_TASK_PAIRS // (_BLOCK_USERS * len(cell_key)), 1)
+        step = _BLOCK_USERS * max(_TASK_PAIRS // (_BLOCK_USERS * len(ground.cell_key)), 1)
         tasks = [range(first, min(first + step, users)) for first in range(0, users, step)]
+        stage = "Computing links for " + ("users" if ground.fields is None else "positions")
         wave = _TASKS_PER_REPORT * thread_count()
         for first in range(0, len(tasks), wave):
             if len(tasks) > wave:
-                report("Computing links for users", tasks[first].start, users)
+                report(stage, tasks[first].start, users)
             in_threads(lambda task: self._run(job, task), tasks[first : first + wave])
-        sinr_db, rsrp_dbm, coupling_loss_db = job.levels_db
+        sinr_db, rsrp_dbm, coupling_loss_db = [*job.levels_db, None][:3]
         start = np.arange(0, links + 1, self._kept)
         return Links(start, job.cell, sinr_db, rsrp_dbm, None, coupling_loss_db), job.nearest_m
 
     def _run(self, job: _Job, task: range) -> None:
         rows = max(len(batch.cell) for batch in self.batches)
-        scratch = np.empty((5, rows, min(len(task), _BLOCK_USERS)))
+        scratch = Scratch(*np.empty((len(Scratch._fields), rows, min(len(task), _BLOCK_USERS))))
         for first in task[::_BLOCK_USERS]:
             users = slice(first, min(first + _BLOCK_USERS, task.stop))
-            crowd = block_of(job.crowd, users)
+            crowd = job.crowd.take(users)
             total = np.zeros((self._carriers, len(crowd.key)))
             best = np.full((self._kept, len(crowd.key)), -1e30)
             best_cell = np.zeros(best.shape, dtype=np.int64)
@@ -142,7 +145,7 @@ class LinkPlan:
         """Shape (len(cell), users): the fading of these links, the same whenever it is asked."""
         if not self._fades:
             return _NO_FADING
-        keys = job.cell_key[cell] + crowd.key
+        keys = job.ground.cell_key[cell] + crowd.key
         fade = np.empty(keys.shape)
         _rayleigh(keys.ravel(), fade.ravel())
         return fade
@@ -227,4 +230,5 @@ def _write_links(
             link_cell[link] = c
             levels_db[0, link] = 10.0 * log10(signal / (interference + noise_mw_hz[c]))
             levels_db[1, link] = rsrp_dbm[rank, u]
-            levels_db[2, link] = sent_dbm_hz[c] - received
+            if len(levels_db) > 2:
+                levels_db[2, link] = sent_dbm_hz[c] - received

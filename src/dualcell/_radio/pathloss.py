@@ -1,8 +1,9 @@
 """Path loss, line of sight and shadowing between masts and users.
 
-Each kernel reads `distance_m`, the ground distance, and fills `loss_db` and `sigma_db`, the
-standard deviation of outdoor shadowing. All three have shape (masts, users). A link's random
-numbers come from the keys of its user and its site, so the cells of a site share them.
+Each model reads `distance_m`, the ground distance, and fills `loss_db` and `sigma_db`, the
+standard deviation of outdoor shadowing. TR 38.901's models give these for a link in sight, and
+also fill `blocked_db`, its loss out of sight, and `p_los`. All have shape (masts, users). A link's
+random numbers come from the keys of its user and its site, so the cells of a site share them.
 """
 
 import math
@@ -32,6 +33,9 @@ TR36814 = {
     "tr36814-pico": (140.7 - 3 * 36.7, 36.7, 10.0),
 }
 """TR 36.814 annex A.2.1.1, in dB: the loss at 1 m, its rise a decade, and the shadowing."""
+
+BLOCKED_SIGMA_DB = {"uma": 6.0, "umi": 7.82, "rma": 8.0}
+"""The shadowing out of sight: TR 38.901 table 7.4.1-1."""
 
 FIXED_P_LOS = {"random": -1.0, "always": 1.0, "never": 0.0}
 """The probability of line of sight on every link; negative where the model gives it."""
@@ -93,6 +97,8 @@ def urban_loss(
     distance_m: Floats,
     loss_db: Floats,
     sigma_db: Floats,
+    blocked_db: Floats,
+    p_los: Floats,
 ) -> None:
     """UMa and UMi street canyon: TR 38.901 tables 7.4.1-1 and 7.4.2-1, and the loss indoors.
 
@@ -100,16 +106,16 @@ def urban_loss(
     is the first plus the second's excess over it, where that is positive.
     """
     los_at_1m, los_decade, reach_m = (28.0, 22.0, 63.0) if is_uma else (32.4, 21.0, 36.0)
-    nlos_at_1m, nlos_decade, nlos_ghz, nlos_height, nlos_sigma = (
-        (13.54, 39.08, 20.0, 0.6, 6.0) if is_uma else (22.4, 35.3, 21.3, 0.3, 7.82)
+    nlos_at_1m, nlos_decade, nlos_ghz, nlos_height = (
+        (13.54, 39.08, 20.0, 0.6) if is_uma else (22.4, 35.3, 21.3, 0.3)
     )
     log_ghz, users = math.log10(ghz), len(user_key)
-    indoor_m, outdoor_m, p_los = np.empty(users), np.empty(users), np.empty(users)
+    indoor_m, outdoor_m = np.empty(users), np.empty(users)
     height_term, h_e, log_break = np.empty(users), np.empty(users), np.empty(users)
     high_users = False
     for u in range(users):
         above = (min(max(user_m[u], 13.0), 23.0) - 13.0) / 10.0
-        height_term[u], h_e[u], p_los[u] = above * math.sqrt(above), 1.0, fixed_p_los
+        height_term[u], h_e[u] = above * math.sqrt(above), 1.0
         high_users |= is_uma and above > 0.0
 
     # Several short loops run faster than one long one, and those not needed are skipped.
@@ -118,13 +124,13 @@ def urban_loss(
         for u in range(users):
             indoor_m[u] = _indoor_m(depth_m[u], depth_per_link, scramble(key + user_key[u]))
             outdoor_m[u] = max(distance_m[m, u] - indoor_m[u], 18.0)
-        if fixed_p_los < 0.0:
-            for u in range(users):
-                near = 18.0 / outdoor_m[u]
-                p_los[u] = near + exp(-outdoor_m[u] / reach_m) * (1.0 - near)
+        for u in range(users):
+            near = 18.0 / outdoor_m[u]
+            chance = near + exp(-outdoor_m[u] / reach_m) * (1.0 - near)
+            p_los[m, u] = chance if fixed_p_los < 0.0 else fixed_p_los
         if high_users:
             for u in range(users):
-                p_los[u] *= 1.0 + _high_user_term(outdoor_m[u], height_term[u])
+                p_los[m, u] *= 1.0 + _high_user_term(outdoor_m[u], height_term[u])
             for u in range(users):
                 high_term = _high_user_term(distance_m[m, u], height_term[u])
                 chance = uniform(scramble(key + user_key[u]), 1)
@@ -142,9 +148,9 @@ def urban_loss(
             los += (40.0 - los_decade) * max(log_d3d - log_break[u], 0.0)
             nlos = nlos_at_1m + nlos_decade * log_d3d + nlos_ghz * log_ghz
             nlos -= nlos_height * (h_ut - 1.5)
-            in_sight = uniform(scramble(key + user_key[u]), 0) < p_los[u]
-            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m[u]
-            sigma_db[m, u] = 4.0 if in_sight else nlos_sigma
+            indoor_db = _INDOOR_DB_PER_M * indoor_m[u]
+            loss_db[m, u], blocked_db[m, u] = los + indoor_db, max(los, nlos) + indoor_db
+            sigma_db[m, u] = 4.0
 
 
 @vectorised
@@ -162,6 +168,8 @@ def rural_loss(
     distance_m: Floats,
     loss_db: Floats,
     sigma_db: Floats,
+    blocked_db: Floats,
+    p_los: Floats,
 ) -> None:
     """RMa: TR 38.901 tables 7.4.1-1 and 7.4.2-1, and the loss indoors."""
     log_building = math.log10(building_m)
@@ -182,7 +190,8 @@ def rural_loss(
             bits = scramble(key + user_key[u])
             h_ut, d2d = max(user_m[u], _LOWEST_M), max(distance_m[m, u], _NEAREST_M)
             indoor_m = _indoor_m(depth_m[u], depth_per_link, bits)
-            p_los = exp(-max(d2d - indoor_m - 10.0, 0.0) / 1000.0)
+            chance = exp(-max(d2d - indoor_m - 10.0, 0.0) / 1000.0)
+            p_los[m, u] = chance if fixed_p_los < 0.0 else fixed_p_los
 
             d3d = math.sqrt(d2d * d2d + (h_bs - h_ut) * (h_bs - h_ut))
             break_m = 2.0 * math.pi * h_bs * h_ut * ghz / _LIGHT_M_PER_NS
@@ -192,9 +201,29 @@ def rural_loss(
             los += 40.0 * (log_d3d - log_first)
             nlos = nlos_at_1km + nlos_decade * (log_d3d - 3.0) - (3.2 * log_ut * log_ut - 4.97)
 
-            in_sight = uniform(bits, 0) < (p_los if fixed_p_los < 0.0 else fixed_p_los)
-            loss_db[m, u] = (los if in_sight else max(los, nlos)) + _INDOOR_DB_PER_M * indoor_m
-            sigma_db[m, u] = (4.0 if d2d <= break_m else 6.0) if in_sight else 8.0
+            indoor_db = _INDOOR_DB_PER_M * indoor_m
+            loss_db[m, u], blocked_db[m, u] = los + indoor_db, max(los, nlos) + indoor_db
+            sigma_db[m, u] = 4.0 if d2d <= break_m else 6.0
+
+
+@vectorised
+def draw_states(
+    site_key: Keys,
+    user_key: Keys,
+    blocked_sigma_db: float,
+    p_los: Floats,
+    blocked_db: Floats,
+    sigma_db: Floats,
+    loss_db: Floats,
+) -> None:
+    """Draw which links are out of sight, and give those their loss and shadowing."""
+    for m in range(len(site_key)):
+        key = site_key[m]
+        for u in range(len(user_key)):
+            in_sight = uniform(scramble(key + user_key[u]), 0) < p_los[m, u]
+            clear, blocked, clear_sigma = loss_db[m, u], blocked_db[m, u], sigma_db[m, u]
+            loss_db[m, u] = clear if in_sight else blocked
+            sigma_db[m, u] = clear_sigma if in_sight else blocked_sigma_db
 
 
 @vectorised

@@ -1,4 +1,7 @@
-"""Every key of a scenario, with its type, range and default. docs/scenarios.md explains them."""
+"""Every key of a scenario, with its type, range and default.
+
+docs/scenarios.md and docs/mobility.md explain them.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -8,6 +11,7 @@ FORMAT_VERSION = 1
 MOST_USERS = 20_000_000
 MOST_CELLS = 200_000
 DEFAULT_USERS = 100
+DEFAULT_DURATION_S = 60.0
 
 Channel = Literal["power-law", "tr36814-macro", "tr36814-pico", "uma", "umi", "rma"]
 TR38901 = ("uma", "umi", "rma")
@@ -24,6 +28,11 @@ def _whole(value: object) -> object:
 
 def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
+
+
+def hyphenated(value: object) -> object:
+    """Lets ``Random waypoint`` and ``random_waypoint`` name a model."""
+    return value.lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else value
 
 
 def _label(value: object) -> object:
@@ -116,6 +125,11 @@ class Tier(Table):
     antenna: Antenna = Field(default_factory=Antenna)
 
     @property
+    def has_shadowing(self) -> bool:
+        """Every model but the power law has its own, unless `shadowing_db` says otherwise."""
+        return self.channel != "power-law" if self.shadowing_db is None else self.shadowing_db > 0
+
+    @property
     def user_distance_m(self) -> float:
         """`min_user_distance_m`, or by default what keeps random users in the model's range."""
         if self.min_user_distance_m is not None:
@@ -162,6 +176,27 @@ class Buildings(Table):
     max_floors: Annotated[int, Field(ge=1, le=200), _Whole] = 1
 
 
+class Mobility(Table):
+    """How users move in a trace. No key has any effect on a drop."""
+
+    model: Annotated[
+        Literal["random-direction", "random-waypoint"], BeforeValidator(hyphenated)
+    ] = "random-direction"
+    speed_kmh: float = Field(default=30.0, ge=0, le=2000)
+    pause_s: float = Field(default=0.0, ge=0, le=1e7)
+    indoor_users: Annotated[Literal["outside", "still"], _AnyCase] = "outside"
+    duration_s: float | None = Field(default=None, gt=0, le=1e7)
+    step_s: float = Field(default=0.2, ge=0.001, le=3600)
+    links_per_tier: Annotated[int, Field(ge=1, le=1000), _Whole] | None = None
+    shadowing_distance_m: _Extent | None = None
+    soft_line_of_sight: bool = True
+
+    @property
+    def walk_s(self) -> float:
+        """How long random paths last."""
+        return self.duration_s or DEFAULT_DURATION_S
+
+
 class ScenarioSettings(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63), _Whole] = 0
     links_per_tier: Annotated[int, Field(ge=1, le=1000), _Whole] = 3
@@ -172,6 +207,7 @@ class ScenarioSettings(Table):
     clusters: Clusters = Field(default_factory=Clusters)
     users: Users = Field(default_factory=Users)
     buildings: Buildings = Field(default_factory=Buildings)
+    mobility: Mobility = Field(default_factory=Mobility)
 
     @property
     def tiers(self) -> tuple[Tier, Tier]:
@@ -186,12 +222,17 @@ class ScenarioSettings(Table):
         return value
 
     def resolved(self) -> dict[str, Any]:
-        """Every key that has a value and an effect, as plain nested dicts."""
+        """Every key that has a value and an effect, as plain nested dicts.
+
+        ``mobility`` is left out unless one of its keys was set: stored studies compare these keys.
+        """
         values = self.model_dump(exclude_none=True)
         for key, (switch, choices) in ONLY_WITH.items():
             if self.get(switch) not in choices:
                 table, name = key.split(".")
                 values[table].pop(name, None)
+        if not self.mobility.model_fields_set:
+            del values["mobility"]
         return values
 
 
@@ -208,6 +249,7 @@ ONLY_WITH: dict[str, tuple[str, tuple[str, ...]]] = {
     ),
     "clusters.per_sector": ("layout.kind", ("hex",)),
     **_only_with("buildings.model", ("low-high",), "high_loss_fraction irr_glass"),
+    **_only_with("mobility.model", ("random-waypoint",), "pause_s"),
 }
 """Keys that have an effect only where another key, their switch, has one of these values."""
 

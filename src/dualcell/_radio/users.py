@@ -1,6 +1,6 @@
 """A drop's users: where they stand, and what is around them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import polars as pl
@@ -43,13 +43,23 @@ class Crowd:
     key: Keys
     listed: int
 
+    def take(self, users: slice | Ints) -> "Crowd":
+        """Some of the users, of whom none counts as listed. A slice gives views."""
+        arrays = (getattr(self, field.name)[users] for field in fields(self)[:-1])
+        return Crowd(*arrays, listed=0)  # type: ignore[misc]
+
 
 class UserPlan:
-    """The part of a scenario's users that is the same in every drop."""
+    """The part of a scenario's users that is the same in every drop.
 
-    def __init__(self, settings: ScenarioSettings, user_list: pl.DataFrame | None) -> None:
+    Without `indoors`, those who would be in a building stand outside it.
+    """
+
+    def __init__(
+        self, settings: ScenarioSettings, user_list: pl.DataFrame | None, indoors: bool = True
+    ) -> None:
         assert settings.users.count is not None
-        self._settings = settings
+        self._settings, self._indoors = settings, indoors
         self._count = settings.users.count
         rows = pl.DataFrame(schema=USER_COLUMNS) if user_list is None else user_list
         self._rows = len(rows)
@@ -88,7 +98,7 @@ class UserPlan:
         height_m = np.full(count, users.height_m)
         building = np.zeros(count, dtype=np.int64)
         depth, wall_draw, car_loss_db = np.zeros((3, count))
-        if users.indoor_fraction or "indoor" in given:
+        if self._indoors and (users.indoor_fraction or "indoor" in given):
             inside = np.flatnonzero(
                 or_else("indoor", (rng.random(count) < users.indoor_fraction).astype(float))
             )

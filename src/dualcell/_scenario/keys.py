@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._radio.geometry import rings_for, sites_in
-from dualcell._radio.settings import ONLY_WITH, ScenarioSettings, Table
+from dualcell._radio.settings import ONLY_WITH, ScenarioSettings, Table, hyphenated
 
 Keys = dict[str, Any]
 Place = Callable[[str], str]
@@ -85,7 +85,7 @@ def overlaid(given: Keys, layer: Keys) -> Keys:
         implied["users.count"] = None
     switches = implied | layer
     for key, (switch, choices) in ONLY_WITH.items():
-        if switch in switches and str(switches[switch]).lower() not in choices:
+        if switch in switches and hyphenated(switches[switch]) not in choices:
             implied[key] = None
     keys = deepcopy(given)
     for key, value in (implied | layer).items():

@@ -15,10 +15,12 @@ import polars as pl
 import tomli_w
 
 from dualcell._base.errors import InputError, recorded_warnings
-from dualcell._model.network import Network, Origin
-from dualcell._radio.cells import CellPlan
+from dualcell._model.network import Cells, Network, Origin
+from dualcell._model.trace import Trace
+from dualcell._radio.cells import CellPlan, Deployment
 from dualcell._radio.channel import Ground
 from dualcell._radio.links import LinkPlan
+from dualcell._radio.moving.tracing import Streams, TracePlan
 from dualcell._radio.settings import FORMAT_VERSION, ScenarioSettings
 from dualcell._radio.users import UserPlan
 from dualcell._radio.validity import warn_of_range
@@ -26,7 +28,7 @@ from dualcell._radio.validity import warn_of_range
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """A deployment and its channel. Get one from `load_scenario`, and draw networks with `drop`.
+    """A deployment and its channel. Get one from `load_scenario`; draw with `drop` or `trace`.
 
     It holds its site list and user file in memory, so it can be pickled and sent to a machine
     that lacks the files.
@@ -57,25 +59,57 @@ class Scenario:
         Raises:
             InputError: The cells or users cannot be placed as far apart as the scenario asks.
         """
-        if not isinstance(number, Integral) or number < 0:
-            raise InputError(f"a drop's number must be a whole number from 0, not {number!r}.")
         cell_plan, user_plan, link_plan = self._plans
-        cell_rng, user_rng = (
-            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(part, int(number))))
-            for part in range(2)
-        )
+        streams = self._streams(number, "drop")
         with self._named_errors():
-            deployment = cell_plan.deploy(cell_rng)
-            users, crowd = user_plan.gather(user_rng, cell_plan.area, deployment)
-        cells = cell_plan.cells(deployment)
-        site_key = cell_rng.bit_generator.random_raw(deployment.spots.shape[1])
-        cell_key = cell_rng.bit_generator.random_raw(len(cells.ids))
-        ground = Ground(deployment.spots, site_key, cell_plan.area.wrap)
-        links, nearest_m = link_plan.connect(ground, crowd, cell_key)
+            deployment, cells, ground = self._deploy(streams.cells)
+            users, crowd = user_plan.gather(streams.users, cell_plan.area, deployment)
+        links, nearest_m = link_plan.connect(ground, crowd)
         with recorded_warnings() as said:
             warn_of_range(link_plan.batches, crowd, nearest_m)
         origin = Origin((f"{self._name}, seed {self.seed}, drop {number}",), tuple(said))
         return Network(cells, users, links, self._notes, origin)
+
+    def trace(self, number: int = 0) -> Trace:
+        """Draw the links of moving users over time, as the ``mobility`` keys say.
+
+        The cells are those of ``drop(number)``, and users start where that drop has them. Paths
+        and channels do not depend on ``mobility.step_s``, which only samples them.
+
+        Raises:
+            InputError: The trace would be too large, or its drop cannot be placed.
+        """
+        streams = self._streams(number, "trace")
+        plan = self._trace_plan
+        with self._named_errors(), recorded_warnings() as said:
+            deployment, cells, ground = self._deploy(streams.cells)
+            users, samples, links = plan.follow(streams, deployment, ground)
+        origin = Origin((f"{self._name}, seed {self.seed}, trace {number}",), tuple(said))
+        return Trace(cells, users, samples, links, self._notes + plan.notes, origin)
+
+    def _streams(self, number: int, noun: str) -> Streams:
+        if not isinstance(number, Integral) or number < 0:
+            raise InputError(f"a {noun}'s number must be a whole number from 0, not {number!r}.")
+        keys = ((part, int(number)) for part in range(len(Streams._fields)))
+        seeds = (np.random.SeedSequence(self.seed, spawn_key=key) for key in keys)
+        return Streams(*map(np.random.default_rng, seeds))
+
+    def _deploy(self, rng: np.random.Generator) -> tuple[Deployment, Cells, Ground]:
+        plan = self._plans[0]
+        deployment = plan.deploy(rng)
+        cells = plan.cells(deployment)
+        site_key, cell_key = (
+            np.asarray(rng.bit_generator.random_raw(count))
+            for count in (deployment.spots.shape[1], len(cells.ids))
+        )
+        return deployment, cells, Ground(deployment.spots, site_key, cell_key, plan.area.wrap)
+
+    @cached_property
+    def _trace_plan(self) -> TracePlan:
+        """What all traces share. A scenario too large for a trace may still draw drops."""
+        cells = self._plans[0]
+        with self._named_errors():
+            return TracePlan(self._settings, cells, self._user_list)
 
     @cached_property
     def _plans(self) -> tuple[CellPlan, UserPlan, LinkPlan]:
