@@ -1,0 +1,1 @@
+"""Moving users: handover policies, their one scorer, and the optimum in hindsight."""

@@ -1,0 +1,1 @@
+"""The best attachments in hindsight, and a bound that holds for every policy."""

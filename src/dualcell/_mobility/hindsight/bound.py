@@ -1,0 +1,149 @@
+"""A bound on every policy's utility, from a price for each cell at each step.
+
+With one link, a sample's ``w log(rate)`` is ``w log(w r) - w log(load)``. The user pays ``w p`` in
+place of the last term, and the cell gets ``p load - load log(load)`` at the load that suits it
+best. With two, a user buys a share of at most 1 from each of its cells at ``p``, and the cell gets
+``p``. Either way the users no longer affect each other, and any prices from 0 give a bound.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import in_threads, kernel
+from dualcell._mobility.course import Choices, Costs, Course
+from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
+from dualcell._model.network import MACRO, SMALL
+
+_MOST_BATCHES = 8
+_LEAST_BATCH = 100_000
+
+
+class Relaxation:
+    """The bound as a function of the prices.
+
+    Attributes:
+        links: Shape (samples, 2): the users' best paths at the prices that were last tried.
+    """
+
+    def __init__(self, course: Course, trellis: Trellis, costs: Costs) -> None:
+        self._course, self._trellis, self._costs = course, trellis, costs
+        weight, runs = course.choices.weight, course.run_start
+        self.links = np.full((len(weight), 2), -1)
+        self._own_logs = float((weight * np.log(weight)).sum())
+        self._heaviest = 1.0 if (weight == np.round(weight)).all() else float(weight.max())
+        # The batches depend on the trace alone, so the sums do not depend on the threads.
+        states = trellis.state_start[runs]
+        count = min(states[-1] // max(_LEAST_BATCH, 4 * course.slots), _MOST_BATCHES)
+        cuts = np.unique(np.searchsorted(states, np.linspace(0, states[-1], max(count, 1) + 1)))
+        self._batches = [runs[a : b + 1] for a, b in pairwise(cuts)]
+
+    def prices_near(self, load: Floats) -> Floats:
+        """Prices that go with these loads. A cell with one user or none is given away."""
+        crowded = load > 1 + 1e-9
+        if self._trellis.max_links == 2:
+            return np.where(crowded, load, 0.0)
+        return np.where(crowded, 1 + np.log(np.maximum(load, 1.0)), 0.0)
+
+    def stiffness(self, load: Floats) -> Floats:
+        """About how fast the bound's slope grows with each price, near these loads."""
+        return 1 / (load + 1) if self._trellis.max_links == 2 else load + 1
+
+    def at(self, prices: Floats) -> tuple[float, Floats]:
+        """The bound, and its slope in each price."""
+        choices, slots = self._course.choices, self._course.slots
+        log_prices = np.log(np.maximum(prices, 1e-300))
+
+        def respond(runs: Ints) -> tuple[float, Floats]:
+            demand, room = np.zeros(slots), self._trellis.twin()
+            worth = _respond(
+                choices, room, runs, self._costs, prices, log_prices, demand, self.links
+            )
+            return worth, demand
+
+        worths, demands = zip(*in_threads(respond, self._batches), strict=True)
+        if self._trellis.max_links == 2:
+            return sum(worths) + float(prices.sum()), 1 - sum(demands)
+        income, supply = self._best_loads(prices)
+        return sum(worths) + self._own_logs + income, supply - sum(demands)
+
+    def _best_loads(self, prices: Floats) -> tuple[float, Floats]:
+        """The cells' best ``p load - load log(load)``, summed, and the loads that give it.
+
+        ``n`` users weigh from ``n`` to ``n`` times the heaviest, and whole weights add up to a
+        whole load. The function is concave, so the best lies next to its free peak.
+        """
+        peak = np.exp(np.minimum(prices, 200.0) - 1)
+        whole = np.floor(peak)
+        under, over = np.minimum(peak, whole * self._heaviest), whole + 1
+        low, high = (load * (prices - np.log(np.maximum(load, 1.0))) for load in (under, over))
+        return float(np.maximum(low, high).sum()), np.where(low > high, under, over)
+
+
+@kernel
+def _purchase(
+    weight: float, rate: float, price: float, other_rate: float, other_price: float
+) -> tuple[float, float]:
+    """The shares of two cells that give the most ``weight * log(rate)`` less their price."""
+    if rate * other_price >= other_rate * price:
+        rest = weight / other_price - rate / other_rate
+        return min(weight / price, 1.0), min(max(rest, 0.0), 1.0)
+    rest = weight / price - other_rate / rate
+    return min(max(rest, 0.0), 1.0), min(weight / other_price, 1.0)
+
+
+@kernel
+def _respond(
+    choices: Choices,
+    trellis: Trellis,
+    runs: Ints,
+    costs: Costs,
+    prices: Floats,
+    log_prices: Floats,
+    demand: Floats,
+    links: Ints,
+) -> float:
+    """Write each run's best path to `links`, add what it takes to `demand`, and sum the worths."""
+    start, slot, rate, worth = choices.start, choices.slot, choices.rate, trellis.worth
+    has_two, total = trellis.max_links == 2, 0.0
+    for run in range(len(runs) - 1):
+        begin, stop = runs[run], runs[run + 1]
+        weight = choices.weight[begin]
+        level = math.log(weight) - 1
+        for sample in range(begin, stop):
+            first, split, end = start[sample], choices.split[sample], start[sample + 1]
+            alone = trellis.state_start[sample] - trellis.state_start[begin] - first
+            for link in range(first, end):
+                price = prices[slot[link]]
+                if not has_two:
+                    price *= weight
+                elif price > weight:
+                    price = weight * (log_prices[slot[link]] - level)
+                worth[alone + link] = weight * choices.log_rate[link] - price
+            state = alone + end
+            for macro in range(first, split if has_two else first):
+                for small in range(split, end):
+                    worth[state] = max(worth[alone + macro], worth[alone + small])
+                    macro_price, small_price = prices[slot[macro]], prices[slot[small]]
+                    if min(macro_price, small_price) < weight:  # Only then can one cell run out.
+                        x, y = _purchase(weight, rate[macro], macro_price, rate[small], small_price)
+                        if x > 0 and y > 0:
+                            paid = x * macro_price + y * small_price
+                            bought = x * rate[macro] + y * rate[small]
+                            worth[state] = weight * math.log(bought) - paid
+                    state += 1
+        total += sweep_forward(choices, trellis, begin, stop, costs)
+        trace_back(choices, trellis, begin, stop, costs, links)
+        for sample in range(begin, stop):
+            macro, small = links[sample, MACRO], links[sample, SMALL]
+            if macro >= 0 and small >= 0:
+                macro_price, small_price = prices[slot[macro]], prices[slot[small]]
+                x, y = _purchase(weight, rate[macro], macro_price, rate[small], small_price)
+                demand[slot[macro]] += x
+                demand[slot[small]] += y
+            else:
+                only = slot[max(macro, small)]
+                demand[only] += min(weight / prices[only], 1.0) if has_two else weight
+    return total

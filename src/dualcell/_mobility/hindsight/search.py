@@ -1,0 +1,115 @@
+"""Lowers the bound by the volume algorithm, and repairs the users' paths into plans."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualcell._base import progress
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.errors import counted
+from dualcell._mobility.course import Costs, Course
+from dualcell._mobility.hindsight.bound import Relaxation
+from dualcell._mobility.hindsight.paths import Trellis
+from dualcell._mobility.hindsight.replanning import replan
+from dualcell._mobility.scorer import Plan, Score
+from dualcell._model.score import PROVEN_GAP
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.volume import Volume
+
+_STATES_A_SECOND = 1.2e8
+"""The attachments that a second of the time limit may price."""
+
+_OVERHEAD_STATES = 20_000
+"""What a pass costs beside its attachments."""
+
+_PASSES_A_TURN = 3
+"""What a turn for every user costs, in passes of pricing."""
+
+_FIRST_STEPS, _MOST_STEPS = 20, 160
+_MOST_TURNS = 8
+_PATIENCE = 6
+
+
+class Hindsight(NamedTuple):
+    """The best plan that was found, and a utility that no plan exceeds."""
+
+    score: Score
+    bound: float
+
+
+def best_in_hindsight(
+    start: Score, max_links: int, costs: Costs, budget: Budget, gap: float = PROVEN_GAP / 2
+) -> Hindsight:
+    """Improve on `start` until the relative `gap` is proven, progress ends or `budget` is spent."""
+    return _Search(start, max_links, costs, budget, gap).run()
+
+
+class _Search:
+    def __init__(
+        self, start: Score, max_links: int, costs: Costs, budget: Budget, gap: float
+    ) -> None:
+        self._course: Course = start.course
+        self._max_links, self._costs, self._budget = max_links, costs, budget
+        self._trellis = Trellis.of(self._course, max_links)
+        self._relaxation = Relaxation(self._course, self._trellis, costs)
+        self._best, self._utility = start, start.utility(costs)
+        self._enough = float(np.log1p(gap) * self._course.choices.weight.sum())
+        pass_states = int(self._trellis.state_start[-1]) + _OVERHEAD_STATES
+        self._passes, self._allowed = 0, budget.allows(_STATES_A_SECOND / pass_states)
+        self._random = np.random.default_rng(0)
+
+    def run(self) -> Hindsight:
+        self._improve(self._best.plan.links, turns=1)
+        load = self._best.sharing.load
+        scale = self._relaxation.stiffness(load) ** -0.5
+
+        def evaluate(scaled: Floats) -> tuple[float, Floats, Floats]:
+            self._passes += 1
+            bound, slope = self._relaxation.at(scaled * scale)
+            return bound, slope * scale, np.empty(0)
+
+        volume = Volume(evaluate, self._relaxation.prices_near(load) / scale, signed=False)
+        steps, idle = _FIRST_STEPS, 0
+        while idle < _PATIENCE and self._is_worth_more(volume.bound):
+            before = volume.bound - self._utility
+            for _ in range(steps):
+                if not self._is_worth_more(volume.bound, reserve=0.1):
+                    break
+                volume.step(self._utility)
+            if volume.bound - self._utility > self._enough:
+                volume.reevaluate()
+                self._improve(self._relaxation.links, _MOST_TURNS, volume.bound)
+            idle = idle + 1 if volume.bound - self._utility > 0.98 * before else 0
+            steps = min(2 * steps, _MOST_STEPS)
+        return Hindsight(self._best, volume.bound)
+
+    def _is_worth_more(self, bound: float, reserve: float = 0.0) -> bool:
+        """Whether the gap is open, and more than the `reserve` part of the budget is left."""
+        progress.report(
+            f"Seeking the optimum with {counted(self._max_links, 'link')}",
+            min(self._passes, self._allowed),
+            self._allowed,
+        )
+        return (
+            bound - self._utility > self._enough
+            and self._passes < (1 - reserve) * self._allowed
+            and self._budget.left_s() > reserve * self._budget.seconds
+        )
+
+    def _improve(self, links: Ints, turns: int, bound: float = np.inf) -> None:
+        """Let the users re-plan from `links` while that pays, and keep the best plan."""
+        course = self._course
+        score = Score(course, Plan(links.copy()), self._max_links)
+        utility = score.utility(self._costs)
+        for _ in range(turns):
+            links, (spent, load, _) = score.plan.links.copy(), score.sharing
+            order = self._random.permutation(len(course.run_start) - 1)
+            choices, runs = course.choices, course.run_start
+            replan(choices, self._trellis, runs, order, self._costs, links, spent, load)
+            self._passes += _PASSES_A_TURN
+            score, earlier = Score(course, Plan(links), self._max_links), utility
+            utility = score.utility(self._costs)
+            if utility > self._utility:
+                self._best, self._utility = score, utility
+            if utility - earlier < 0.02 * (bound - utility) or not self._is_worth_more(bound):
+                break

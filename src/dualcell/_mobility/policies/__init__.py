@@ -1,0 +1,1 @@
+"""Handover policies: one small class each, behind the interface in `policy`."""

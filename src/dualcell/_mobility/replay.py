@@ -1,0 +1,151 @@
+"""`replay`: from a trace and options to policies side by side."""
+
+import time
+from dataclasses import replace
+
+from dualcell._base import progress
+from dualcell._base.errors import InputError, counted, recorded_warnings
+from dualcell._mobility.baseline import tuned_a3
+from dualcell._mobility.course import Course, lay_out
+from dualcell._mobility.frontier import sweep_costs
+from dualcell._mobility.policies.a3 import A3
+from dualcell._mobility.policies.logged import Logged
+from dualcell._mobility.policies.optimal import Optimal
+from dualcell._mobility.policies.own import Own
+from dualcell._mobility.policies.policy import Policy
+from dualcell._mobility.policies.priced import Priced
+from dualcell._mobility.scorer import Score
+from dualcell._model.replay_options import (
+    POLICIES,
+    OwnPolicy,
+    Policies,
+    ReplayOptions,
+    listed_policies,
+)
+from dualcell._model.replay_result import Baseline, Replay, ReplayParts
+from dualcell._model.score import PROVEN_GAP
+from dualcell._model.trace import Trace, trace_parts
+
+
+def replay(
+    trace: Trace,
+    policies: Policies | None = None,
+    *,
+    max_links: int | None = None,
+    min_sinr: float = ReplayOptions.min_sinr,
+    handover_cost: float = ReplayOptions.handover_cost,
+    secondary_cost: float = ReplayOptions.secondary_cost,
+    time_limit: float = ReplayOptions.time_limit,
+    hysteresis_db: float = ReplayOptions.hysteresis_db,
+    ttt_ms: float = ReplayOptions.ttt_ms,
+    filter_k: float = ReplayOptions.filter_k,
+    bias_db: float = ReplayOptions.bias_db,
+    rate_model: str = ReplayOptions.rate_model,
+    frontier: bool = False,
+) -> Replay:
+    """Run handover policies over a trace, and prove how far each is from the best possible.
+
+    Args:
+        trace: From `read_trace` or `Scenario.trace`.
+        policies: Any of ``a3``, ``logged``, ``priced``, ``optimal`` and functions of your own,
+            which are called at each step with what is known by then. By default all four, without
+            ``logged`` where the trace marks no serving cells.
+        max_links: 1 for single connectivity, 2 for dual. By default both.
+        min_sinr: A link under this many dB is unusable, unless the log says that it was serving.
+        handover_cost: A handover must buy a doubling of the user's rate for this many seconds.
+        secondary_cost: The same for adding, changing or releasing a secondary cell.
+        time_limit: Seconds that each ``optimal`` may spend on closing its gap.
+        hysteresis_db: How much stronger a neighbour must be, for ``a3``.
+        ttt_ms: For how long it must be: the time to trigger.
+        filter_k: The layer 3 filter's coefficient; 0 filters nothing.
+        bias_db: What ``a3`` with one link adds to small cells.
+        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
+        frontier: Also find the best rate for each number of handovers.
+
+    Raises:
+        InputError: An option is wrong, the trace has minimum rates or backhaul limits or no usable
+            link, or a function of yours fails or breaks a rule.
+    """
+    options = ReplayOptions(
+        policies=listed_policies(policies),
+        max_links=max_links,
+        min_sinr=min_sinr,
+        handover_cost=handover_cost,
+        secondary_cost=secondary_cost,
+        time_limit=time_limit,
+        hysteresis_db=hysteresis_db,
+        ttt_ms=ttt_ms,
+        filter_k=filter_k,
+        bias_db=bias_db,
+        rate_model=rate_model,
+        frontier=frontier,
+    )
+    return replay_with(trace, options)
+
+
+def replay_with(
+    trace: Trace, options: ReplayOptions, *, repeatable: bool = False, tune: bool = True
+) -> Replay:
+    """`replay`. A `repeatable` one never looks at the clock, so any load gives the same answer.
+
+    Args:
+        tune: Whether to tune `a3` as a baseline, where one link is to be compared with two.
+    """
+    started = time.perf_counter()
+    parts = trace_parts(trace)
+    with recorded_warnings() as warnings:
+        course = lay_out(parts, options)
+        has_pairs = bool(course.pairs.any())
+        policies = _policies(course, options)
+        scores: dict[tuple[str, int], Score] = {}
+        rivals: list[Score] = []
+        baseline = None
+        if tune and has_pairs and options.max_links is None and "a3" in policies:
+            settings, tuned = tuned_a3(course, options)
+            baseline = Baseline(settings, tuned.figures)
+            rivals.append(tuned)
+        for name in sorted(policies, key=lambda name: name == "optimal"):
+            policy = policies[name] or Optimal(options.time_limit, repeatable, rivals)
+            for max_links in options.link_counts():
+                progress.report(f"Replaying {name} with {counted(max_links, 'link')}")
+                scores[name, max_links] = _score(course, name, policy, max_links)
+                rivals.append(scores[name, max_links])
+        frontier = None
+        if options.frontier:
+            frontier = sweep_costs(course, options, rivals, repeatable=repeatable)
+
+    rows = tuple(scores[name, n].row(name, n) for n in options.link_counts() for name in policies)
+    bounds = {n: max(s.plan.bound, s.value) for (_, n), s in scores.items() if s.plan.bound}
+    origin = replace(parts.origin, warnings=(*parts.origin.warnings, *warnings))
+    inside = ReplayParts(parts, options, rows, bounds, baseline, has_pairs, origin, trace.notes)
+    return Replay(frontier, time.perf_counter() - started, inside)
+
+
+def _policies(course: Course, options: ReplayOptions) -> dict[str, Policy | None]:
+    """The policies by name, in the order asked for; ``optimal`` waits for its rivals, as None."""
+    has_log = bool(course.serving.any())
+    asked = options.policies or tuple(name for name in POLICIES if has_log or name != "logged")
+    if "logged" in asked and not has_log:
+        raise InputError(
+            "--policy logged needs a log that says which cells were serving, in a `serving` "
+            "column or in a report's serving slots. This trace marks none."
+        )
+    known: dict[str, Policy] = {
+        "a3": A3(options),
+        "logged": Logged(),
+        "priced": Priced(course.costs),
+    }
+    policies: dict[str, Policy | None] = {}
+    for each in asked:
+        if isinstance(each, OwnPolicy):
+            policies[each.name] = Own(*each)
+        else:
+            policies[each] = known.get(each)
+    return policies
+
+
+def _score(course: Course, name: str, policy: Policy, max_links: int) -> Score:
+    score = Score(course, policy.plan(course, max_links), max_links)
+    if score.plan.bound is not None and score.plan.bound < score.value * (1 - PROVEN_GAP):
+        raise RuntimeError(f"policy {name!r} gave a bound below its own value")
+    return score

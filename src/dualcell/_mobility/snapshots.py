@@ -1,0 +1,58 @@
+"""A course step by step, each step as a network of its own."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualcell._base.arrays import Bools, Ints
+from dualcell._mobility.course import Course
+from dualcell._model.network import Links, Network, Origin, Users
+
+_POSITIONS = ("x_m", "y_m", "lat", "lon")
+
+
+class Snapshot(NamedTuple):
+    """The course's samples at one step, and their links, which `start` groups by sample."""
+
+    course: Course
+    time_s: float
+    samples: Ints
+    start: Ints
+    links: Ints
+
+    def network(self, serving: Bools | None = None) -> Network:
+        """These samples as users, with their usable links. It holds nothing of other steps."""
+        course = self.course
+        cells, users, samples, links, _ = course.trace
+        at = course.trace_sample[self.samples]
+        user = np.searchsorted(samples.start, at, side="right") - 1
+        place = {name: _taken(getattr(samples, name), at) for name in _POSITIONS}
+        listed = course.trace_link[self.links]
+        columns = {
+            each.name: _taken(getattr(links, each.name), listed) for each in fields(Links)[1:]
+        }
+        columns |= {"rate_mbps": course.choices.rate[self.links], "serving": serving}
+        return Network(
+            cells,
+            Users(users.ids.gather(user), _taken(users.weight, user), **place),
+            Links(self.start, **columns),
+            _origin=Origin((f"a trace at {self.time_s:g} s",)),
+        )
+
+
+def snapshots(course: Course) -> Iterator[Snapshot]:
+    """Each step that has a usable link, in order of time."""
+    order, step_start = course.by_step
+    first = course.choices.start
+    for samples in np.split(order, step_start[1:-1]):
+        counts = first[samples + 1] - first[samples]
+        start = np.append(0, np.cumsum(counts))
+        links = np.repeat(first[samples] - start[:-1], counts) + np.arange(start[-1])
+        time_s = course.trace.samples.first_s + int(course.step[samples[0]]) * course.step_s
+        yield Snapshot(course, round(float(time_s), 9), samples, start, links)
+
+
+def _taken(values: Any, rows: Ints) -> Any:
+    return None if values is None else values[rows]
