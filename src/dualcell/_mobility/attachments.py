@@ -90,18 +90,17 @@ def join(choices: Choices, sample: int, links: Ints, spent: Floats, load: Floats
 
 @kernel
 def marginal_worth(
-    choices: Choices, sample: int, max_links: int, load: Floats, worth: Floats, at: int
+    choices: Choices, sample: int, max_links: int, load: Floats, worth: Floats
 ) -> None:
-    """Write, from ``worth[at]`` on, what each attachment adds to all users' sum of log rates.
+    """Write to `worth` what each attachment adds to all users' sum of log rates.
 
     It is exact with one link. With two, the others keep their spending, so it may be more.
     """
     first, split, end = choices.start[sample], choices.split[sample], choices.start[sample + 1]
     weight, slot, log_rate = choices.weight[sample], choices.slot, choices.log_rate
-    alone = at - first
     for link in range(first, end):
-        worth[alone + link] = weight * log_rate[link] - _crowding(load[slot[link]], weight)
-    state = alone + end
+        worth[link - first] = weight * log_rate[link] - _crowding(load[slot[link]], weight)
+    state = end - first
     for macro in range(first, split if max_links == 2 else first):
         for small in range(split, end):
             on_macro = macro_spending(choices, macro, small, weight, load)
@@ -114,5 +113,5 @@ def marginal_worth(
                     - _crowding(load[slot[small]], on_small)
                 )
             else:
-                worth[state] = worth[alone + (macro if on_macro > 0 else small)]
+                worth[state] = worth[(macro if on_macro > 0 else small) - first]
             state += 1

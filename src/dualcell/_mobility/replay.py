@@ -102,7 +102,7 @@ def replay_with(
         baseline = None
         if tune and has_pairs and options.max_links is None and "a3" in policies:
             settings, tuned = tuned_a3(course, options)
-            baseline = Baseline(settings, tuned.figures)
+            baseline = Baseline(settings, tuned.figures, tuned.place)
             rivals.append(tuned)
         for name in sorted(policies, key=lambda name: name == "optimal"):
             policy = policies[name] or Optimal(options.time_limit, repeatable, rivals)

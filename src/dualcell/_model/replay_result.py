@@ -21,6 +21,8 @@ FORMAT_VERSION = 1
 EVENTS = ("failure", "handover", "secondary_add", "secondary_change", "secondary_release")
 FAILURE, HANDOVER, SECONDARY_ADD, SECONDARY_CHANGE, SECONDARY_RELEASE = range(len(EVENTS))
 
+TUNED_A3 = "a3, tuned"
+
 _TIME_DIGITS = 9
 _COLUMNS: dict[str, Any] = {
     "policy": pl.String,
@@ -92,6 +94,27 @@ class Baseline(NamedTuple):
 
     options: ReplayOptions
     figures: Figures
+    place: Place
+
+
+class Contest(NamedTuple):
+    """The best row with one link against the best with two, among policies of one kind."""
+
+    single_name: str
+    single: Figures
+    dual_name: str
+    dual: Figures
+
+    def summary(self) -> dict[str, Any]:
+        """What dual connectivity gains and costs. The gains are fractions."""
+        return {
+            "single_policy": self.single_name,
+            "dual_policy": self.dual_name,
+            "value_gain": self.dual.value / self.single.value - 1,
+            "rate_gain": self.dual.geomean_rate_mbps / self.single.geomean_rate_mbps - 1,
+            "handovers_saved": self.single.handovers - self.dual.handovers,
+            "secondary_changes": self.dual.secondary_changes,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +140,27 @@ class ReplayParts:
         """The row, if it was replayed."""
         return next((r for r in self.rows if (r.policy, r.max_links) == (policy, max_links)), None)
 
+    def contests(self) -> dict[str, Contest]:
+        """``causal``, which includes the tuned `a3`, and ``hindsight``, as far as replayed."""
+        entries = [(row.max_links, row.policy, row.figures) for row in self.rows]
+        if self.baseline:
+            entries.append((1, TUNED_A3, self.baseline.figures))
+        entries.sort(key=lambda entry: entry[-1].value)
+        contests = {}
+        for kind in ("causal", "hindsight"):
+            best = {
+                max_links: (name, figures)
+                for max_links, name, figures in entries
+                if name != "logged" and (name == "optimal") == (kind == "hindsight")
+            }
+            if self.has_pairs and len(best) == 2:
+                contests[kind] = Contest(*best[1], *best[2])
+        return contests
+
     def times_s(self) -> Floats:
         """Each sample's time."""
         samples = self.trace.samples
-        return np.round(samples.first_s + samples.step * samples.step_s, _TIME_DIGITS)
+        return np.round(samples.first_s + samples.step.astype(float) * samples.step_s, _TIME_DIGITS)
 
     def results(self) -> list[dict[str, Any]]:
         """A record a row, with the columns of `Replay.table`."""
@@ -209,6 +249,7 @@ class Replay:
             "options": parts.options.summary(),
             "results": parts.results(),
             "tuned_a3": tuned,
+            "dual_gain": {kind: each.summary() for kind, each in parts.contests().items()},
             "frontier": None if self.frontier is None else self.frontier.to_dicts(),
             "seconds": self.seconds,
         }

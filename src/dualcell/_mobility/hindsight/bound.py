@@ -64,10 +64,11 @@ class Relaxation:
             return worth, demand
 
         worths, demands = zip(*in_threads(respond, self._batches), strict=True)
+        demand = np.sum(demands, axis=0)
         if self._trellis.max_links == 2:
-            return sum(worths) + float(prices.sum()), 1 - sum(demands)
+            return sum(worths) + float(prices.sum()), 1 - demand
         income, supply = self._best_loads(prices)
-        return sum(worths) + self._own_logs + income, supply - sum(demands)
+        return sum(worths) + self._own_logs + income, supply - demand
 
     def _best_loads(self, prices: Floats) -> tuple[float, Floats]:
         """The cells' best ``p load - load log(load)``, summed, and the loads that give it.

@@ -42,8 +42,8 @@ class Trellis(NamedTuple):
 
     def twin(self) -> "Trellis":
         """The same, with room of its own: for another thread."""
-        worth, stays, best_with = map(np.empty_like, (self.worth, self.stays, self.best_with))
-        return Trellis(self.max_links, self.state_start, worth, stays, best_with)
+        room = np.empty_like(self.worth), np.empty_like(self.stays), np.empty_like(self.best_with)
+        return Trellis(self.max_links, self.state_start, *room)
 
 
 @kernel

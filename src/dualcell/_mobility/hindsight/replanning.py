@@ -24,7 +24,7 @@ def replan(
         for sample in range(begin, stop):
             shift_load(choices, sample, links, spent, -1.0, load)
             at = trellis.state_start[sample] - trellis.state_start[begin]
-            marginal_worth(choices, sample, trellis.max_links, load, trellis.worth, at)
+            marginal_worth(choices, sample, trellis.max_links, load, trellis.worth[at:])
         sweep_forward(choices, trellis, begin, stop, costs)
         trace_back(choices, trellis, begin, stop, costs, links)
         for sample in range(begin, stop):

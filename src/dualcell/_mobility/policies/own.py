@@ -62,7 +62,7 @@ class Own:
             chosen = self._ask(moment)
             chosen = np.where(chosen >= 0, now.links[chosen], -1)
             for fallback in (kept, _strongest(now, level)):
-                chosen = np.where((chosen < 0).all(axis=1)[:, None], fallback, chosen)
+                chosen = np.where(chosen.max(axis=1, keepdims=True) < 0, fallback, chosen)
             links[now.samples] = chosen
             in_use[chosen[chosen >= 0]] = True
         return Plan(links)
@@ -85,7 +85,7 @@ class Own:
                 f"{error} A policy chooses among the users and links of its argument's `network`, "
                 "which are the usable ones."
             ) from None
-        if moment.max_links == 1 and (both := (links >= 0).all(axis=1)).any():
+        if moment.max_links == 1 and (both := links.min(axis=1) >= 0).any():
             raise InputError(
                 f"{place} gives two cells to {listing(parts.users.ids.filter(both).to_list())}, "
                 "but its argument's `max_links` is 1. Heed that, or use --max-links 2."

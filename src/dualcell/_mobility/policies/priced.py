@@ -90,7 +90,7 @@ def _run(
                 sample = order[place]
                 if round_ == _ROUNDS - 1 or not choices.follows[sample]:
                     shift_load(choices, sample, links, spent, -1.0, load)
-                    marginal_worth(choices, sample, max_links, load, worth, np.int64(0))
+                    marginal_worth(choices, sample, max_links, load, worth)
                     _decide(choices, sample, max_links, rule, memory, worth, links)
                     join(choices, sample, links, spent, load)
 
