@@ -59,7 +59,8 @@ def test_no_folder_is_a_heap():
 def test_the_public_names_are_kept():
     assert sorted(dualcell.__all__) == [
         *("Comparison", "InfeasibleError", "InputError", "InputWarning", "Network", "Result"),
-        *("Scenario", "compare", "load_scenario", "plots", "read_network", "run_study", "solve"),
+        *("Scenario", "Trace", "compare", "load_scenario", "plots", "read_network", "run_study"),
+        *("solve",),
     ]
     for name in dualcell.__all__:
         assert inspect.getdoc(getattr(dualcell, name)), name

@@ -7,7 +7,7 @@ The names in ``__all__`` are the whole public interface. Each is imported on fir
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Comparison": "_model.comparison",
@@ -17,6 +17,7 @@ _HOMES = {
     "Network": "_model.network",
     "Result": "_model.result",
     "Scenario": "_scenario.scenario",
+    "Trace": "_model.trace",
     "compare": "_solvers.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
@@ -32,6 +33,7 @@ __all__ = [
     "Network",
     "Result",
     "Scenario",
+    "Trace",
     "compare",
     "load_scenario",
     "plots",
@@ -46,6 +48,7 @@ if _TYPE_CHECKING:
     from dualcell._model.comparison import Comparison
     from dualcell._model.network import Network
     from dualcell._model.result import Result
+    from dualcell._model.trace import Trace
     from dualcell._readers.network import read_network
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario

@@ -1,6 +1,5 @@
 """The ``dualcell`` command."""
 
-import gc
 from typing import Annotated
 
 import typer
@@ -38,14 +37,3 @@ def _options(
     ] = False,
 ) -> None:
     """Declares the options that come before a command."""
-
-
-def main() -> None:
-    """Run the command line."""
-    # Imports make many lasting objects. Collecting less often, and not at all on the way out,
-    # saves a tenth of a small solve's time.
-    gc.set_threshold(200_000)
-    try:
-        app(prog_name="dualcell")
-    finally:
-        gc.freeze()

@@ -1,6 +1,5 @@
 """How a command hands over its result: as text or JSON, and in the folder of ``--out``."""
 
-import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Protocol, TypeVar
@@ -47,14 +46,13 @@ def deliver(
 
     def write(folder: Path) -> None:
         progress.report("Writing the results")
-        write_results(folder, files(outcome), outcome.summary())
+        write_results(folder, files(outcome), outcome.summary(), inputs())
 
-    outcome = terminal.run(checked_work)
-    try:
-        terminal.show(
-            json.dumps(outcome.summary(), indent=2, allow_nan=False) if as_json else text(outcome)
-        )
-    finally:  # Also when the output is a pipe that has closed.
-        if out is not None:
-            terminal.run(lambda: write(out), interruptible=True)
-            terminal.say(f"Wrote the results to {out}. Open {out / 'report.html'} to see them.")
+    outcome = terminal.run(checked_work, as_json=as_json)
+    if as_json:
+        terminal.show_json(outcome.summary())
+    else:
+        terminal.show(text(outcome))
+    if out is not None:
+        terminal.run(lambda: write(out), interruptible=True)
+        terminal.say(f"Wrote the results to {out}. Open {out / 'report.html'} to see them.")

@@ -10,12 +10,14 @@ from dualcell import __version__
 from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.errors import InputError, counted
 from dualcell._base.notebook import card
-from dualcell._model.rates import link_rates_mbps
-from dualcell._model.settings import Settings
+from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ, link_rates_mbps
+from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB, Settings
 
-MACRO, SMALL = 0, 1
-"""The columns of every array with an entry for each tier."""
+MACRO = 0
+SMALL = 1
+"""With MACRO, the columns of every array with an entry for each tier."""
 
+_USUAL_NOISE_DBM_PER_HZ = THERMAL_NOISE_DBM_PER_HZ + DEFAULT_NOISE_FIGURE_DB
 _MOST_MATRIX_ENTRIES = 500_000_000
 
 
@@ -84,6 +86,8 @@ class Links(ReadOnly):
     rate_mbps: Floats | None = None
     coupling_loss_db: Floats | None = None
     serving: Bools | None = None
+    noise_dbm_per_hz: tuple[float, float] = (_USUAL_NOISE_DBM_PER_HZ, _USUAL_NOISE_DBM_PER_HZ)
+    """By tier: the thermal noise plus the noise figure that is inside each SINR."""
 
     def user(self) -> Ints:
         """Each link's user."""
@@ -148,24 +152,12 @@ class Network:
     @property
     def cells(self) -> pl.DataFrame:
         """A row a cell, with the columns of a cells file."""
-        cells = self._cells
-        columns = {
-            "cell": cells.ids,
-            "tier": pl.Series(np.where(cells.is_small, "small", "macro").tolist(), dtype=pl.String),
-            "bandwidth_mhz": pl.Series(cells.bandwidth_mhz),
-            "carrier": cells.carrier,
-            "scs_khz": pl.Series(cells.scs_khz),
-        }
-        limited = np.isfinite(cells.backhaul_mbps)
-        if limited.any():
-            backhaul = np.where(limited, cells.backhaul_mbps, np.nan)
-            columns["backhaul_mbps"] = pl.Series(backhaul, nan_to_null=True)
-        return pl.DataFrame(columns | _optional_columns(cells))
+        return cell_table(self._cells)
 
     @property
     def ues(self) -> pl.DataFrame:
         """A row a user, with the columns of a users file."""
-        return pl.DataFrame({"ue": self._users.ids} | _optional_columns(self._users))
+        return pl.DataFrame({"ue": self._users.ids} | optional_columns(self._users))
 
     @property
     def links(self) -> pl.DataFrame:
@@ -175,7 +167,7 @@ class Network:
             "ue": self._users.ids.gather(links.user()),
             "cell": self._cells.ids.gather(links.cell),
         }
-        return pl.DataFrame(ids | _optional_columns(links))
+        return pl.DataFrame(ids | optional_columns(links))
 
     @property
     def is_small(self) -> Bools:
@@ -235,7 +227,24 @@ def parts_of(network: Network) -> Parts:
     return Parts(network._cells, network._users, network._links, network._origin)
 
 
-def _optional_columns(part: Cells | Users | Links) -> dict[str, pl.Series]:
+def cell_table(cells: Cells) -> pl.DataFrame:
+    """A row a cell, with the columns of a cells file."""
+    columns = {
+        "cell": cells.ids,
+        "tier": pl.Series(np.where(cells.is_small, "small", "macro").tolist(), dtype=pl.String),
+        "bandwidth_mhz": pl.Series(cells.bandwidth_mhz),
+        "carrier": cells.carrier,
+        "scs_khz": pl.Series(cells.scs_khz),
+    }
+    limited = np.isfinite(cells.backhaul_mbps)
+    if limited.any():
+        backhaul = np.where(limited, cells.backhaul_mbps, np.nan)
+        columns["backhaul_mbps"] = pl.Series(backhaul, nan_to_null=True)
+    return pl.DataFrame(columns | optional_columns(cells))
+
+
+def optional_columns(part: Any) -> dict[str, pl.Series]:
+    """The arrays that a record may lack, and has."""
     optional = (each.name for each in fields(part) if each.default is None)
     return {
         name: pl.Series(values, nan_to_null=True)

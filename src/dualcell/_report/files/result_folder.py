@@ -1,6 +1,7 @@
 """The folder that ``--out`` writes, for every command that gives one result."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +21,14 @@ Files: TypeAlias = Mapping[str, pl.DataFrame | str]
 
 SUMMARY = "summary.json"
 
+_STARTS = {
+    "assignment.csv": b"ue,profile,bearer,",
+    "cell_results.csv": b"cell,tier,users,used_share,",
+    "comparison.csv": b"name,objective,method,status,",
+    "map.geojson": b'{"type":"FeatureCollection","generator":"dualcell',
+}
+"""The files that only some results have, each with the bytes by which it is known as ours."""
+
 
 def check_results_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> None:
     """Refuse, before any long work, a folder in which `names` would fail or replace something."""
@@ -30,15 +39,36 @@ def check_results_folder(folder: Path, inputs: Iterable[Path], names: Iterable[s
         )
 
 
-def write_results(folder: Path, files: Files, summary: dict[str, Any]) -> None:
-    """Write `files` and summary.json, all together or not at all."""
-    with staged_folder(folder, last=SUMMARY) as stage:
+def write_results(
+    folder: Path, files: Files, summary: dict[str, Any], inputs: Iterable[Path] = ()
+) -> None:
+    """Write `files` and summary.json in place of any earlier result, all together or not at all.
+
+    A file that is among `inputs`, or that dualcell did not write, is never removed.
+    """
+    read = [path.resolve() for path in inputs]
+    stale = [
+        n for n in _earlier_files(folder) if n not in files and (folder / n).resolve() not in read
+    ]
+    with staged_folder(folder, last=SUMMARY, remove=stale) as stage:
         for name, content in files.items():
             if isinstance(content, str):
-                (stage / name).write_text(content, encoding="utf-8")
+                (stage / name).write_text(content, encoding="utf-8", newline="\n")
             elif name.endswith(".parquet"):
                 with (stage / name).open("wb") as file:
                     content.write_parquet(file)
             else:
                 write_csv(content, stage / name)
         write_json(summary, stage / SUMMARY)
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """What an earlier result left in the folder."""
+    if not (folder / SUMMARY).is_file():
+        return []
+    names = []
+    for name, start in _STARTS.items():
+        with suppress(OSError), (folder / name).open("rb") as file:
+            if file.read(len(start)) == start:
+                names.append(name)
+    return names
