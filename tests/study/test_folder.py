@@ -11,7 +11,6 @@ import psutil
 import pytest
 
 from dualcell import InputError, InputWarning, Scenario, run_study
-from dualcell._study.plan import make_plan
 from dualcell._study.store import open_store
 from tests.study.support import (
     LONG,
@@ -90,8 +89,6 @@ def test_the_resolved_scenario_is_the_same_study(tmp_path):
     [
         ({"seed": 1}, "seed is 0 there and 1 here"),
         ({"small.power_dbm": 23}, "small.power_dbm is 20.0 there and 23.0 here"),
-        ({"users.count": [6, 13]}, r"users.count is \[6, 12\] there and \[6, 13\] here"),
-        ({"study.methods": "paper"}, "study.methods is"),
         ({"study.objective": "pf"}, "objective of 'optimal' is sum-rate there and pf here"),
     ],
 )
@@ -137,12 +134,6 @@ def test_a_study_that_solves_nothing_leaves_nothing(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "study.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"format_version 2.*Install a newer dualcell"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match=r"format_version 3.*Install a newer dualcell"):
         run_study("paper", SMALL, out=tmp_path, jobs=1)
-
-
-def test_a_folder_of_format_1_is_still_recognised():
-    """A new scenario key or solve option changes this, and would lock out existing folders."""
-    identity = make_plan("paper", SMALL).identity()
-    assert (len(identity), identity["fingerprint"][:16]) == (103, "4c140390f7855b34")

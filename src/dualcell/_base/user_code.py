@@ -3,7 +3,7 @@
 import re
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -54,6 +54,16 @@ def load_function(option: str) -> Function:
         known = [key for key, value in vars(module).items() if callable(value)]
         raise InputError(f"{path} has no function {name!r}.{did_you_mean(name, known)}")
     return function
+
+
+def load_functions(options: Iterable[str]) -> dict[str, Function]:
+    """The functions among these options, each under its name, or its option where names repeat."""
+    specs = list(dict.fromkeys(filter(names_function, options)))
+    names = [spec.rpartition(":")[2] for spec in specs]
+    return {
+        name if names.count(name) == 1 else spec: load_function(spec)
+        for name, spec in zip(names, specs, strict=True)
+    }
 
 
 def function_name(function: Function) -> str:

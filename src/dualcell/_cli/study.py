@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dualcell._base.user_code import load_functions, names_function
 from dualcell._cli import terminal
 from dualcell._cli.generate import ScenarioArgument
 
@@ -27,7 +28,15 @@ def study(
     ] = None,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--method", metavar="NAME", help="A method, repeatable: study.methods."),
+        typer.Option(
+            "--method",
+            metavar="NAME",
+            help="A method, in place of study.methods; or FILE.py:NAME, beside them. Repeatable.",
+        ),
+    ] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="What to repeat: solve, traffic or replay: study.kind."),
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
@@ -47,9 +56,11 @@ def study(
         overrides = parse_overrides(assignments or [])
         if drops is not None:
             overrides["study.drops"] = drops
-        if methods:
-            overrides["study.methods"] = ",".join(methods)
-        plan = make_plan(scenario, overrides)
+        if kind is not None:
+            overrides["study.kind"] = kind
+        if named := [name for name in methods or () if not names_function(name)]:
+            overrides["study.methods"] = ",".join(named)
+        plan = make_plan(scenario, overrides, load_functions(methods or ()))
         for note in plan.scenario._notes:
             terminal.say(f"note: {note}")
         try:

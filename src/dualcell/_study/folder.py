@@ -7,20 +7,18 @@ from pathlib import Path
 
 import polars as pl
 
-from dualcell import __version__
-from dualcell._base.errors import InputError, warn
+from dualcell._base.errors import InputError
 from dualcell._report.files.output import STUDY_FILE, check_folder, staged_folder, write_csv
-from dualcell._report.wording.measures import USUAL_FIGURES
-from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import input_files
-from dualcell._study.plan import FINGERPRINT, Plan
+from dualcell._study.holdings import Holdings, laid_over
+from dualcell._study.plan import Plan
 from dualcell._study.store import Store, open_store
 
 SCENARIO, DROPS, SUMMARY, REPORT = "scenario.toml", "drops.parquet", "summary.csv", "report.html"
 
 
 @contextmanager
-def claimed(folder: Path | None, plan: Plan) -> Iterator[Store]:
+def claimed(folder: Path | None, plan: Plan) -> Iterator[tuple[Store, Holdings]]:
     """The store of a folder that is free or holds this study. Any other is left untouched."""
     if folder is not None:
         _check_free(folder, plan)
@@ -30,14 +28,12 @@ def claimed(folder: Path | None, plan: Plan) -> Iterator[Store]:
     is_void = False
     try:
         with open_store(folder) as store:
-            if (about := store.about()) is None:
-                store.begin({"dualcell": __version__, "study": plan.identity()})
-            else:
-                _check_same(folder, about, plan)
+            holdings = laid_over(plan, store.about(), folder)
+            store.begin(holdings.about, plan.kind.row_columns())
             if folder is not None:
                 _prepare(folder, plan)
             try:
-                yield store
+                yield store, holdings
             except Exception:
                 is_void = not store.has_answers()
                 raise
@@ -51,9 +47,8 @@ def claimed(folder: Path | None, plan: Plan) -> Iterator[Store]:
 
 
 def _check_free(folder: Path, plan: Plan) -> None:
-    figures = USUAL_FIGURES if plan.figures is None else plan.figures
     names = [SCENARIO, DROPS, SUMMARY, REPORT]
-    names += [f"{figure.name}.{kind}" for figure in figures for kind in ("png", "pdf")]
+    names += [f"{figure.name}.{ending}" for figure in plan.figures for ending in ("png", "pdf")]
     is_study = (folder / STUDY_FILE).is_file()
     inputs = {path for point in plan.points for path in input_files(point)}
     if is_study:  # A study may be resumed from its own scenario.toml.
@@ -64,24 +59,6 @@ def _check_free(folder: Path, plan: Plan) -> None:
             f"{folder} holds {taken[0]}, which this study would overwrite, and no {STUDY_FILE} "
             "to resume from. Choose another folder."
         )
-
-
-def _check_same(folder: Path | None, about: Keys, plan: Plan) -> None:
-    theirs, ours = about["study"], plan.identity()
-    if theirs != ours:
-        different = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-        key = min(different, key=lambda key: (key == FINGERPRINT, key not in theirs))
-        cause = "its site list or user file had other content"
-        if key != FINGERPRINT:
-            there, here = (str(keys.get(key, "unset"))[:120] for keys in (theirs, ours))
-            cause = f"{key} is {there} there and {here} here"
-        raise InputError(
-            f"{folder} holds a different study: {cause}. Choose another folder; "
-            f"{SCENARIO} in this one says what it holds."
-        )
-    if about["dualcell"] != __version__:
-        message = f"this study was begun by dualcell {about['dualcell']}; its drops are kept."
-        warn(message)
 
 
 def _prepare(folder: Path, plan: Plan) -> None:

@@ -1,4 +1,4 @@
-"""Checks a scenario's ``[study]`` table: its drops, methods and figures."""
+"""Checks a scenario's ``[study]`` table: its kind, drops, methods and figures."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,42 +7,73 @@ from dataclasses import dataclass
 from typing import Any
 
 from dualcell._base.errors import InputError, did_you_mean
-from dualcell._model.settings import Settings
-from dualcell._report.wording.measures import MEASURES, FigureSpec
+from dualcell._base.user_code import Function, names_function
+from dualcell._report.wording.measures import FigureSpec
 from dualcell._scenario.keys import Keys, Place, flattened
+from dualcell._study.kinds import KINDS
+from dualcell._study.kinds.kind import Kind
+from dualcell._study.own_code import Portable, code_hash
 
-DEFAULTS: Keys = {
-    "drops": 100,
-    "methods": ["optimal", "paper", "stronger", "3c-only", "1a-only"],
-    "time_limit": 1.0,
-}
 MOST_METHODS = 100
 MOST_FIGURES = 50
 
-_SOLVE_OPTIONS = {  # From the keyword of `solve` to the field of `Settings`.
-    "objective": "objective",
-    "scheduler": "scheduler",
-    "rate_model": "rate_model",
-    "candidates": "candidates",
-    "max_links": "max_links",
-    "min_rate": "min_rate_mbps",
-    "time_limit": "time_limit_s",
-}
-STUDY_KEYS = ("drops", "methods", "sweep", "figures", *_SOLVE_OPTIONS)
+_OWN_KEYS = ("drops", "methods", "sweep", "figures", "kind")
+STUDY_KEYS = {*_OWN_KEYS, *(name for kind in KINDS.values() for name in kind.options)}
 
 
 @dataclass(frozen=True)
 class Method:
-    """One way to solve every drop, and its name in the ``method`` column."""
+    """One way to solve every drop.
 
+    Attributes:
+        label: Its name in the ``method`` column.
+        name: The built-in method, or a function's label.
+        shared: The study's options, over which those of a point and then its `own` are laid.
+        code: The `code_hash` of its `function`.
+    """
+
+    kind: Kind
     label: str
-    settings: Settings
+    name: Any
+    shared: Keys
+    own: Keys
+    function: Portable | None = None
+    code: str | None = None
+
+    @property
+    def settings(self) -> Any:
+        """As the study gives them, but for any swept option."""
+        return self.at({})
+
+    def at(self, swept: Keys) -> Any:
+        """The settings where the swept options have these values."""
+        options = self.shared | swept | self.own
+        for name, value in options.items():
+            if isinstance(value, list):
+                raise InputError(
+                    f"{name} takes one value. To compare several, give each method its own, as in "
+                    f"methods = [{{{name} = ...}}, {{{name} = ...}}]."
+                )
+            if isinstance(value, bool):
+                raise InputError(f"{name} cannot be true or false.")
+        return self.kind.settings(self.name, options, self.function)
 
 
-def check_keys(table: Mapping[str, Any], place: Place) -> None:
-    for name in table:
-        with _at(place, f"study.{name}"):
-            _check_known([name], STUDY_KEYS, "study.")
+def kind_of(table: Mapping[str, Any], place: Place) -> Kind:
+    """The study's kind, once all of the table's keys are known to go with it."""
+    name = table.get("kind", "solve")
+    if not (isinstance(name, str) and name in KINDS):
+        raise InputError(
+            f"{place('study.kind')}: study.kind must be one of {', '.join(KINDS)}, not {name!r}."
+        )
+    kind = KINDS[name]
+    for key in table:
+        with _at(kind, place, f"study.{key}"):
+            others = [other.name for other in KINDS.values() if key in other.options]
+            if others and key not in kind.options:
+                raise InputError(f"study.{key} is for study.kind = {others[0]}, not {name}.")
+            _check_known([key], (*_OWN_KEYS, *kind.options), "study.")
+    return kind
 
 
 def drops_of(table: Mapping[str, Any], place: Place) -> int:
@@ -54,61 +85,92 @@ def drops_of(table: Mapping[str, Any], place: Place) -> int:
     return int(drops)
 
 
-def methods_of(table: Mapping[str, Any], place: Place) -> list[Method]:
-    """A method is a name, or a table whose options are laid over those of the study."""
-    shared = {name: table[name] for name in _SOLVE_OPTIONS if name in table}
+def methods_of(
+    kind: Kind, table: Mapping[str, Any], place: Place, functions: Mapping[str, Function]
+) -> list[Method]:
+    """A method is a name, a table of options laid over those of the study, or a function."""
+    shared = {name: table[name] for name in kind.options if name in table}
     for name, value in shared.items():
-        with _at(place, f"study.{name}"):
-            _settings("optimal", {name: value})
+        check_option(kind, name, value, place(f"study.{name}"))
     entries = table["methods"]
     if isinstance(entries, str):
         entries = [name.strip() for name in entries.split(",")]
-    methods: list[Method] = []
-    with _at(place, "study.methods"):
-        for entry in _entries(entries, "study.methods", MOST_METHODS):
-            own = dict(entry) if isinstance(entry, dict) else {"method": entry}
-            _check_known(own, ("method", "label", *_SOLVE_OPTIONS))
-            name, label = own.pop("method", "optimal"), own.pop("label", None)
-            settings = _settings(name, shared | own)
-            if label is None:
-                label = " ".join([name, *(f"{key}={value}" for key, value in own.items())])
-            if not (isinstance(label, str) and label.strip()):
-                raise InputError(f"a method's label must be text, not {label!r}.")
-            if any(label == other.label for other in methods):
-                raise InputError(f"two methods are called {label!r}. Give each its own label.")
-            methods.append(Method(label, settings))
-        if not methods:
+    with _at(kind, place, "study.methods"):
+        methods = [
+            _method(kind, entry, shared)
+            for entry in _entries(entries, "study.methods", MOST_METHODS - len(functions))
+        ]
+        _check_labels(methods)
+        if not (methods or functions):
             raise InputError("study.methods must name at least one method.")
+    for label, function in functions.items():
+        if not callable(function):
+            raise InputError(
+                f"methods[{label!r}] must be a function, not {function!r}. Built-in methods go "
+                "in the overrides, as study.methods."
+            )
+        portable = Portable(label, function)
+        methods.append(Method(kind, label, label, shared, {}, portable, code_hash(function)))
+    _check_labels(methods)
     return methods
 
 
-def figures_of(table: Mapping[str, Any], place: Place) -> list[FigureSpec] | None:
-    """None where the table leaves the choice of figures to the study."""
+def check_option(kind: Kind, name: str, value: Any, where: str) -> None:
+    """Refuse a value that the option cannot have."""
+    with _at(kind, lambda _: where, name):
+        Method(kind, "", kind.default_method, {}, {}).at({name: value})
+
+
+def in_study_terms(kind: Kind, message: str) -> str:
+    """Reword a command's flags as the keys of a study."""
+    flags = "|".join(name.replace("_", "-") for name in ("method", "policy", *kind.options))
+    return re.sub(rf"--({flags})(?![\w-])", lambda flag: flag[1].replace("-", "_"), message)
+
+
+def _method(kind: Kind, entry: Any, shared: Keys) -> Method:
+    own = dict(entry) if isinstance(entry, dict) else {"method": entry}
+    _check_known(own, ("method", "label", *kind.options))
+    name, label = own.pop("method", kind.default_method), own.pop("label", None)
+    if callable(name) or (isinstance(name, str) and names_function(name)):
+        raise InputError(
+            "a scenario's keys never name code to run. Give a function as --method FILE.py:NAME, "
+            "or in Python as run_study(..., methods={'label': function})."
+        )
+    if label is None:
+        label = " ".join([str(name), *(f"{key}={value}" for key, value in own.items())])
+    method = Method(kind, label, name, shared, own)
+    method.at({})
+    return method
+
+
+def _check_labels(methods: Sequence[Method]) -> None:
+    for place, label in enumerate(method.label for method in methods):
+        if not (isinstance(label, str) and label.strip()):
+            raise InputError(f"a method's label must be text, not {label!r}.")
+        if any(label == other.label for other in methods[:place]):
+            raise InputError(f"two methods are called {label!r}. Give each its own label.")
+
+
+def figures_of(kind: Kind, table: Mapping[str, Any], place: Place) -> list[FigureSpec]:
     if "figures" not in table:
-        return None
+        return list(kind.figures)
     figures: list[FigureSpec] = []
-    with _at(place, "study.figures"):
+    with _at(kind, place, "study.figures"):
         for entry in _entries(table["figures"], "study.figures", MOST_FIGURES):
-            figure = _figure(entry if isinstance(entry, dict) else {"y": entry})
+            figure = _figure(kind, entry if isinstance(entry, dict) else {"y": entry})
             if any(figure.name.lower() == other.name.lower() for other in figures):
                 raise InputError(f"two figures are called {figure.name!r}. Give each its own name.")
             figures.append(figure)
     return figures
 
 
-def in_study_terms(message: str) -> str:
-    """Reword the flags of `solve` as the keys of a study."""
-    flags = "|".join(name.replace("_", "-") for name in ("method", *_SOLVE_OPTIONS))
-    return re.sub(rf"--({flags})\b", lambda flag: flag[1].replace("-", "_"), message)
-
-
-def _figure(entry: Keys) -> FigureSpec:
+def _figure(kind: Kind, entry: Keys) -> FigureSpec:
     _check_known(entry, ("y", "name", "title", "methods", "up_to"))
     y = entry.get("y")
-    if not (isinstance(y, str) and y in MEASURES):
+    if not (isinstance(y, str) and y in kind.measures):
         raise InputError(
-            f"a figure's y must be one of {', '.join(MEASURES)}, not {y!r}."
-            + did_you_mean(str(y), MEASURES)
+            f"a figure's y must be one of {', '.join(kind.measures)}, not {y!r}."
+            + did_you_mean(str(y), kind.measures)
         )
     name, title = entry.get("name", y), entry.get("title", "")
     if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]{0,59}", name)):
@@ -119,18 +181,6 @@ def _figure(entry: Keys) -> FigureSpec:
     if not (isinstance(up_to, dict) and all(type(x) in (int, float) for _, x in flattened(up_to))):
         raise InputError('a figure\'s up_to must give numbers, as in {"users.count" = 20}.')
     return FigureSpec(name, y, title, tuple(methods), dict(flattened(up_to)))
-
-
-def _settings(method: Any, options: Keys) -> Settings:
-    for name, value in options.items():
-        if isinstance(value, list):
-            raise InputError(
-                f"{name} takes one value. To compare several, give each method its own, as in "
-                f"methods = [{{{name} = ...}}, {{{name} = ...}}]."
-            )
-        if isinstance(value, bool):
-            raise InputError(f"{name} cannot be true or false.")
-    return Settings(method=method, **{_SOLVE_OPTIONS[name]: options[name] for name in options})
 
 
 def _entries(value: object, key: str, most: int) -> list[Any]:
@@ -148,8 +198,8 @@ def _check_known(names: Iterable[str], known: Sequence[str], prefix: str = "") -
 
 
 @contextmanager
-def _at(place: Place, key: str) -> Iterator[None]:
+def _at(kind: Kind, place: Place, key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place(key)}: {in_study_terms(str(error))}") from None
+        raise InputError(f"{place(key)}: {in_study_terms(kind, str(error))}") from None

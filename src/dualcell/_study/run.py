@@ -1,10 +1,8 @@
 """`run_study`: from a scenario to means with intervals."""
 
-import json
 import os
-import shlex
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
@@ -15,24 +13,25 @@ import polars as pl
 
 from dualcell._base import progress
 from dualcell._base.compiled import core_count
-from dualcell._base.errors import InfeasibleError, InputError, counted, warn
+from dualcell._base.errors import InputError, warn
+from dualcell._base.user_code import Function
 from dualcell._model.result import Result
 from dualcell._report.files.output import staged_folder
 from dualcell._report.wording.measures import at_point
-from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario
 from dualcell._solvers.solve import solve_with
 from dualcell._study import folder as folders
-from dualcell._study.drops import FAILED, INFEASIBLE, Batch, draw
+from dualcell._study.cautions import cautions_of, nothing_solved
+from dualcell._study.drops import Batch, draw
 from dualcell._study.engines import open_engine
+from dualcell._study.holdings import Holdings
 from dualcell._study.plan import Plan, make_plan
 from dualcell._study.schedule import Schedule
 from dualcell._study.store import Store
-from dualcell._study.summary import Incident, Keeper, summarise
+from dualcell._study.summary import Keeper, summarise
 
 MOST_JOBS = 1024
 
-_WARM_UP_USERS = 12
 _EXAMPLE_USERS = 20
 
 
@@ -40,6 +39,7 @@ def run_study(
     scenario: Scenario | str | os.PathLike[str],
     overrides: Mapping[str, Any] | None = None,
     *,
+    methods: Mapping[str, Function] | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -55,8 +55,10 @@ def run_study(
             drops, methods and sweep.
         overrides: Dotted keys and their values, such as ``{"study.drops": 50}``. A list sweeps
             its key: ``{"users.count": [10, 20]}``.
+        methods: From a label to a function of your own, which joins the study's methods. It is
+            what `solve` takes as a method, or in a study of traffic or replay, a policy.
         out: A folder for the rows, summary, figures and report. If it holds this study already,
-            only the missing drops are solved.
+            only the missing drops, methods and swept values are solved.
         jobs: How many local processes solve. By default, one a core.
         cluster: The address of a Dask scheduler, whose workers solve instead.
         per_drop: Return a row a drop and method, as in drops.parquet, instead of the summary.
@@ -68,7 +70,7 @@ def run_study(
         InputError: The study is wrong, `out` holds something else, or every drop failed.
         InfeasibleError: No drop met the minimum rates.
     """
-    plan, folder = make_plan(scenario, overrides), None if out is None else Path(out)
+    plan, folder = make_plan(scenario, overrides, methods), None if out is None else Path(out)
     blocks: list[pl.DataFrame] = []
     summary = run_plan(plan, folder, jobs, cluster, [blocks.append] if per_drop else [])
     return pl.concat(blocks) if per_drop else summary
@@ -83,13 +85,15 @@ def run_plan(
 ) -> pl.DataFrame:
     """Solve what is missing, fill the folder if there is one, and return the summary."""
     _check_engine(jobs, cluster)
-    with folders.claimed(folder, plan) as store:
-        _solve_missing(plan, store, jobs or core_count(), cluster)
+    with folders.claimed(folder, plan) as (store, holdings):
+        for caution in holdings.cautions:
+            warn(caution)
+        _solve_missing(plan, store, holdings, jobs or core_count(), cluster)
         progress.report("Summarising")
         if folder is None:
-            summary, cautions = _outcome(plan, store, keepers, None)
+            summary, cautions = _outcome(plan, store, holdings, keepers, None)
         else:
-            summary, cautions = _write(plan, store, keepers, folder)
+            summary, cautions = _write(plan, store, holdings, keepers, folder)
     for caution in cautions:
         warn(caution)
     return summary
@@ -104,79 +108,60 @@ def _check_engine(jobs: object, cluster: object) -> None:
         raise InputError("--jobs counts local workers, so it does not go with --cluster.")
 
 
-def _solve_missing(plan: Plan, store: Store, jobs: int, cluster: str | None) -> None:
-    methods = [method.settings for method in plan.methods]
-    missing = (
-        Batch(point, drops, scenario, methods)
-        for point, scenario in enumerate(plan.points)
-        for drops in store.missing(point, plan.drops)
-    )
-    schedule = Schedule(missing, store)
+def _solve_missing(
+    plan: Plan, store: Store, holdings: Holdings, jobs: int, cluster: str | None
+) -> None:
+    schedule = Schedule(_missing(plan, store, holdings), store)
     if schedule.left:
-        jobs = min(int(jobs), schedule.left)
+        jobs = min(int(jobs), schedule.drops)
+        is_shared = jobs > 1 or cluster is not None
+        for method in plan.methods:
+            if is_shared and method.function:
+                method.function.pack()
         progress.report("Starting the workers")
         with open_engine(jobs, cluster) as engine:
-            if jobs > 1 or cluster is not None:
+            if is_shared:
                 _warm_up(plan)
-            schedule.run(engine, len(plan.points) * plan.drops)
+            schedule.run(engine, len(plan.points) * plan.drops, len(plan.methods))
+
+
+def _missing(plan: Plan, store: Store, holdings: Holdings) -> Iterator[Batch]:
+    numbers = holdings.methods
+    functions = [at for at, method in zip(numbers, plan.methods, strict=True) if method.function]
+    for point in {number: point for point, number in enumerate(holdings.points)}.values():
+        settings = dict(zip(numbers, plan.settings(point), strict=True))
+        number, scenario = holdings.points[point], plan.points[point]
+        for drops, lacking in store.missing(number, plan.drops, numbers):
+            methods = {at: settings[at] for at in numbers if at in lacking}
+            yield Batch(plan.kind, number, drops, scenario, methods, functions)
 
 
 def _warm_up(plan: Plan) -> None:
     """Solve a tiny drop while the workers start, so that a first run compiles once, not in each."""
-    methods = [replace(method.settings, time_limit_s=0) for method in plan.methods]
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        tiny = with_overrides(plan.points[0], {"users.count": _WARM_UP_USERS})
-        Batch(0, range(1), tiny, methods).solve()
+    for method, settings in zip(plan.methods, plan.settings(0), strict=True):
+        if not method.function:
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):  # Rows have it.
+                plan.kind.warm_up(plan.points[0], settings)
 
 
 def _outcome(
-    plan: Plan, store: Store, keepers: Sequence[Keeper], folder: Path | None
+    plan: Plan, store: Store, holdings: Holdings, keepers: Sequence[Keeper], folder: Path | None
 ) -> tuple[pl.DataFrame, list[str]]:
     """The summary, and what the user should be told about it."""
-    summary, incidents = summarise(plan, store, keepers)
-    if summary["drops"].sum() == 0:
-        first = next(incident for incident in incidents if incident.kind != "warning")
-        error = InfeasibleError if first.kind == INFEASIBLE else InputError
-        raise error(f"no drop was solved. At {_where(plan, first)}: {first.message}")
-    cautions = [_caution(plan, incident, folder) for incident in incidents]
-    if (held := store.most_drops()) > plan.drops:
-        cautions.append(
-            f"The folder keeps {held:,} drops a point. These results use the first {plan.drops:,}."
-        )
-    return summary, cautions
-
-
-def _where(plan: Plan, incident: Incident) -> str:
-    values = plan.values(incident.point) | {"seed": plan.points[incident.point].seed}
-    method = "" if incident.method is None else f", method {incident.method}"
-    return f"{at_point(values)}, drop {incident.drop}{method}"
-
-
-def _caution(plan: Plan, incident: Incident, folder: Path | None) -> str:
-    outcome = {FAILED: "failed", INFEASIBLE: "missed the minimum rates"}.get(incident.kind)
-    text = (
-        f"{incident.count:,} of {counted(len(plan.points) * plan.drops, 'drop')} "
-        f"{outcome or 'gave a warning'}, the first at {_where(plan, incident)}: {incident.message}"
-    )
-    if outcome is None or folder is None:
-        return text
-    command = ["dualcell", "generate", str(folder / folders.SCENARIO), "--drop", str(incident.drop)]
-    for key, value in plan.values(incident.point).items():
-        command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
-    return (
-        f"{text}\nThe means leave these out, and {folders.DROPS} lists them. To draw the first: "
-        f"{shlex.join(command)} --out DIR"
-    )
+    summary, findings = summarise(plan, store, holdings, keepers)
+    if summary["drops"].sum() == 0 and (error := nothing_solved(plan, findings)):
+        raise error
+    return summary, cautions_of(plan, findings, store.most_drops(holdings.points[0]), folder)
 
 
 def _write(
-    plan: Plan, store: Store, keepers: Sequence[Keeper], folder: Path
+    plan: Plan, store: Store, holdings: Holdings, keepers: Sequence[Keeper], folder: Path
 ) -> tuple[pl.DataFrame, list[str]]:
     from dualcell._report.pages.study_page import save_figures, study_page
 
     with staged_folder(folder, last=folders.SUMMARY) as staging:
         writer = folders.Writer(plan, staging)
-        summary, cautions = _outcome(plan, store, [writer.keep, *keepers], folder)
+        summary, cautions = _outcome(plan, store, holdings, [writer.keep, *keepers], folder)
         progress.report("Drawing the figures")
         pictures = save_figures(summary, plan.figures, staging)
         page = study_page(
@@ -195,10 +180,11 @@ def _example(plan: Plan, summary: pl.DataFrame) -> tuple[str, dict[str, Result]]
         key=lambda at: (solved[at].max() < plan.drops, abs(users[at] - _EXAMPLE_USERS)),
     )
     results = {}
-    if solved[point].max() == plan.drops:  # Otherwise, drop 0 may be one that kills its process.
-        network = draw(plan.points[point], 0)[0]
+    # Where a drop failed, drop 0 may be one that kills its process.
+    if plan.kind.name == "solve" and solved[point].max() == plan.drops:
+        network = draw(plan.kind, plan.points[point], 0)[0]
         for method, count in zip(plan.methods, solved[point], strict=True):
-            if count and method.settings.method != "exhaustive":
+            if count and not method.function and method.name != "exhaustive":
                 with suppress(Exception), progress.listening(None):  # Its row has the cause.
                     quick = replace(method.settings, time_limit_s=0)
                     results[method.label] = solve_with(network, quick, repeatable=True)

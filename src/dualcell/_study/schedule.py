@@ -1,10 +1,12 @@
 """Hands out the missing drops in batches, and saves each batch as it comes back."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from dataclasses import replace
+from typing import Any
 
 from dualcell._base import progress
 from dualcell._base.errors import InputError
@@ -23,7 +25,12 @@ class Schedule:
     """Only a few batches exist at a time, so memory does not depend on the number of drops.
 
     When a worker dies, the batches in hand are run again one at a time, and one that kills its
-    worker again is halved, down to the drop that is at fault. Only that drop fails.
+    worker again is halved, down to the drop that is at fault. Only that drop fails, or only
+    a user's function, if the other methods get through without it.
+
+    Attributes:
+        drops: How many drops lacked a row at the start.
+        left: The rows that are still to come.
     """
 
     def __init__(self, missing: Iterable[Batch], store: Store) -> None:
@@ -32,15 +39,16 @@ class Schedule:
         self._suspects: deque[Batch] = deque()
         self._running: dict[Pending, Batch] = {}
         self._on_trial: Pending | None = None
-        self._drop_s: dict[int, float] = {}
-        self.left = sum(len(batch.drops) for batch in self._waiting)
+        self._drop_s: dict[tuple[int, ...], float] = {}
+        self.drops = sum(len(batch.drops) for batch in self._waiting)
+        self.left = sum(len(batch) for batch in self._waiting)
 
-    def run(self, engine: Engine, total: int) -> None:
-        """Solve until no drop is left. The progress counts up to `total`."""
+    def run(self, engine: Engine, drops: int, methods: int) -> None:
+        """Solve until no row is left. The progress counts up to `drops`, each of `methods` rows."""
         while self.left:
             slots = engine.slots()
             stage = "Solving drops" if slots else "Waiting for a Dask worker"
-            progress.report(stage, total - self.left, total)
+            progress.report(stage, drops - math.ceil(self.left / methods), drops)
             self._hand_out(engine, slots)
             if not self._running:
                 time.sleep(_POLL_S)
@@ -57,9 +65,9 @@ class Schedule:
         ):
             batch = self._waiting.popleft()
             size = min(
-                _BATCH_S / self._drop_s.get(batch.point, _BATCH_S),
+                _BATCH_S / self._drop_s.get((batch.point, *batch.methods), _BATCH_S),
                 _MOST_ROWS / len(batch.methods),
-                self.left / slots,
+                self.left / len(batch.methods) / slots,
             )
             batch, *rest = _split(batch, max(int(size), 1))
             self._waiting.extendleft(rest)
@@ -70,10 +78,11 @@ class Schedule:
         alone, self._on_trial = pending is self._on_trial, None
         try:
             rows, seconds = pending.result()
-            self._drop_s[batch.point] = max(seconds, 1e-6) / len(batch.drops)
+            self._drop_s[batch.point, *batch.methods] = max(seconds, 1e-6) / len(batch.drops)
         except engine.lost:
-            if not alone or len(batch.drops) > 1:
-                self._suspects += _split(batch, len(batch.drops) // 2) if alone else [batch]
+            parts = _narrowed(batch) if alone else [batch]
+            if not alone or len(parts) > 1:
+                self._suspects += parts
                 return batch.point, []
             rows = batch.failed(batch.drops[0], _DIED)
         except CancelledError:
@@ -83,8 +92,18 @@ class Schedule:
                 f"a worker could not run the study: {error}. The scheduler and every worker need "
                 "the same release of dualcell."
             ) from None
-        self.left -= len(batch.drops)
+        self.left -= len(batch)
         return batch.point, rows
+
+
+def _narrowed(batch: Batch) -> list[Batch]:
+    """Halves of the drops; of a single drop, the built-in methods and each function apart."""
+    if len(batch.drops) > 1:
+        return _split(batch, len(batch.drops) // 2)
+    groups: dict[int | None, dict[int, Any]] = {}
+    for number, settings in batch.methods.items():
+        groups.setdefault(number if number in batch.functions else None, {})[number] = settings
+    return [replace(batch, methods=methods) for methods in groups.values()]
 
 
 def _split(batch: Batch, size: int) -> list[Batch]:

@@ -7,84 +7,112 @@ out ends with the process.
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from dualcell._base.errors import InputError
 from dualcell._report.files.output import STUDY_FILE
 from dualcell._scenario.keys import Keys
-from dualcell._study.drops import COLUMNS, FAILED, Row
+from dualcell._study.drops import Row
+from dualcell._study.kinds.kind import FAILED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of a study's folder. Every later release must read each earlier version."""
 
 
-_NAMES = ", ".join(f'"{name}"' for name in COLUMNS)
 _ORDER = 'point, "drop", method'
 
 
 class Store:
-    """An open study.sqlite."""
+    """An open study.sqlite. Points and methods go by their numbers in `about`."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self._columns: Mapping[str, Any] = {}
+        self._names = ""
 
     def about(self) -> Keys | None:
-        """What `begin` was told; None if no study has begun."""
+        """What `begin` was last told; None if no study has begun."""
         if not self._database.execute("SELECT 1 FROM sqlite_master").fetchone():
             return None
         return json.loads(self._database.execute("SELECT json FROM about").fetchone()[0])
 
-    def begin(self, about: Keys) -> None:
+    def begin(self, about: Keys, columns: Mapping[str, Any]) -> None:
+        """Get ready for rows of these columns, and bring a store of format 1 up to date."""
+        self._columns, self._names = columns, ", ".join(f'"{name}"' for name in columns)
+        if (before := self.about()) == about:
+            return
         with self._database as database:
             database.execute("BEGIN")
+            if before is None:
+                database.execute("CREATE TABLE about (json)")
+                database.execute(
+                    f"CREATE TABLE results (point, {self._names}, PRIMARY KEY ({_ORDER})) "
+                    "WITHOUT ROWID"
+                )
+            elif database.execute("PRAGMA user_version").fetchone()[0] == 1:
+                database.execute("ALTER TABLE results ADD COLUMN version")
+                database.execute("UPDATE results SET version = ?", [before["dualcell"]])
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            database.execute("CREATE TABLE about (json)")
+            database.execute("DELETE FROM about")
             database.execute("INSERT INTO about VALUES (?)", [json.dumps(about)])
-            database.execute(
-                f"CREATE TABLE results (point, {_NAMES}, PRIMARY KEY ({_ORDER})) WITHOUT ROWID"
-            )
 
     def add(self, batches: Iterable[tuple[int, list[Row]]]) -> None:
-        """Save the rows of each point, in place of any that those drops had."""
-        marks = ", ".join("?" * (1 + len(COLUMNS)))
+        """Save the rows of each point, in place of any that those drops and methods had."""
+        marks = ", ".join("?" * (1 + len(self._columns)))
         with self._database as database:
             database.executemany(
-                f"INSERT OR REPLACE INTO results (point, {_NAMES}) VALUES ({marks})",
+                f"INSERT OR REPLACE INTO results (point, {self._names}) VALUES ({marks})",
                 ((point, *row) for point, rows in batches for row in rows),
             )
 
-    def missing(self, point: int, drops: int) -> Iterator[range]:
-        """Of a point's first `drops`, those that have not been run, or that failed."""
+    def missing(
+        self, point: int, drops: int, methods: Sequence[int]
+    ) -> Iterator[tuple[range, frozenset[int]]]:
+        """Runs of a point's first `drops`, each with the methods that failed or are not yet run."""
+        lacking, start, end = frozenset[int](), 0, 0
+        for stop, now in self._lacking(point, drops, frozenset(methods)):
+            if stop > end and now != lacking:
+                if lacking:
+                    yield range(start, end), lacking
+                lacking, start = now, end
+            end = stop
+        if lacking:
+            yield range(start, end), lacking
+
+    def _lacking(
+        self, point: int, drops: int, methods: frozenset[int]
+    ) -> Iterator[tuple[int, frozenset[int]]]:
+        """In order: a number, and what the drops from the number before it up to it lack."""
         done = self._database.execute(
-            'SELECT "drop" FROM results WHERE point = ? AND "drop" < ? '
-            'GROUP BY "drop" HAVING NOT max(status = ?) ORDER BY "drop"',
+            'SELECT "drop", group_concat(method) FROM results '
+            'WHERE point = ? AND "drop" < ? AND status != ? GROUP BY "drop" ORDER BY "drop"',
             [point, drops, FAILED],
         )
-        start = 0
-        for (number,) in done:
-            if start < number:
-                yield range(start, number)
-            start = number + 1
-        if start < drops:
-            yield range(start, drops)
+        for number, had in done:
+            yield number, methods
+            yield number + 1, methods.difference(map(int, had.split(",")))
+        yield drops, methods
 
-    def rows(self, point: int, drops: range) -> pl.DataFrame:
-        """By drop and then by method."""
+    def rows(self, point: int, drops: range, methods: Sequence[int]) -> pl.DataFrame:
+        """By drop and then by ``method``, which is here the place in `methods`."""
         rows = self._database.execute(
-            f'SELECT {_NAMES} FROM results WHERE point = ? AND "drop" >= ? AND "drop" < ? '
-            f"ORDER BY {_ORDER}",
-            [point, drops.start, drops.stop],
+            f'SELECT {self._names} FROM results WHERE point = ? AND "drop" >= ? AND "drop" < ? '
+            f"AND method IN ({', '.join('?' * len(methods))})",
+            [point, drops.start, drops.stop, *methods],
         )
-        return pl.DataFrame(rows.fetchall(), schema=COLUMNS, orient="row")
+        frame = pl.DataFrame(rows.fetchall(), schema=dict(self._columns), orient="row")
+        places = pl.col("method").replace_strict(methods, range(len(methods)))
+        return frame.with_columns(places).sort("drop", "method")
 
-    def most_drops(self) -> int:
-        """How many drops the first point has."""
-        query = 'SELECT max("drop") + 1 FROM results WHERE point = 0'
-        return self._database.execute(query).fetchone()[0] or 0
+    def most_drops(self, point: int) -> int:
+        """How many drops a point has."""
+        query = 'SELECT max("drop") + 1 FROM results WHERE point = ?'
+        return self._database.execute(query, [point]).fetchone()[0] or 0
 
     def has_answers(self) -> bool:
         query = "SELECT 1 FROM results WHERE error IS NULL"

@@ -1,16 +1,18 @@
 """From the stored rows to means with intervals, a block of drops at a time."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
 from dualcell._base.arrays import Floats
-from dualcell._report.wording.measures import MEASURES
-from dualcell._study.drops import FAILED, INFEASIBLE
+from dualcell._model.score import PROVEN_GAP
+from dualcell._study.holdings import Holdings
 from dualcell._study.plan import Plan
 from dualcell._study.store import Store
 
@@ -19,7 +21,6 @@ Keeper = Callable[[pl.DataFrame], None]
 _BLOCK_ROWS = 10_000
 _MOST_KINDS = 20
 _SHRINK = 2.0**-32  # Exact, and keeps a sum of counts near the largest float finite.
-_COUNTED = {"failed": FAILED, "infeasible": INFEASIBLE, "proven": "optimal"}
 
 
 @dataclass
@@ -32,6 +33,20 @@ class Incident:
     drop: int
     method: str | None
     count: int = 0
+
+
+@dataclass
+class Findings:
+    """What was noticed on the way through the rows.
+
+    Attributes:
+        versions: How many rows each release of dualcell solved.
+        beaten: For each method, in how many drops it was above the optimum.
+    """
+
+    incidents: dict[tuple[str, str], Incident] = field(default_factory=dict)
+    versions: Counter[str] = field(default_factory=Counter)
+    beaten: Counter[str] = field(default_factory=Counter)
 
 
 class Moments:
@@ -69,42 +84,59 @@ class Moments:
 
 
 def summarise(
-    plan: Plan, store: Store, keepers: Sequence[Keeper]
-) -> tuple[pl.DataFrame, list[Incident]]:
-    """The summary and the incidents. `keepers` get each block of rows as drops.parquet has them.
+    plan: Plan, store: Store, holdings: Holdings, keepers: Sequence[Keeper]
+) -> tuple[pl.DataFrame, Findings]:
+    """The summary. `keepers` get each block of rows as drops.parquet has them.
 
     The blocks depend on the plan alone, so the digits do not depend on how the rows were made.
     """
-    labels = pl.Series([method.label for method in plan.methods])
-    objectives = pl.Series([method.settings.objective for method in plan.methods])
+    kind, labels = plan.kind, pl.Series([method.label for method in plan.methods])
+    counted = {status: status for status in kind.left_out}
+    if "gap" in kind.measures:
+        counted["proven"] = "optimal"
     step = _BLOCK_ROWS // len(labels)
-    incidents: dict[tuple[str, str], Incident] = {}
-    summaries = []
+    findings, summaries = Findings(), []
     for point, scenario in enumerate(plan.points):
-        moments = Moments((len(labels), len(MEASURES)))
-        counts = np.zeros((len(labels), len(_COUNTED)), dtype=np.int64)
+        settings = plan.settings(point)
+        moments = Moments((len(labels), len(kind.measures)))
+        counts = np.zeros((len(labels), len(counted)), dtype=np.int64)
         for start in range(0, plan.drops, step):
-            rows = store.rows(point, range(start, min(start + step, plan.drops)))
-            rows = rows.with_columns(method=labels.gather(rows["method"]))
-            by_drop = (len(rows) // len(labels), len(labels), -1)
-            moments.add(rows.select(pl.col(*MEASURES).cast(float)).to_numpy().reshape(by_drop))
-            statuses = rows.select(**{k: pl.col("status") == v for k, v in _COUNTED.items()})
+            drops = range(start, min(start + step, plan.drops))
+            rows = store.rows(holdings.points[point], drops, holdings.methods)
+            rows = rows.with_columns(
+                _ratios(plan, settings, rows), method=labels.gather(rows["method"])
+            )
+            by_drop = (len(drops), len(labels), -1)
+            moments.add(rows.select(pl.col(*kind.measures).cast(float)).to_numpy().reshape(by_drop))
+            statuses = rows.select(**{k: pl.col("status") == v for k, v in counted.items()})
             counts += statuses.to_numpy().reshape(by_drop).sum(axis=0)
-            _note(incidents, point, rows, len(labels))
+            _note(findings.incidents, point, rows, len(labels))
+            findings.versions.update(dict(rows["version"].value_counts().iter_rows()))
+            if "ratio_to_optimum" in rows:
+                findings.beaten.update(rows.filter(pl.col(kind.ratio) > 1 + PROVEN_GAP)["method"])
             seed = [] if "seed" in plan.sweep else [pl.lit(scenario.seed, pl.Int64).alias("seed")]
             for keep in keepers:
-                keep(rows.select(*plan.columns(point), *seed, pl.all()))
-        columns = {"method": labels, "objective": objectives}
-        failed, infeasible, _ = counts.T
-        columns["drops"] = pl.Series(plan.drops - failed - infeasible)
-        columns |= {name: pl.Series(counts[:, at]) for at, name in enumerate(_COUNTED)}
-        for name, mean, width in zip(
-            MEASURES, moments.mean().T, moments.half_width().T, strict=True
-        ):
+                keep(rows.select(*plan.columns(point), *seed, pl.exclude(*plan.sweep, "")))
+        columns = {"method": labels, "objective": pl.Series(map(kind.objective, settings))}
+        columns["drops"] = pl.Series(plan.drops - counts[:, : len(kind.left_out)].sum(axis=1))
+        columns |= {name: pl.Series(counts[:, at]) for at, name in enumerate(counted)}
+        means = zip(kind.measures, moments.mean().T, moments.half_width().T, strict=True)
+        for name, mean, width in (each for each in means if each[0] not in plan.sweep):
             columns[name] = pl.Series(mean, nan_to_null=True)
             columns[f"{name}_ci95"] = pl.Series(width, nan_to_null=True)
         summaries.append(pl.DataFrame(columns).select(*plan.columns(point), pl.all()))
-    return pl.concat(summaries), list(incidents.values())
+    return pl.concat(summaries), findings
+
+
+def _ratios(plan: Plan, settings: Sequence[Any], rows: pl.DataFrame) -> pl.Series:
+    """Each row's main figure over the best of its yardsticks in that drop."""
+    values = rows[plan.kind.main].to_numpy().reshape(-1, len(settings))
+    ratios = np.full(values.shape, np.nan)
+    for place, own in enumerate(settings):
+        yardsticks = [plan.kind.is_yardstick(other, own) for other in settings]
+        best = np.fmax.reduce(values[:, yardsticks], axis=1, initial=0.0)
+        np.divide(values[:, place], best, out=ratios[:, place], where=best > 0)
+    return pl.Series(plan.kind.ratio, ratios.ravel(), nan_to_null=True)
 
 
 def _note(

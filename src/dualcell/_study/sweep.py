@@ -38,8 +38,10 @@ def load_sweep(
     layer = dict(flattened({_whole_key(key): value for key, value in (overrides or {}).items()}))
     listed: Sweep = {}
     for key, value in layer.items():
-        if not key.startswith("study") and (values := _several(key, value, f"--set {key}")):
+        if not key.startswith("study") and (values := several(key, value, f"--set {key}")):
             listed[key] = values
+    if "study.kind" in layer:
+        source = _of_kind(source, layer["study.kind"])
     scenario = _load(source, layer, listed)
     text = _text(scenario._name)
     lines = key_lines(text)
@@ -60,7 +62,7 @@ def load_sweep(
             "--set study.sweep.users.count=[10,20]."
         )
     sweep = {
-        key: _several(key, value, place(_SWEEP + key)) or [value] for key, value in flattened(table)
+        key: several(key, value, place(_SWEEP + key)) or [value] for key, value in flattened(table)
     }
     given = dict(flattened(scenario._given))
     for key in sweep:
@@ -91,9 +93,21 @@ def _load(source: Scenario | str | os.PathLike[str], layer: Keys, listed: Sweep)
     return load(source, layer | {key: values[0] for key, values in listed.items()})
 
 
+def _of_kind(source: Scenario | str | os.PathLike[str], kind: Any) -> Scenario:
+    """Without what was written for another kind: all of a preset's study, or a file's methods."""
+    scenario = source if isinstance(source, Scenario) else load_scenario(source)
+    table = scenario._study
+    if table.get("kind", "solve") == kind:
+        return scenario
+    is_presets = any(table == tomllib.loads(preset_text(p)).get("study") for p in preset_names())
+    kept = () if is_presets else ("drops", "sweep")
+    return with_overrides(scenario, {f"study.{key}": None for key in table if key not in kept})
+
+
 def _whole_key(key: object) -> str:
     """``drops`` is short for ``study.drops``."""
-    return f"study.{key}" if str(key).partition(".")[0] in STUDY_KEYS else str(key)
+    first, dot, _ = str(key).partition(".")
+    return f"study.{key}" if first in STUDY_KEYS and (first == "sweep" or not dot) else str(key)
 
 
 def _kept(key: str, layer: Keys) -> bool:
@@ -101,7 +115,7 @@ def _kept(key: str, layer: Keys) -> bool:
     return not any(f"{_SWEEP}{key}.".startswith(other.replace('"', "") + ".") for other in layer)
 
 
-def _several(key: str, value: Any, place: str) -> list[Any] | None:
+def several(key: str, value: Any, place: str) -> list[Any] | None:
     """The values that a list, ``5..20`` or ``5,10,20`` stands for; None for a single value."""
     if isinstance(value, list):
         if key == "layout.small_carriers" and not any(isinstance(item, list) for item in value):
@@ -114,14 +128,14 @@ def _several(key: str, value: Any, place: str) -> list[Any] | None:
     if ends := re.fullmatch(r"(-?\d{1,18}) *\.\. *(-?\d{1,18})", value):
         first, last = int(ends[1]), int(ends[2])
         limits.check_limit(f"{place}: the sweep", last - first + 1, MOST_POINTS, "points")
-        return _several(key, list(range(first, last + 1)), place)
+        return several(key, list(range(first, last + 1)), place)
     is_count = key.endswith(("count", "sites", "seed"))
     if re.fullmatch(r"\d{1,3}(,\d{3})+" if is_count else r"-?\d+,\d+", value):
         raise InputError(
             f"{place}: {value} could be one number or a list. Write a number without a comma, "
             f"or a list in brackets, [{value}]."
         )
-    return _several(key, parse_overrides([f"x=[{value}]"])["x"], place) if "," in value else None
+    return several(key, parse_overrides([f"x=[{value}]"])["x"], place) if "," in value else None
 
 
 def _text(name: str) -> str:

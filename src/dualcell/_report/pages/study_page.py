@@ -14,14 +14,14 @@ from dualcell._report.plots import style
 from dualcell._report.plots.curves import draw_curves, panels
 from dualcell._report.wording.measures import (
     MEASURES,
-    USUAL_FIGURES,
     FigureSpec,
     at_point,
+    lost_counts,
     shown,
     swept_keys,
     varied_keys,
 )
-from dualcell._report.wording.study_verdict import study_verdict, with_interval
+from dualcell._report.wording.study_verdict import study_size, study_verdict, with_interval
 
 _MOST_PANELS = 12
 _MOST_ROWS = 1000
@@ -35,31 +35,39 @@ _IN_TABLE = (
 
 
 def save_figures(
-    summary: pl.DataFrame, figures: Sequence[FigureSpec] | None, folder: Path
+    summary: pl.DataFrame, figures: Sequence[FigureSpec], folder: Path
 ) -> list[Picture]:
     """Write each figure that has something to show as PNG and PDF, and return it for the page."""
     methods = summary["method"].unique(maintain_order=True).to_list()
     pictures = []
-    for spec in USUAL_FIGURES if figures is None else figures:
-        rows = _rows_for(spec, summary)
+    for spec in figures:
+        rows, cuts = _rows_for(spec, summary)
         if not rows.is_empty():
-            pictures.append(_save(spec, rows, methods, folder))
+            pictures.append(_save(spec, rows, cuts, methods, folder))
     return pictures
 
 
-def _rows_for(spec: FigureSpec, summary: pl.DataFrame) -> pl.DataFrame:
-    """Limits that overrides have made void (a method or a curve that is gone) are passed over."""
+def _rows_for(spec: FigureSpec, summary: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """The rows to draw, and a phrase for each key at which ``up_to`` cut some off.
+
+    Limits that overrides have made void (a method or a curve that is gone) are passed over.
+    """
+    cuts = []
     rows = summary.filter(pl.col(spec.y).is_not_null())
     if any(method in summary["method"] for method in spec.methods):
         rows = rows.filter(pl.col("method").is_in(spec.methods))
     for key, most in spec.up_to.items():
         if key in swept_keys(rows) and rows[key].dtype.is_numeric():
             within = rows.filter(pl.col(key) <= most)
-            rows = within if within[key].n_unique() > 1 else rows
-    return rows
+            if within[key].n_unique() > 1 and len(within) < len(rows):
+                cuts.append(f"Only {key} up to {shown(most)}, of {shown(rows[key].max())} studied")
+                rows = within
+    return rows, cuts
 
 
-def _save(spec: FigureSpec, rows: pl.DataFrame, methods: list[str], folder: Path) -> Picture:
+def _save(
+    spec: FigureSpec, rows: pl.DataFrame, cuts: list[str], methods: list[str], folder: Path
+) -> Picture:
     """The first key that varies is the x axis, and any others make panels."""
     varied = varied_keys(rows)
     x = varied[0] if varied else None
@@ -73,7 +81,7 @@ def _save(spec: FigureSpec, rows: pl.DataFrame, methods: list[str], folder: Path
         for place, (values, part) in enumerate(parts[:count]):
             ax = figure.add_subplot(down, across, place + 1)
             draw_curves(ax, part, spec.y, x, methods)
-            lines = [spec.title, at_point(fixed | values)]
+            lines = [spec.title, at_point(fixed | values), *cuts]
             ax.set_title("\n".join(style.label(x, 66) for x in lines if x), **style.PLAIN)
         limits = [limit for ax in figure.axes for limit in ax.get_ylim()]
         for ax in figure.axes if count > 1 else ():
@@ -82,6 +90,7 @@ def _save(spec: FigureSpec, rows: pl.DataFrame, methods: list[str], folder: Path
         figure.set_layout_engine(None)
         figure.savefig(folder / f"{spec.name}.pdf", metadata={"CreationDate": None})
         caption = f"Means with 95% intervals. Also in {spec.name}.png and {spec.name}.pdf."
+        caption += "".join(f" {cut}; summary.csv has the rest." for cut in cuts)
         if count < len(parts):
             caption += f" These are the first {count} of {len(parts):,} panels."
         return Picture(style.svg(figure), caption, wide=count > 1)
@@ -96,7 +105,7 @@ def study_page(
 ) -> str:
     """The whole HTML. `example` is where one drop lies, and its results by method."""
     sections = [Section("Figures", pictures=pictures)] if pictures else []
-    sections.append(Section("Summary", tables=[_table(summary)]))
+    sections.append(Section("Summary", [study_size(summary)], tables=[_table(summary)]))
     where, results = example
     if results:
         name = max(
@@ -115,11 +124,11 @@ def study_page(
 
 def _table(summary: pl.DataFrame) -> Table:
     keys = [*swept_keys(summary), "method"]
-    measures = [y for y in _IN_TABLE if summary[y].count()]
+    measures = [y for y in _IN_TABLE if f"{y}_ci95" in summary and summary[y].count()]
     rows = [
         [
             *(shown(row[key]) for key in keys),
-            _drops(row),
+            _drops(row, lost_counts(summary)),
             *(with_interval(row, y) for y in measures),
         ]
         for row in summary.head(_MOST_ROWS).iter_rows(named=True)
@@ -131,6 +140,6 @@ def _table(summary: pl.DataFrame) -> Table:
     return Table(header, rows, len(keys), caption)
 
 
-def _drops(row: Mapping[str, Any]) -> str:
-    lost = [f"{row[kind]:,} {kind}" for kind in ("failed", "infeasible") if row[kind]]
+def _drops(row: Mapping[str, Any], counts: Sequence[str]) -> str:
+    lost = [f"{row[kind]:,} {kind}" for kind in counts if row[kind]]
     return f"{row['drops']:,}" + (f" ({', '.join(lost)})" if lost else "")

@@ -8,14 +8,23 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from dualcell._base.arrays import Floats
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._report.plots import style
-from dualcell._report.wording.measures import MEASURES, at_point, shown, swept_keys, varied_keys
+from dualcell._report.wording.measures import (
+    MEASURES,
+    at_point,
+    interval,
+    shown,
+    swept_keys,
+    varied_keys,
+)
 
 _LOG_FROM = 40
 """A key whose values span this factor gets a logarithmic axis."""
+_MOST_BARS = 40
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS = {
     "_dbm_per_hz": "dBm/Hz",
@@ -26,6 +35,9 @@ _UNITS = {
     "_mhz": "MHz",
     "_khz": "kHz",
     "_mbps": "Mb/s",
+    "_kmh": "km/h",
+    "_ms": "ms",
+    "_s": "s",
     "_deg": "degrees",
     "_m": "m",
     "_fraction": "0 to 1",
@@ -42,7 +54,8 @@ class _Series(NamedTuple):
     name: str
     rows: pl.DataFrame
     mean: Floats
-    half_width: Floats
+    low: Floats
+    high: Floats
     colour: str
     look: int
 
@@ -108,12 +121,13 @@ def _series(rows: pl.DataFrame, y: str, x: str | None, methods: Sequence[str]) -
             part = part.sort(x) if x is not None and part[x].dtype.is_numeric() else part
             if y != "rate_evaluations":
                 scale = 100 if MEASURES[y].endswith("(%)") else 1
-                mean, half_width = (scale * each for each in _mean(part, y))
-                series.append(_Series(name + suffix, part, mean, half_width, colour, look))
+                mean, low, high = (scale * each for each in _mean(part, y))
+                series.append(_Series(name + suffix, part, mean, low, high, colour, look))
                 continue
             typical, mean = _mean(part, "rate_evaluations_log10"), np.log10(_mean(part, y)[0])
+            none = mean * np.nan
             series += [
-                _Series(f"{name}, mean{suffix}", part, mean, mean * np.nan, colour, look + 2),
+                _Series(f"{name}, mean{suffix}", part, mean, none, none, colour, look + 2),
                 _Series(f"{name}, geometric mean{suffix}", part, *typical, colour, look),
             ]
             if counted is None or part[y].count() > counted[y].count():
@@ -132,20 +146,33 @@ def panels(rows: pl.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, obje
     return [(dict(zip(keys, values, strict=True)), part) for values, part in groups]
 
 
-def _mean(rows: pl.DataFrame, y: str) -> tuple[Floats, Floats]:
+def _mean(rows: pl.DataFrame, y: str) -> tuple[Floats, Floats, Floats]:
+    """The means, and the low and high ends of their intervals."""
     values = rows.select(pl.col(y, f"{y}_ci95").cast(float)).to_numpy()
     mean, half_width = np.where(np.isfinite(values), values, np.nan).T
-    return mean, half_width
+    return mean, *interval(y, mean, half_width)
 
 
 def _draw_points(ax: Axes, series: Sequence[_Series]) -> None:
     for place, each in enumerate(series):
         marker = style.marker(each.look)
-        ax.errorbar(
-            each.mean[0], place, 0, each.half_width[0], marker, color=each.colour, capsize=3
-        )
+        arms = _arms(each)[:, :1]
+        ax.errorbar(each.mean[0], place, 0, arms, marker, color=each.colour, capsize=3)
     ax.set_yticks(range(len(series)), [each.name for each in series], **style.PLAIN)
     ax.set(ylim=(max(len(series), 1) - 0.5, -0.5), ylabel="Method")
+
+
+def _arms(series: _Series) -> Floats:
+    return np.array([series.mean - series.low, series.high - series.mean])
+
+
+def _draw_interval(ax: Axes, places: Floats, series: _Series, rank: float) -> None:
+    """A faint band, and a bar at each point. Bars stand side by side, so none hides another."""
+    ax.fill_between(places, series.low, series.high, color=series.colour, alpha=0.07, linewidth=0)
+    step = math.ceil(len(places) / _MOST_BARS)
+    aside = offset_copy(ax.transData, ax.get_figure(root=True), x=1.8 * rank, units="points")
+    bars = (places[::step], series.low[::step], series.high[::step])
+    ax.vlines(*bars, color=series.colour, linewidth=1, transform=aside)
 
 
 def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
@@ -155,13 +182,10 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
     for number, each in enumerate(series):
         places = np.array([v if is_number else values.index(v) for v in each.rows[x.name]], float)
         if is_number:
-            low, high = each.mean - each.half_width, each.mean + each.half_width
-            ax.fill_between(places, low, high, color=each.colour, alpha=0.18, linewidth=0)
+            _draw_interval(ax, places, each, number - (len(series) - 1) / 2)
         else:
             places += 0.5 * ((number + 0.5) / len(series) - 0.5)
-            ax.errorbar(
-                places, each.mean, each.half_width, fmt="none", color=each.colour, capsize=3
-            )
+            ax.errorbar(places, each.mean, _arms(each), fmt="none", color=each.colour, capsize=3)
         lines += ax.plot(
             places,
             each.mean,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 MEASURES = {
@@ -23,6 +24,9 @@ MEASURES = {
 }
 """The columns of summary.csv that are means, each with the title of its axis."""
 
+_OF_TRAFFIC = ("throughput_mbps", "ratio_to_single")
+_AT_MOST_ONE = ("ratio_to_optimum", "jain_index")
+
 
 @dataclass(frozen=True)
 class FigureSpec:
@@ -35,13 +39,20 @@ class FigureSpec:
     up_to: Mapping[str, float] = field(default_factory=dict)
 
 
-USUAL_FIGURES = [
-    FigureSpec("ratio", "ratio_to_optimum"),
-    FigureSpec("capacity", "sum_rate_mbps"),
-    FigureSpec("geomean", "geomean_rate_mbps"),
-    FigureSpec("cell-edge", "p5_rate_mbps"),
-    FigureSpec("evaluations", "rate_evaluations"),
-]
+def main_measures(summary: pl.DataFrame) -> tuple[str, str]:
+    """The column by which methods are ranked, and that of its ratio to a yardstick."""
+    return ("value", "ratio_to_optimum") if "value" in summary else _OF_TRAFFIC
+
+
+def lost_counts(summary: pl.DataFrame) -> list[str]:
+    """The columns that count drops which the means leave out."""
+    return [name for name in ("failed", "infeasible", "overloaded") if name in summary]
+
+
+def interval(y: str, mean: Any, half_width: Any) -> tuple[Any, Any]:
+    """The ends of a mean's interval, within what the measure can be. For numbers or arrays."""
+    most = np.maximum(mean, 1.0) if y in _AT_MOST_ONE else np.inf
+    return mean - half_width, np.minimum(mean + half_width, most)
 
 
 def swept_keys(summary: pl.DataFrame) -> list[str]:
