@@ -16,6 +16,7 @@ from dualcell._scenario.presets import preset_names
 
 if TYPE_CHECKING:
     from dualcell._model.network import Network
+    from dualcell._model.trace import Trace
     from dualcell._scenario.scenario import Scenario
 
 Sources = Annotated[
@@ -66,6 +67,25 @@ class Input:
             terminal.say(f"note: {note}")
         return network
 
+    def trace(self, step: float | None = None, stale: float | None = None) -> "Trace":
+        """Read or draw the trace, and print its notes. The arguments are --step and --stale."""
+        self._refuse(("at",), "picks one moment, but a trace is the whole log")
+        if self.scenario():
+            if stale is not None:
+                raise InputError(f"--stale is for logs, and {self.sources[0]} is a scenario.")
+            own = [] if step is None else [f"mobility.step_s={step!r}"]
+            scenario = self._loaded([*(self.assignments or []), *own])
+            trace = scenario.trace(self.drop or 0)
+        else:
+            from dualcell._readers.trace import read_trace
+
+            if self._folder() and step is None and stale is None:
+                stale = 0.0  # Such a log lists every link at every step.
+            trace = read_trace(*self.tables(), step=step, stale=stale, **self.reader_options())
+        for note in trace.notes:
+            terminal.say(f"note: {note}")
+        return trace
+
     def files(self) -> list[Path]:
         """The files that are read, which no output may overwrite."""
         if scenario := self.scenario():
@@ -83,21 +103,29 @@ class Input:
             self._refuse(_FOR_SCENARIOS, "is for a preset or a scenario file, not for tables")
             return None
         if "_scenario" not in vars(self):
-            from dualcell._scenario.loading import load_scenario, parse_overrides
-
             others = tuple(f.name for f in fields(self)[1:] if f.name not in _FOR_SCENARIOS)
             self._refuse(others, f"is for tables, and {name} is a scenario. Use --set KEY=VALUE")
             if Path(name).is_dir():
                 terminal.say(f"note: {name} is the preset. For the folder, write ./{name}.")
-            vars(self)["_scenario"] = load_scenario(name, parse_overrides(self.assignments or []))
+            vars(self)["_scenario"] = self._loaded(self.assignments or [])
         return vars(self)["_scenario"]
+
+    def _loaded(self, assignments: list[str]) -> "Scenario":
+        from dualcell._scenario.loading import load_scenario, parse_overrides
+
+        return load_scenario(self.sources[0], parse_overrides(assignments))
+
+    def _folder(self) -> Path | None:
+        """The links, if the input is one folder of ``generate``."""
+        path = Path(self.sources[0]) / "links.csv"
+        return path if not self.sources[1:] and path.is_file() else None
 
     def tables(self) -> tuple[list[Path], Path, Path | None]:
         """The links, the cells and any users; a folder stands for the files of ``generate``."""
-        first, *others = paths = [Path(name) for name in self.sources]
-        if first.is_dir() and not others and (first / "links.csv").exists():
+        first, *_ = paths = [Path(name) for name in self.sources]
+        if links := self._folder():
             ues = first / "ues.csv" if (first / "ues.csv").exists() else None
-            return [first / "links.csv"], self.cells or first / "cells.csv", self.ues or ues
+            return [links], self.cells or first / "cells.csv", self.ues or ues
         if self.cells is not None:
             return paths, self.cells, self.ues
         if first.is_dir():

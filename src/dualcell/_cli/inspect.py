@@ -25,7 +25,7 @@ def inspect(
     def work() -> None:
         from dualcell._readers.cells import read_cells
         from dualcell._readers.inventory import cell_template, describe
-        from dualcell._readers.links import read_log
+        from dualcell._readers.logs.log import read_log
         from dualcell._readers.radio_vocabulary import RADIO
         from dualcell._report.files.output import check_folder, staged_folder, write_csv
         from dualcell._tables.column_choice import Naming

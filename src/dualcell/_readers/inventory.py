@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.errors import counted, listing
-from dualcell._readers.links import Log, Part
+from dualcell._readers.logs.latest_links import CLAIM
+from dualcell._readers.logs.log import Log
+from dualcell._readers.logs.parts import Part
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
@@ -52,7 +54,9 @@ def _link_facts(log: Log, known: int | None) -> Iterator[tuple[str, str]]:
     yield "cells", f"{len(_listed(log, known or 0)):,}"
     yield "links", f"{len(links.user):,}"
     for name, values in links.values.items():
-        if len(values := values[~np.isnan(values)]):
+        if name == CLAIM:
+            yield "serving links", f"{np.count_nonzero(values > 0):,}"
+        elif len(values := values[~np.isnan(values)]):
             low, middle, high = np.quantile(values, [0, 0.5, 1])
             yield name, f"from {low:.4g} to {high:.4g}, median {middle:.4g}"
     if log.older:

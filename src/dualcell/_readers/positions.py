@@ -1,16 +1,21 @@
 """Positions in a table, as x and y or as latitude and longitude, and their projection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import polars as pl
 
-from dualcell._base.arrays import Floats
+from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError
+from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
 _EARTH_RADIUS_KM = 6371.0
 _FARTHEST_M = 1e8
 _STRAY_KM = 1000.0
+
+Pair = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,94 @@ class Positions:
     east: Floats
     north: Floats
     in_degrees: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Positions in each form that is known: x and y, and longitude and latitude."""
+
+    place: str
+    metres: Pair | None
+    degrees: Pair | None
+
+    def fields(self) -> dict[str, Any]:
+        """Under the names that cells, users and samples give them."""
+        found = dict(zip(("x_m", "y_m"), self.metres or (), strict=False))
+        if self.degrees:
+            lon, lat = self.degrees
+            found |= {"lat": lat, "lon": np.where(lon > 180, lon - 360, lon)}
+        return found
+
+
+def read_places(table: Table) -> Places:
+    """The positions of a cell table or a user table, which may give both forms."""
+    found = read_positions(table)
+    if found is None:
+        return Places(table.place, None, None)
+    if found.in_degrees:
+        return Places(table.place, None, (found.east, found.north))
+    columns = position_columns(table, in_degrees=True)
+    degrees = columns and lenient_pair(table, columns, np.arange(len(table)))
+    is_given = degrees and not np.isnan(degrees[0]).all()
+    return Places(table.place, (found.east, found.north), degrees if is_given else None)
+
+
+def position_columns(table: Table, in_degrees: bool) -> tuple[Column, Column] | None:
+    """The columns of longitude and latitude, or of x and y, if there is just one of each."""
+    east, north = map(table.candidates, ("lon", "lat") if in_degrees else ("x_m", "y_m"))
+    return (east[0], north[0]) if len(east) == len(north) == 1 else None
+
+
+def lenient_pair(table: Table, columns: tuple[Column, Column], rows: Ints) -> Pair:
+    """The positions in some rows; NaN for whatever cannot be one, such as 0, 0 for no fix."""
+    some = replace(table, frame=table.frame.select(column.header for column in columns)[rows])
+    pair = []
+    for column in columns:
+        try:
+            pair.append(some.numbers(column))
+        except InputError:
+            text = some.text(column).str.replace(",", ".", literal=True)
+            numbers = text.cast(pl.Float64, strict=False).to_numpy()
+            pair.append(numbers if column.unit in ("", "m", "deg") else numbers * np.nan)
+    east, north = pair
+    if columns[0].name == "x_m":
+        is_good = (np.abs(east) <= _FARTHEST_M) & (np.abs(north) <= _FARTHEST_M)
+    else:
+        is_good = (np.abs(north) <= 90) & (east >= -180) & (east <= 360)
+        is_good &= (east != north) | ~np.isin(east, (0, -1))
+    return np.where(is_good, east, np.nan), np.where(is_good, north, np.nan)
+
+
+def on_one_map(cells: Places, users: Places) -> tuple[Places, Places]:
+    """Give x and y, in one frame, to whichever has only degrees.
+
+    Raises:
+        InputError: One has only metres and the other only degrees, or they lie far apart.
+    """
+    if not any(each.degrees and not each.metres for each in (cells, users)):
+        return cells, users
+    given = [
+        Positions(each.place, *pair, bool(each.degrees))
+        if (pair := each.degrees or each.metres)
+        else None
+        for each in (cells, users)
+    ]
+    cell_xy, user_xy = in_metres(*given)
+    if cells.metres and cell_xy and user_xy:
+        cell_xy, user_xy = cells.metres, _in_frame(user_xy, cell_xy, cells.metres)
+    elif users.metres and cell_xy and user_xy:
+        cell_xy, user_xy = _in_frame(cell_xy, user_xy, users.metres), users.metres
+    return replace(cells, metres=cell_xy), replace(users, metres=user_xy)
+
+
+def _in_frame(points: Pair, ours: Pair, theirs: Pair) -> Pair:
+    """Shift and turn `points` in the way that best takes `ours` onto `theirs`."""
+    moved, source, target = (x + 1j * y for x, y in (points, ours, theirs))
+    known = ~np.isnan(source + target)
+    source, target = source[known], target[known]
+    turn = np.exp(1j * np.angle(np.vdot(source - source.mean(), target - target.mean())))
+    moved = (moved - source.mean()) * turn + target.mean()
+    return moved.real.copy(), moved.imag.copy()
 
 
 def read_positions(table: Table, *, required: bool = False) -> Positions | None:

@@ -37,6 +37,10 @@ _COMMON = {
     "rsrp_dbm": ("ssrsrp ssbrsrp csirsrp dlrsrp rsrpdl", ""),
     "rate_mbps": ("linkrate fullbandrate peakrate achievablerate datarate bitrate", ""),
     "coupling_loss_db": ("", ""),
+    "serving": (
+        "isserving servingflag isservingcell isregistered",
+        "registered connected",
+    ),
     "tier": ("celltier celltype layer celllayer nodetype bstype sitetype role", "type class kind"),
     "bandwidth_mhz": ("bw dlbandwidth bandwidthdl dlbw channelbandwidth cellbandwidth", ""),
     "carrier": ("carrierid carriername", "channel"),
@@ -54,8 +58,11 @@ _COMMON = {
     ),
     "x_m": ("posx xpos positionx xposition xcoord xcoordinate easting", ""),
     "y_m": ("posy ypos positiony yposition ycoord ycoordinate northing", ""),
-    "lat": ("latitude gpslat gpslatitude sitelat sitelatitude", ""),
-    "lon": ("longitude lng long gpslon gpslongitude sitelon sitelongitude", ""),
+    "lat": ("latitude gpslat gpslatitude sitelat sitelatitude", "gridlat uelat"),
+    "lon": (
+        "longitude lng long gpslon gpslongitude sitelon sitelongitude",
+        "gridlon uelon",
+    ),
     "height_m": ("antennaheight antheight heightagl mastheight agl", "z"),
     "azimuth_deg": ("az azi antennaazimuth bearing", "direction orientation"),
     "tilt_deg": ("downtilt antennatilt", ""),
@@ -120,6 +127,8 @@ def meanings(header: str) -> tuple[Meaning, ...]:
     stem, unit = split_unit(header)
     if stem == "carrier" and unit in HERTZ:
         return (Meaning("frequency_mhz", 1),)
+    if stem == "serving":  # It marks a row, or names a report's cell.
+        return (Meaning("serving", 0), Meaning("cell", 1, "serving"))
     if found := _WORDS.get(stem + unit) or _WORDS.get(stem):
         return tuple(found)
     stem = stem.removeprefix("l3").replace("4g", "lte").replace("5gnr", "nr").replace("5g", "nr")

@@ -3,8 +3,8 @@
 import re
 
 from dualcell._base.errors import listing, warn
+from dualcell._readers.logs.shapes import Shape
 from dualcell._readers.radio_vocabulary import meanings, split_unit
-from dualcell._readers.shapes import Shape
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 

@@ -28,10 +28,19 @@ _BY_UNIT = {"db": "sinr_db", "dbm": "rsrp_dbm"} | {f"{p}bps": "rate_mbps" for p 
 
 @dataclass(frozen=True)
 class Slot:
-    """One link in each row: its cell, as a column or as the id itself, and its values."""
+    """One link in each row: its cell, as a column or as the id itself, and its values.
+
+    Attributes:
+        role: ``added`` is a carrier that is aggregated to a serving cell.
+    """
 
     cell: Column | str
     values: dict[str, Column]
+    role: Literal["serving", "added", ""] = ""
+
+    def header(self) -> str:
+        """The header of the cell's column; in a matrix, the id."""
+        return self.cell if isinstance(self.cell, str) else self.cell.header
 
 
 @dataclass(frozen=True)
@@ -50,8 +59,9 @@ def find_shape(table: Table, cells: pl.Series | None) -> Shape:
     slots = _slots(table, found)
     if slots:
         is_report = len(slots) > 1 or any(
-            "serving" in meaning.slot for meaning in meanings(_header(slots[0].cell))
+            "serving" in meaning.slot for meaning in meanings(slots[0].header())
         )
+        slots = _with_roles(slots) if is_report else slots
         return Shape("report" if is_report else "link", table.find("ue"), table.find("time"), slots)
     main = found.get("", {})
     if "cell" not in main and (matrix := _matrix(table, cells, main.keys().isdisjoint(VALUES))):
@@ -63,8 +73,27 @@ def find_shape(table: Table, cells: pl.Series | None) -> Shape:
     raise table.lacks("cell")
 
 
-def _header(cell: Column | str) -> str:
-    return cell if isinstance(cell, str) else cell.header
+def _with_roles(slots: list[Slot]) -> list[Slot]:
+    """A slot serves if it says so, or if it has no number while the others are set apart."""
+    headers = [re.sub(r"(?i)[45]g|l[13]\b| #\d+$", "", slot.header()) for slot in slots]
+    marked = []
+    for slot, header in zip(slots, headers, strict=True):
+        assert isinstance(slot.cell, Column)
+        said = " ".join([slot.cell.slot, *(meaning.slot for meaning in meanings(slot.header()))])
+        words = f"{said} {header}".lower()
+        is_plain = said.strip().lower() in ("", "lte", "nr", "lte lte", "nr nr")
+        is_plain &= headers.count(header) == 1
+        if re.search(r"neigh|nbr|detected|monitored", words):
+            marked.append(slot)
+        elif re.search(r"(?<![a-z])scell", words):
+            marked.append(replace(slot, role="added"))
+        elif re.search(r"serv|srv|ps?cell", words) or (
+            is_plain and (not re.search(r"\d", header) or (slot.cell.chosen and not marked))
+        ):
+            marked.append(replace(slot, role="serving"))
+        else:
+            marked.append(slot)
+    return marked
 
 
 def _is_neighbour(slot: str) -> bool:

@@ -1,43 +1,31 @@
 """Reads links tables of any shape into one list of links, at one moment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from dualcell._base import progress
 from dualcell._base.arrays import Bools, Ints
 from dualcell._base.errors import InputError, counted, listing, warn
-from dualcell._readers.latest_links import Entries, has_value, joined, latest_links
-from dualcell._readers.measurements import read_values
+from dualcell._readers.logs.latest_links import CLAIM, Entries, has_value, joined, latest_links
+from dualcell._readers.logs.measurements import read_values
+from dualcell._readers.logs.parts import Part, by_headers, open_parts
+from dualcell._readers.logs.places import latest_places, row_places
+from dualcell._readers.logs.roster import Roster, cell_numbers, user_numbers
+from dualcell._readers.logs.serving import read_claims
+from dualcell._readers.logs.steps import Steps, at_steps
+from dualcell._readers.positions import Places
 from dualcell._readers.reused_ids import refuse_reused_ids
-from dualcell._readers.roster import Roster, cell_numbers, user_numbers
-from dualcell._readers.shapes import Shape, find_shape
 from dualcell._readers.unread_columns import warn_of_link_columns
 from dualcell._tables.column_choice import Column, Naming
-from dualcell._tables.sources import Source, read_table
+from dualcell._tables.sources import Source
 from dualcell._tables.table import Table
-from dualcell._tables.times import Moment, Times, read_times
+from dualcell._tables.times import Moment
 
 _STALE_S = 60.0
-
-
-@dataclass(eq=False)
-class Part:
-    """One links table, and what became of its rows.
-
-    Attributes:
-        rows: Its rows of data. `table` keeps only those up to ``--at``.
-        dropped: From a cause to how many rows or values it cost.
-    """
-
-    table: Table
-    shape: Shape
-    times: Times | None
-    rows: int
-    user: Ints = field(default_factory=lambda: np.arange(0))
-    dropped: dict[str, int] = field(default_factory=dict)
+_YEAR_S = 3.2e7
 
 
 @dataclass(eq=False)
@@ -55,6 +43,7 @@ class Log:
     cells: Roster
     parts: list[Part] = field(default_factory=list)
     links: Entries = field(init=False)
+    places: Places = field(init=False)
     unknown: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     older: int = 0
@@ -68,26 +57,14 @@ def read_log(
     at: Moment | None,
     row_ids: pl.Series | None = None,
 ) -> Log:
-    """Read and combine `links`, which is one source or a list of them.
+    """Read and combine `links`, one source or a list of them, as they stand at one moment.
 
     Args:
         cells: The ids in the cell table, if there is one.
         row_ids: The ids in the user table, for links that have a row a user and no user column.
     """
-    log = Log(Roster("user"), Roster("cell", cells))
-    sources = _as_list(links)
-    tables = []
-    for done, source in enumerate(sources):
-        progress.report("Reading links", *((done, len(sources)) if sources[1:] else ()))
-        table = read_table(source, "links", naming, cells)
-        if sources[1:] and table.place == "the links table":
-            table.place = f"links table {done + 1}"
-        tables.append(table)
-    naming.check_all_used()
-    for table in tables:
-        shape = find_shape(table, cells)
-        times = read_times(table, shape.time, exact=at is not None) if shape.time else None
-        log.parts.append(Part(table, shape, times, len(table)))
+    parts = open_parts(links, naming, cells, exact_times=at is not None)
+    log = Log(Roster("user"), Roster("cell", cells), parts)
     _check_clocks(log.parts, at)
     _number_users(log, at, row_ids)
     log.users.warn_of_lookalikes()
@@ -98,25 +75,83 @@ def read_log(
 
     known = 0 if cells is None else len(cells)
     current = _latest_reports(parts, len(log.users.ids))
+    log.places = latest_places(parts, len(log.users.ids))
     entries = joined([_entries(log, part, known, current.get(part)) for part in parts])
-    for part in log.parts:
-        part.user = part.user[:0]
-        part.table.frame = part.table.frame.clear()  # Frees the text before the links are sorted.
-    links, log.older, twice = latest_links(entries, len(log.cells.ids))
-    log.links, log.twice = links.where(links.measured()), len(twice.user)
-    if log.twice:
-        user, cell = log.users.ids[int(twice.user[0])], log.cells.ids[int(twice.cell[0])]
-        when = "with no time to tell them apart" if entries.time is None else "at one time"
-        warn(
-            f"{counted(log.twice, 'link')} listed twice or more {when}, such as user {user!r} to "
-            f"cell {cell!r}: kept the stronger value."
-        )
-    if all(part.times and part.times.kind != "number" for part in parts):
+    _free_text(log)
+    log.older = _keep_latest(log, entries, np.arange(len(log.users.ids)))
+    if all(part.times for part in parts) and _share_a_clock(parts):
         _warn_of_stale_links(log)
     if log.older or current:
         moment = "" if at is None else f" at {at}"
         log.notes.append(f"the links are a log over time: used the latest reports{moment}.")
     return log
+
+
+def read_log_over_time(
+    links: Source, naming: Naming, cells: pl.Series, step_s: float | None, stale_s: float | None
+) -> tuple[Log, Steps]:
+    """Like `read_log`, but at every step: the log's links and places are those of samples."""
+    parts = open_parts(links, naming, cells, exact_times=True)
+    log = Log(Roster("user"), Roster("cell", cells), parts)
+    for part in parts:
+        if not part.times:
+            raise part.table.error(
+                None,
+                f"a trace needs times, and there are none among {listing(part.table.headers, 20)}. "
+                f"If they have another name, use {naming.flag('time')}.",
+            )
+    if len({part.times.kind for part in parts if part.times}) > 1:
+        spans = [f"{p.table.place} runs {p.times.span}" for p in parts if p.times]
+        raise InputError(f"a trace needs all times given in one way, but {'; '.join(spans)}.")
+    for part, name in zip(parts, _handsets(parts), strict=True):
+        if part.shape.ue:
+            part.user = user_numbers(part.table, part.shape.ue, log.users)
+        else:
+            part.user = np.repeat(log.users.add(pl.Series([name]), name), len(part.table))
+            part.is_handset = True
+    log.users.warn_of_lookalikes()
+    for part in parts:
+        part.entries = _entries(log, part, len(cells), None)
+    steps = at_steps(parts, step_s, stale_s)
+    log.places = row_places(parts, steps.row)
+    _free_text(log)
+    _keep_latest(log, steps.links, steps.user)
+    return log, steps
+
+
+def _handsets(parts: Sequence[Part]) -> list[str]:
+    """A user's id for each table: its file's bare name, or as much as tells them apart."""
+    places = [part.table.place for part in parts]
+    names = [Path(place).name.partition(".")[0] or place for place in places]
+    if len(set(names)) < len(set(places)):
+        return places
+    return ["1"] if places == ["the links table"] else names
+
+
+def _free_text(log: Log) -> None:
+    for part in log.parts:
+        part.user = part.user[:0]
+        part.table.frame = part.table.frame.clear()
+
+
+def _keep_latest(log: Log, entries: Entries, owner: Ints) -> int:
+    """Set the log's links, and count the older values. `owner` maps an entry's user to an id."""
+    links, older, twice = latest_links(entries, len(log.cells.ids))
+    log.links, log.twice = links.where(links.measured()), len(twice.user)
+    if log.twice:
+        user, cell = log.users.ids[int(owner[twice.user[0]])], log.cells.ids[int(twice.cell[0])]
+        when = "with no time to tell them apart" if entries.time is None else "at one time"
+        warn(
+            f"{counted(log.twice, 'link')} listed twice or more {when}, such as user {user!r} to "
+            f"cell {cell!r}: kept the stronger value."
+        )
+    return older
+
+
+def _share_a_clock(parts: Sequence[Part]) -> bool:
+    """One file of a simulation may count from its start, and another from 1970."""
+    starts = [part.seconds()[0] for part in parts]
+    return bool(max(starts) - min(starts) < _YEAR_S)
 
 
 def _warn_of_stale_links(log: Log) -> None:
@@ -133,20 +168,6 @@ def _warn_of_stale_links(log: Log) -> None:
             f"as for {log.users.ids[int(user[starts[age.argmax()]])]!r}, but count as heard at "
             f"once. For a drive test, {flag} makes each row a user."
         )
-
-
-def _as_list(links: Source) -> list[Source]:
-    """A list is several sources, unless it is the records or the rows of one."""
-    if not isinstance(links, list | tuple):
-        return [links]
-    if not links:
-        raise InputError("no links were given.")
-    first = links[0]
-    is_record = isinstance(first, Mapping) and all(np.ndim(v) == 0 for v in first.values())
-    is_row = isinstance(first, list | tuple) and all(
-        item is None or np.isscalar(item) for item in first
-    )
-    return [links] if is_record or is_row else list(links)
 
 
 def _check_clocks(parts: Sequence[Part], at: Moment | None) -> None:
@@ -183,20 +204,13 @@ def _number_users(log: Log, at: Moment | None, row_ids: pl.Series | None) -> Non
 
 
 def _latest_reports(parts: Sequence[Part], users: int) -> dict[Part, Bools]:
-    """Where a row is a whole report: which rows are their user's latest, if not all are.
-
-    Tables with the same headers are one log.
-    """
-    logs: dict[frozenset[str], list[tuple[Part, Times]]] = {}
-    for part in parts:
-        if part.shape.kind != "link" and part.times:
-            logs.setdefault(frozenset(part.table.headers), []).append((part, part.times))
+    """Where a row is a whole report: which rows are their user's latest, if not all are."""
     current = {}
-    for members in logs.values():
+    for members in by_headers([p for p in parts if p.shape.kind != "link" and p.times]):
         latest = np.full(users, -np.inf)
-        for part, times in members:
-            np.maximum.at(latest, part.user, times.values)
-        current.update({part: times.values == latest[part.user] for part, times in members})
+        for part in members:
+            np.maximum.at(latest, part.user, part.seconds())
+        current.update({part: part.seconds() == latest[part.user] for part in members})
     return {part: rows for part, rows in current.items() if not rows.all()}
 
 
@@ -214,6 +228,8 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
     measured, named = has_value(values), cell >= 0
     if len(log.cells.ids) > known:
         _record_unknown(log, table, cell, measured & (cell >= known))
+    if (claims := read_claims(table, shape, cell, log.cells)) is not None:
+        values[CLAIM] = claims
     log.notes += _column_notes(part) + notes
     warn_of_link_columns(table, shape)
 
@@ -232,11 +248,11 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
                 f"{table.place}: took {counted(missing, 'missing value')} as no link, "
                 f"the first on {table.line(row)}."
             )
-    time = part.times.values / part.times.per_second if part.times else None
-    if len(names) == 1:
+    time = part.seconds() if part.times else None
+    if len(names) == 1 and shape.kind == "link":
         flat = {name: array[:, 0] for name, array in values.items()}
         return Entries(part.user, cell[:, 0], flat, time).where(keep[:, 0])
-    rows = np.nonzero(keep)[0]
+    rows = part.entry_row = np.nonzero(keep)[0]
     kept = {name: array[keep] for name, array in values.items()}
     return Entries(part.user[rows], cell[keep], kept, None if time is None else time[rows])
 
@@ -268,7 +284,9 @@ def _record_unknown(log: Log, table: Table, cell: Ints, is_unknown: Bools) -> No
 def _column_notes(part: Part) -> list[str]:
     table, shape = part.table, part.shape
     notes = table.notes(ids_as_columns=shape.kind == "matrix")
-    if shape.ue is None:
+    if part.is_handset:
+        notes.append(f"{table.place}: took the whole table to be one user.")
+    elif shape.ue is None:
         spare = [header for header in table.headers if header not in table.used]
         message = f"{table.place}: there is no user column, so each row is a user."
         if spare and shape.kind == "link" and not table.naming.is_off("ue"):

@@ -10,6 +10,9 @@ from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._readers.radio_vocabulary import VALUES
 from dualcell._tables.ids import sorted_rows
 
+CLAIM = "claim"
+"""The value that says whether a link serves; see `serving`."""
+
 _FEW_LINKS = 24
 _BLOCK = 2**16
 """Entries compared at a time, so that they stay in the processor's cache."""
@@ -90,7 +93,8 @@ def latest_links(entries: Entries, cells: int) -> tuple[Entries, int, Entries]:
     twice = np.logical_or.reduce(
         [
             np.add.reduceat(current & (array == array), starts, dtype=np.int64) > 1
-            for array in entries.values.values()
+            for name, array in entries.values.items()
+            if name != CLAIM
         ]
     )
     links = Entries(entries.user[starts], entries.cell[starts], values, time)

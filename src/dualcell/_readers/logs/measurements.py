@@ -8,7 +8,7 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import warn
-from dualcell._readers.shapes import QUANTITIES, UNSTATED, Shape
+from dualcell._readers.logs.shapes import QUANTITIES, UNSTATED, Shape
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
