@@ -1,11 +1,13 @@
-"""Numba's disk cache of compiled kernels, with two corrections.
+"""Numba's disk cache of compiled kernels, with three corrections.
 
-Before loading a kernel, Numba imports its whole compiler, and SciPy with it, which takes longer
-than all the rest of a small solve; loaded code needs only the runtime. And Numba checks only a
-kernel's own file for changes, not those of the kernels that it calls. Both corrections lean on
-Numba's internals, so they apply only to the versions that they were tested with.
+A damaged file, or a folder that cannot be written, makes Numba raise in every later run; here it
+only costs a compilation. Before loading a kernel, Numba imports its whole compiler, and SciPy with
+it, which takes longer than all the rest of a small solve; loaded code needs only the runtime. And
+Numba checks only a kernel's own file for changes, not those of the kernels that it calls. The last
+two lean further on Numba's internals, so they apply only to versions that were tested.
 """
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,13 +19,31 @@ from numba.core.runtime import rtsys
 _TESTED = ((0, 61), (0, 68))
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _SturdyCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
         try:
-            return self._load_overload(sig, target_context)
+            return self._load(sig, target_context)
         except Exception:  # A damaged file, or one from another version: compile again.
             return None
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        for _ in range(2):
+            try:
+                return super().save_overload(sig, data)
+            except Exception:
+                # Either the index is damaged, and the second try makes a new one; or it now
+                # points at a file that could not be replaced, which may hold an older kernel.
+                with suppress(OSError, AttributeError):
+                    Path(self._cache_file._index_path).unlink()
+
+
+class _QuickCache(_SturdyCache):
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         return (*super()._index_key(sig, codegen), _callee_stamps(self._py_func))
@@ -42,10 +62,6 @@ def _callee_stamps(function: Any) -> tuple[float, ...]:
 
 def enable_cache(dispatcher: Any) -> None:
     """Cache beside the source, else in the user's cache folder, else nowhere."""
-    try:
-        if _TESTED[0] <= numba.version_info.short <= _TESTED[1]:
-            dispatcher._cache = _Cache(dispatcher.py_func)
-        else:
-            dispatcher.enable_caching()
-    except RuntimeError:  # No folder is writable: compile in every run.
-        pass
+    is_tested = _TESTED[0] <= numba.version_info.short <= _TESTED[1]
+    with suppress(RuntimeError):  # No folder is writable: compile in every run.
+        dispatcher._cache = (_QuickCache if is_tested else _SturdyCache)(dispatcher.py_func)
