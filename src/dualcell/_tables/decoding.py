@@ -15,6 +15,7 @@ import numpy as np
 
 from dualcell._base.errors import InputError, warn
 from dualcell._tables import limits
+from dualcell._tables.code_pages import guess_code_page
 
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
@@ -27,8 +28,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gbk", "cp932", "cp949", "cp950", "cp1253", "cp1254"]
-_CYRILLIC_WORD = "[\u0400-\u042f]?[\u0430-\u045f]*|[\u0400-\u042f]+"
 _BLOCK = 1 << 24
 _MAPPED_BYTES = 1 << 20
 
@@ -106,13 +105,30 @@ def _read_up_to(stream: io.BufferedIOBase, limit: int, place: str) -> bytes:
     return content.getvalue()
 
 
-def to_utf8(data: bytes, place: str, expected: Iterable[str] = ()) -> bytes:
-    """Re-encode as UTF-8 with ``\\n`` line ends. `expected` words help to tell the code page."""
-    if encoding := _wide_encoding(data):
+def to_utf8(
+    data: bytes,
+    place: str,
+    expected: Iterable[str] = (),
+    encoding: str | None = None,
+    setting: str = "",
+) -> bytes:
+    """Re-encode as UTF-8 with ``\\n`` line ends.
+
+    Args:
+        expected: Words that help to tell the code page.
+        encoding: The user's word on it, for a file that is not plainly Unicode.
+        setting: How the user gives that word, as in ``--encoding {}``; empty if there is no way.
+    """
+    if encoding is not None:
+        setting = setting or "encoding={!r}"
+        data = _from_named(
+            data, place, _known_encoding(encoding, setting), setting.format(encoding)
+        )
+    if wide := _wide_encoding(data):
         try:
-            data = data.decode(encoding).encode()
+            data = data.decode(wide).encode()
         except UnicodeError:
-            raise InputError(f"{place}: the {encoding.upper()} text is damaged.") from None
+            raise InputError(f"{place}: the {wide.upper()} text is damaged.") from None
     data = data.removeprefix(codecs.BOM_UTF8)
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 2 or data[:4] == bytes(4):
         raise InputError(f"{place}: this is not text, nor an xlsx or Parquet file.")
@@ -121,11 +137,8 @@ def to_utf8(data: bytes, place: str, expected: Iterable[str] = ()) -> bytes:
     if b"\0" in data:
         data = data.replace(b"\0", b"")
     data = data.removesuffix(b"\x1a")
-    if not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError as error:
-            return _from_code_page(data, error.start, place, expected)
+    if not data.isascii() and (first_bad := _first_stray_byte(data)) is not None:
+        return _from_code_page(data, first_bad, place, expected, setting)
     return data
 
 
@@ -139,7 +152,9 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _from_code_page(data: bytes, first_bad: int, place: str, expected: Iterable[str]) -> bytes:
+def _from_code_page(
+    data: bytes, first_bad: int, place: str, expected: Iterable[str], setting: str
+) -> bytes:
     line = data.count(b"\n", 0, first_bad) + 1
     lenient = data.decode(errors="surrogateescape")
     stray = len(re.findall("[\udc80-\udcff]", lenient))
@@ -151,30 +166,53 @@ def _from_code_page(data: bytes, first_bad: int, place: str, expected: Iterable[
             lenient,
         )
     else:
-        encoding = _guess_code_page(data, [word for word in expected if not word.isascii()])
+        encoding = guess_code_page(data, [word for word in expected if not word.isascii()])
         text = data.decode(encoding, "replace")
     example = text.split("\n", line)[line - 1][:60]
+    other = (
+        "cp1250" if encoding in ("cp1252", "cp1251") else "cp949" if encoding == "gbk" else "gbk"
+    )
+    advice = f"name the encoding, as in {setting.format(other)}" if setting else "save it as UTF-8"
     warn(
         f"{place}, line {line}: the encoding is not UTF-8, and was read as {encoding}: "
-        f"{example!r}. If that looks wrong, save the file as UTF-8."
+        f"{example!r}. If that looks wrong, {advice}."
     )
     return text.encode()
 
 
-def _guess_code_page(data: bytes, expected: list[str]) -> str:
-    """The code page that spells an expected word; else Western if it fits; else the likeliest."""
-    sample = b"\n".join([line for line in data.split(b"\n") if not line.isascii()][:500])
-    texts = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
-    texts = {page: text for page, text in texts.items() if "\ufffd" not in text}
-    for page, text in texts.items():
-        if any(word in text.lower() for word in expected[:1000]):
-            return page
-    if "cp1252" in texts and not re.search(rb"[\x80-\xff]{3}", sample):
-        return "cp1252"  # Accents come singly; other scripts fill whole words with high bytes.
-    words = re.findall(r"[^\x00-\x7f]+", texts.get("cp1251", ""))
-    if words and all(re.fullmatch(_CYRILLIC_WORD, word) for word in words):
-        return "cp1251"  # Two-byte scripts would come out in a jumble of letter cases.
-    from charset_normalizer import from_bytes
+def _known_encoding(name: str, setting: str) -> str:
+    try:
+        "".encode(name)  # Unlike a look-up, this refuses codecs that are not for text.
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{setting.format(name)}: there is no such encoding. Some are utf-8, cp1252 (Western), "
+            "cp1250, cp1251, gbk, big5, cp932 (Japanese) and cp949 (Korean)."
+        ) from None
 
-    best = from_bytes(sample, cp_isolation=list(texts) or None).best()
-    return best.encoding if best else next(iter(texts), "cp1252")
+
+def _from_named(data: bytes, place: str, encoding: str, setting: str) -> bytes:
+    """A marked file, or one that is valid UTF-8, may be read together with those in `encoding`."""
+    if data.startswith((codecs.BOM_UTF8, *_MARKS)):
+        return data
+    if not data.isascii() and b"\0" not in data and _first_stray_byte(data) is None:
+        return data
+    if data.isascii() and b"\0" not in data and not encoding.startswith(("iso2022", "hz", "utf-7")):
+        return data
+    encoding = "gb18030" if encoding in ("gbk", "gb2312") else encoding  # It contains them.
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{place}, line {line}: this is not text in the encoding that {setting} names."
+        ) from None
+
+
+def _first_stray_byte(data: bytes) -> int | None:
+    """Where `data` stops being UTF-8, if it does."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return None
