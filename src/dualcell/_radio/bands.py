@@ -1,8 +1,15 @@
-"""From a downlink channel number to its frequency."""
+"""LTE and NR bands: the frequency of a channel or a band, and NR's usual subcarrier spacing."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._base.arrays import Floats
+
+WIDEST_MHZ = 10_000.0
+"""The largest bandwidth of a cell, in a scenario and in a cell table."""
 
 # TS 36.101 table 5.7.3-1. By band: the first EARFCN, the last, and the first's frequency in MHz.
 # fmt: off
@@ -24,11 +31,29 @@ _LTE_BANDS = {
     45: (46590, 46789, 1447), 46: (46790, 54539, 5150), 47: (54540, 55239, 5855),
     48: (55240, 56739, 3550), 49: (56740, 58239, 3550), 50: (58240, 59089, 1432),
     51: (59090, 59139, 1427), 52: (59140, 60139, 3300), 53: (60140, 60254, 2483.5),
+    54: (60255, 60304, 1670),
     65: (65536, 66435, 2110), 66: (66436, 67335, 2110), 67: (67336, 67535, 738),
     68: (67536, 67835, 753), 69: (67836, 68335, 2570), 70: (68336, 68585, 1995),
     71: (68586, 68935, 617), 72: (68936, 68985, 461), 73: (68986, 69035, 460),
     74: (69036, 69465, 1475), 75: (69466, 70315, 1432), 76: (70316, 70365, 1427),
     85: (70366, 70545, 728), 87: (70546, 70595, 420), 88: (70596, 70645, 422),
+    103: (70646, 70655, 757), 106: (70656, 70705, 935), 111: (73386, 73485, 1820),
+    252: (255144, 256143, 5150), 255: (260894, 262143, 5725),  # LTE-U, which is not 3GPP's.
+}
+# The same table's uplink EARFCNs, first and last, where they are not 18,000 above the downlink's.
+_OTHER_UPLINKS = {
+    30: (27660, 27759), 31: (27760, 27809), 65: (131072, 131971), 66: (131972, 132671),
+    68: (132672, 132971), 70: (132972, 133121), 71: (133122, 133471), 72: (133472, 133521),
+    73: (133522, 133571), 74: (133572, 134001), 85: (134002, 134181), 87: (134182, 134231),
+    88: (134232, 134281), 103: (134282, 134291), 106: (134292, 134341),
+}
+# TS 38.104 tables 5.2-1 and 5.2-2: downlink edges in MHz of the bands that LTE does not share.
+_NR_BANDS = {
+    77: (3300, 4200), 78: (3300, 3800), 79: (4400, 5000), 90: (2496, 2690), 91: (1427, 1432),
+    92: (1432, 1517), 93: (1427, 1432), 94: (1432, 1517), 96: (5925, 7125), 100: (919.4, 925),
+    101: (1900, 1910), 102: (5925, 6425), 104: (6425, 7125), 105: (612, 652),
+    257: (26500, 29500), 258: (24250, 27500), 259: (39500, 43500), 260: (37000, 40000),
+    261: (27500, 28350), 262: (47200, 48200), 263: (57000, 71000),
 }
 # fmt: on
 
@@ -40,13 +65,85 @@ _NR_RASTER = [
 ]
 
 
-def channel_frequency_mhz(number: Floats) -> Floats:
-    """The frequency of each downlink EARFCN or NR-ARFCN; NaN for a number that is neither.
+_UPLINKS = _OTHER_UPLINKS | {
+    band: (first + 18_000, last + 18_000)
+    for band, (first, last, _) in _LTE_BANDS.items()
+    if band < 29
+}
+_USUAL_SCS_KHZ = ((2300, 2400, 30.0), (2496, 24_250, 30.0), (24_250, np.inf, 120.0))
+"""From and to in MHz: the TDD bands above 2.3 GHz, and FR2. Elsewhere it is 15 kHz."""
+_PAIRED_AMONG_TDD = (7, 30)
 
-    The two cannot be confused: no NR band lies under 400 MHz, and all EARFCNs lie below its number.
-    """
-    ranges = [(*band, 0.1) for band in _LTE_BANDS.values()] + _NR_RASTER
+_BAND = re.compile(
+    r"(?P<kind>(?:lte|e ?utra|nr|5g|4g|fdd|tdd|band|[bnl]| )*)(?P<number>\d+(?:\.\d+)?) ?"
+    r"(?P<unit>[mg]hz|m\b|(?<=\.\d)g\b|(?<=\d\d)g\b)?(?: ?\(.*\)| [a-z0-9 +]+)?"
+)
+
+
+class Band(NamedTuple):
+    """What a band's name says. `number` is None where the name is a frequency."""
+
+    frequency_mhz: float
+    is_nr: bool
+    number: int | None = None
+
+
+def earfcn_mhz(number: Floats) -> Floats:
+    """The frequency of each downlink EARFCN; NaN for a number that is none."""
+    return _on_raster(number, [(*band, 0.1) for band in _LTE_BANDS.values()])
+
+
+def nr_arfcn_mhz(number: Floats) -> Floats:
+    """The frequency of each NR-ARFCN; NaN for a number that is none, or is under 400 MHz."""
+    return _on_raster(number, _NR_RASTER)
+
+
+def channel_frequency_mhz(number: Floats) -> Floats:
+    """The frequency of a number of either kind: no NR band lies where a downlink EARFCN does."""
+    lte = earfcn_mhz(number)
+    return np.where(np.isnan(lte), nr_arfcn_mhz(number), lte)
+
+
+def _on_raster(number: Floats, ranges: Sequence[tuple[int, int, float, float]]) -> Floats:
     first, last, first_mhz, step_mhz = np.array(ranges).T
     row = np.searchsorted(first, number, side="right") - 1
     known = (row >= 0) & (number <= last[row]) & (number == np.floor(number))
     return np.where(known, first_mhz[row] + step_mhz[row] * (number - first[row]), np.nan)
+
+
+def paired_downlink(earfcn: float) -> tuple[int, int] | None:
+    """For an uplink EARFCN, its band and the downlink EARFCN that goes with it."""
+    for band, (first, last) in _UPLINKS.items():
+        if first <= earfcn <= last:
+            return band, _LTE_BANDS[band][0] + int(earfcn) - first
+    return None
+
+
+def band_called(name: str) -> Band | None:
+    """Read a band's name; None for any other word.
+
+    ``n78``, ``B3`` and ``20`` give the middle of the downlink. ``L1800`` and ``3.5 GHz`` give
+    that frequency.
+    """
+    match = _BAND.fullmatch(re.sub(r"[-_\s]+", " ", name.lower().replace(",", ".")).strip())
+    if not match:
+        return None
+    number, is_nr = float(match["number"]), bool(re.search(r"nr|5g|n ?$", match["kind"]))
+    if match["unit"] or not number.is_integer() or number >= 400:
+        in_ghz = match["unit"][0] == "g" if match["unit"] else number < 400
+        return Band(number * 1000 if in_ghz else number, is_nr)
+    band = int(number)
+    if band in _NR_BANDS:
+        return Band(sum(_NR_BANDS[band]) / 2, True, band)
+    if band in _LTE_BANDS:
+        first, last, first_mhz = _LTE_BANDS[band]
+        return Band(round(first_mhz + (last + 1 - first) / 20, 2), is_nr, band)
+    return None
+
+
+def usual_scs_khz(frequency_mhz: Floats, band: Floats) -> Floats:
+    """The spacing that NR networks commonly use there. `band` is a band's number, or NaN."""
+    scs = np.full(len(frequency_mhz), 15.0)
+    for low, high, khz in _USUAL_SCS_KHZ:
+        scs[(low <= frequency_mhz) & (frequency_mhz < high)] = khz
+    return np.where(np.isin(band, _PAIRED_AMONG_TDD), 15.0, scs)
