@@ -15,13 +15,17 @@ _HOMES = {
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
     "Network": "_model.network",
+    "Replay": "_model.replay_result",
     "Result": "_model.result",
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
     "compare": "_solvers.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
+    "read_trace": "_readers.trace",
+    "replay": "_mobility.replay",
     "run_study": "_study.run",
+    "save": "_api.save",
     "solve": "_solvers.solve",
 }
 
@@ -31,6 +35,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Network",
+    "Replay",
     "Result",
     "Scenario",
     "Trace",
@@ -38,18 +43,25 @@ __all__ = [
     "load_scenario",
     "plots",
     "read_network",
+    "read_trace",
+    "replay",
     "run_study",
+    "save",
     "solve",
 ]
 
 if _TYPE_CHECKING:
     from dualcell import plots
+    from dualcell._api.save import save
     from dualcell._base.errors import InfeasibleError, InputError, InputWarning
+    from dualcell._mobility.replay import replay
     from dualcell._model.comparison import Comparison
     from dualcell._model.network import Network
+    from dualcell._model.replay_result import Replay
     from dualcell._model.result import Result
     from dualcell._model.trace import Trace
     from dualcell._readers.network import read_network
+    from dualcell._readers.trace import read_trace
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
     from dualcell._solvers.compare import compare

@@ -5,6 +5,16 @@ Each draws on the ``ax`` that it is given, or else in a new pyplot figure, and r
 
 from dualcell._report.plots.charts import cell_loads, cell_prices, rate_distribution
 from dualcell._report.plots.curves import study_curves
+from dualcell._report.plots.replay_plots import handover_frontier, handover_map, user_timeline
 from dualcell._report.plots.service_map import service_map
 
-__all__ = ["cell_loads", "cell_prices", "rate_distribution", "service_map", "study_curves"]
+__all__ = [
+    "cell_loads",
+    "cell_prices",
+    "handover_frontier",
+    "handover_map",
+    "rate_distribution",
+    "service_map",
+    "study_curves",
+    "user_timeline",
+]

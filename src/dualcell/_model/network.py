@@ -1,6 +1,6 @@
 """The network: cells, users and the links between them, as flat read-only arrays."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,7 +167,7 @@ class Network:
             "ue": self._users.ids.gather(links.user()),
             "cell": self._cells.ids.gather(links.cell),
         }
-        return pl.DataFrame(ids | optional_columns(links))
+        return pl.DataFrame(ids | optional_columns(replace(links, serving=None)))
 
     @property
     def is_small(self) -> Bools:
@@ -197,7 +197,11 @@ class Network:
         """Shape (users, cells): the RSRP in dBm; NaN for no link, or one that lists none."""
         return self._matrix(self._links.rsrp_dbm, np.nan)
 
-    def _matrix(self, values: Floats | None, absent: float) -> Floats:
+    def serving_matrix(self) -> Bools:
+        """Shape (users, cells): True where the log says that the cell was serving the user."""
+        return self._matrix(self._links.serving, False)
+
+    def _matrix(self, values: Floats | Bools | None, absent: float) -> Any:
         users, cells = len(self._users.ids), len(self._cells.ids)
         if users * cells > _MOST_MATRIX_ENTRIES:
             raise InputError(

@@ -25,6 +25,9 @@ _STARTS = {
     "assignment.csv": b"ue,profile,bearer,",
     "cell_results.csv": b"cell,tier,users,used_share,",
     "comparison.csv": b"name,objective,method,status,",
+    "policies.csv": b"policy,max_links,value,",
+    "events.csv": b"policy,max_links,time_s,ue,",
+    "frontier.csv": b"max_links,handover_cost,",
     "map.geojson": b'{"type":"FeatureCollection","generator":"dualcell',
 }
 """The files that only some results have, each with the bytes by which it is known as ours."""
@@ -71,4 +74,4 @@ def _earlier_files(folder: Path) -> list[str]:
         with suppress(OSError), (folder / name).open("rb") as file:
             if file.read(len(start)) == start:
                 names.append(name)
-    return names
+    return names + ["attachments.parquet"] * ("events.csv" in names)

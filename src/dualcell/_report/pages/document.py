@@ -9,6 +9,10 @@ from matplotlib.axes import Axes
 from dualcell import __version__
 from dualcell._report.plots import style
 
+_SNAPSHOT = (
+    "The model is the downlink with full buffers and fixed interference, one snapshot at a time."
+)
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -46,9 +50,17 @@ def picture(
 
 
 def render(
-    title: str, verdict: Sequence[str], cautions: Sequence[str], sections: Sequence[Section]
+    title: str,
+    verdict: Sequence[str],
+    cautions: Sequence[str],
+    sections: Sequence[Section],
+    model: str = _SNAPSHOT,
 ) -> str:
-    """The whole page. Every text is escaped; only a picture's SVG goes in as it is."""
+    """The whole page. Every text is escaped; only a picture's SVG goes in as it is.
+
+    Args:
+        model: A sentence for the footer, on what the figures assume.
+    """
     environment = Environment(
         loader=PackageLoader("dualcell._report.pages"),
         autoescape=True,
@@ -57,5 +69,10 @@ def render(
         lstrip_blocks=True,
     )
     return environment.get_template("page.html").render(
-        title=title, verdict=verdict, cautions=cautions, sections=sections, version=__version__
+        title=title,
+        verdict=verdict,
+        cautions=cautions,
+        sections=sections,
+        version=__version__,
+        model=model,
     )

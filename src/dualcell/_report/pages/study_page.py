@@ -23,6 +23,7 @@ from dualcell._report.wording.measures import (
 )
 from dualcell._report.wording.study_verdict import study_size, study_verdict, with_interval
 
+_MODEL = "The model covers the downlink only."
 _MOST_PANELS = 12
 _MOST_ROWS = 1000
 _IN_TABLE = (
@@ -31,6 +32,12 @@ _IN_TABLE = (
     "geomean_rate_mbps",
     "p5_rate_mbps",
     "jain_index",
+    "handovers_per_minute",
+    "secondary_changes",
+    "throughput_mbps",
+    "ratio_to_single",
+    "p5_file_mbps",
+    "capacity_mbps",
 )
 
 
@@ -119,7 +126,7 @@ def study_page(
         sections.append(Section("One drop", [about]))
         sections += network_sections(results[name], results, f" ({name})")
     sections.append(Section("Scenario", ["As in scenario.toml."], listing=scenario))
-    return render("Study", study_verdict(summary), cautions, sections)
+    return render("Study", study_verdict(summary), cautions, sections, _MODEL)
 
 
 def _table(summary: pl.DataFrame) -> Table:

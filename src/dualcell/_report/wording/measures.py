@@ -21,6 +21,21 @@ MEASURES = {
     "rate_evaluations": "Rate evaluations (count)",
     "rate_evaluations_log10": "Rate evaluations (log10 of the count)",
     "full_search_log10": "Rate evaluations of a full search (log10 of the count)",
+    "throughput_mbps": "Throughput (Mb/s)",
+    "ratio_to_single": "Throughput against single (%)",
+    "mean_file_mbps": "Mean rate of a file (Mb/s)",
+    "median_file_mbps": "Median rate of a file (Mb/s)",
+    "p5_file_mbps": "5th-percentile rate of a file (Mb/s)",
+    "load_mbps": "Offered load (Mb/s)",
+    "capacity_mbps": "Capacity (Mb/s)",
+    "macro_utilisation": "Macro cells' utilisation (%)",
+    "small_utilisation": "Small cells' utilisation (%)",
+    "handovers_per_minute": "Handovers a user and minute",
+    "handovers": "Handovers (count)",
+    "secondary_changes": "Secondary changes (count)",
+    "failures": "Failures (count)",
+    "ping_pongs": "Ping-pongs (count)",
+    "outage_fraction": "Time in outage (%)",
 }
 """The columns of summary.csv that are means, each with the title of its axis."""
 

@@ -1,0 +1,43 @@
+"""`save`: from Python, the folder that ``--out`` writes."""
+
+import os
+from pathlib import Path
+
+from dualcell._base.errors import InputError
+from dualcell._model.comparison import Comparison
+from dualcell._model.replay_result import Replay
+from dualcell._model.result import Result
+from dualcell._report.files.association_files import association_files
+from dualcell._report.files.replay_files import replay_files
+from dualcell._report.files.result_folder import check_results_folder, write_results
+
+
+def save(result: Result | Comparison | Replay, folder: str | os.PathLike[str]) -> Path:
+    """Write a result's tables, summary.json and report.html, in place of any earlier result.
+
+    Args:
+        result: From `solve`, `score`, `compare`, `simulate_traffic` or `replay`.
+        folder: It is made if it is missing. Other files in it are left alone.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        InputError: The folder cannot be written, or it holds a study or an input of the result.
+    """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"the folder must be a path, not {type(folder).__name__}.")
+    if isinstance(result, Result | Comparison):
+        files = association_files(result)
+    elif isinstance(result, Replay):
+        files = replay_files(result)
+    else:
+        raise TypeError(
+            "expected the result of solve, score, compare, simulate_traffic or replay, not "
+            f"{type(result).__name__}. A study is saved by run_study(..., out=folder)."
+        )
+    target, summary = Path(folder).expanduser(), result.summary()
+    inputs = [Path(name) for name in summary["inputs"] if os.path.isfile(name)]  # noqa: PTH113
+    check_results_folder(target, inputs, files)
+    write_results(target, files, summary, inputs)
+    return target / "report.html"
