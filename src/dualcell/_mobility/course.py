@@ -65,6 +65,7 @@ class Course:
     trace: TraceParts
     choices: Choices
     costs: Costs
+    min_sinr: float
     trace_sample: Ints
     trace_link: Ints
     cell: Ints
@@ -101,6 +102,14 @@ class Course:
         """Whether the log says that each link was in use."""
         serving = self.trace.links.serving
         return np.zeros(len(self.cell), np.bool_) if serving is None else serving[self.trace_link]
+
+    @cached_property
+    def margin_db(self) -> Floats:
+        """How far each link's SINR is above the least; infinite for one that lists only a rate."""
+        sinr = self.trace.links.sinr_db
+        if sinr is None:
+            return np.full(len(self.cell), np.inf)
+        return np.nan_to_num(sinr[self.trace_link] - self.min_sinr, nan=np.inf, posinf=np.inf)
 
     def cell_of(self, links: Ints) -> Ints:
         """The cells of an array of links, in which -1 means none."""
@@ -146,7 +155,7 @@ def lay_out(trace: TraceParts, options: ReplayOptions) -> Course:
         start, split, follows, weight / weight.min(), slot, rate, np.log(rate), before
     )
     costs = Costs.of(options.handover_cost, options.secondary_cost, float(samples.step_s))
-    return Course(trace, choices, costs, sample, kept, cell, slots)
+    return Course(trace, choices, costs, options.min_sinr, sample, kept, cell, slots)
 
 
 def continues(trace: TraceParts) -> Bools:

@@ -10,7 +10,6 @@ import polars as pl
 
 from dualcell._mobility.course import Costs, Course
 from dualcell._mobility.hindsight.search import best_in_hindsight
-from dualcell._mobility.policies.priced import Priced
 from dualcell._mobility.scorer import Score
 from dualcell._model.replay_options import ReplayOptions
 from dualcell._solvers.budget import Budget
@@ -30,8 +29,7 @@ def sweep_costs(
             costs = Costs.of(cost_s, 0.0, course.step_s)
             seconds = _PART_OF_TIME_LIMIT * options.time_limit
             budget = Budget.starting_now(seconds, repeatable=repeatable)
-            start = Score(course, Priced(costs).plan(course, max_links), max_links)
-            found, bounds[cost_s] = best_in_hindsight(start, max_links, costs, budget)
+            found, bounds[cost_s] = best_in_hindsight(course, max_links, costs, budget)
             rivals.append(found)
         allowed = [rival for rival in rivals if rival.max_links <= max_links]
         records += [_record(allowed, max_links, *point) for point in bounds.items()]

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from dualcell._base import progress
-from dualcell._base.errors import InputError, counted, recorded_warnings
+from dualcell._base.errors import InputError, counted, recorded_warnings, warn
 from dualcell._mobility.baseline import tuned_a3
 from dualcell._mobility.course import Course, lay_out
 from dualcell._mobility.frontier import sweep_costs
@@ -25,6 +25,8 @@ from dualcell._model.replay_options import (
 from dualcell._model.replay_result import Baseline, Replay, ReplayParts
 from dualcell._model.score import PROVEN_GAP
 from dualcell._model.trace import Trace, trace_parts
+
+_MUCH_OUTAGE = 0.2
 
 
 def replay(
@@ -95,6 +97,7 @@ def replay_with(
     parts = trace_parts(trace)
     with recorded_warnings() as warnings:
         course = lay_out(parts, options)
+        _warn_of_outage(course)
         has_pairs = bool(course.pairs.any())
         policies = _policies(course, options)
         scores: dict[tuple[str, int], Score] = {}
@@ -119,6 +122,15 @@ def replay_with(
     origin = replace(parts.origin, warnings=(*parts.origin.warnings, *warnings))
     inside = ReplayParts(parts, options, rows, bounds, baseline, has_pairs, origin, trace.notes)
     return Replay(frontier, time.perf_counter() - started, inside)
+
+
+def _warn_of_outage(course: Course) -> None:
+    outage = 1 - len(course.trace_sample) / len(course.trace.samples.step)
+    if outage > _MUCH_OUTAGE:
+        warn(
+            f"users have no usable link for {outage:.0%} of their time, which the rates leave out. "
+            f"A --min-sinr under {course.min_sinr:g} would let them use any weaker links."
+        )
 
 
 def _policies(course: Course, options: ReplayOptions) -> dict[str, Policy | None]:

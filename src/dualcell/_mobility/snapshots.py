@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Ints
+from dualcell._base.arrays import Bools, Ints, owners
 from dualcell._mobility.course import Course
-from dualcell._model.network import Links, Network, Origin, Users
+from dualcell._model.network import MACRO, SMALL, Links, Network, Origin, Users
 
 _POSITIONS = ("x_m", "y_m", "lat", "lon")
 
@@ -21,6 +21,14 @@ class Snapshot(NamedTuple):
     samples: Ints
     start: Ints
     links: Ints
+
+    def by_tier(self, places: Ints) -> Ints:
+        """Shape (samples, 2): the `links` at these places, which hold at most one a tier, or -1."""
+        row, link = owners(self.start)[places], self.links[places]
+        tier = np.where(link < self.course.choices.split[self.samples[row]], MACRO, SMALL)
+        chosen = np.full((len(self.samples), 2), -1)
+        chosen[row, tier] = link
+        return chosen
 
     def network(self, serving: Bools | None = None) -> Network:
         """These samples as users, with their usable links. It holds nothing of other steps."""

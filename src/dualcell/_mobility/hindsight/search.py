@@ -11,12 +11,13 @@ from dualcell._mobility.course import Costs, Course
 from dualcell._mobility.hindsight.bound import Relaxation
 from dualcell._mobility.hindsight.paths import Trellis
 from dualcell._mobility.hindsight.replanning import replan
+from dualcell._mobility.policies.priced import Priced
 from dualcell._mobility.scorer import Plan, Score
 from dualcell._model.score import PROVEN_GAP
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.volume import Volume
 
-_STATES_A_SECOND = 1.2e8
+_STATES_A_SECOND = 8e7
 """The attachments that a second of the time limit may price."""
 
 _OVERHEAD_STATES = 20_000
@@ -38,9 +39,10 @@ class Hindsight(NamedTuple):
 
 
 def best_in_hindsight(
-    start: Score, max_links: int, costs: Costs, budget: Budget, gap: float = PROVEN_GAP / 2
+    course: Course, max_links: int, costs: Costs, budget: Budget, gap: float = PROVEN_GAP / 2
 ) -> Hindsight:
-    """Improve on `start` until the relative `gap` is proven, progress ends or `budget` is spent."""
+    """Improve on `priced` until the relative `gap` is proven, progress ends or `budget` does."""
+    start = Score(course, Priced(costs).plan(course, max_links), max_links)
     return _Search(start, max_links, costs, budget, gap).run()
 
 

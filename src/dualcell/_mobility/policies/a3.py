@@ -36,9 +36,7 @@ class A3:
         options, choices = self.options, course.choices
         if max_links == 1 and options.bias_db:
             level = level + options.bias_db * course.trace.cells.is_small[course.cell]
-        good, sinr = np.ones(len(level), np.bool_), course.trace.links.sinr_db
-        if max_links == 2 and sinr is not None:
-            good = ~(sinr[course.trace_link] <= options.min_sinr + options.hysteresis_db)
+        good = course.margin_db > options.hysteresis_db
         ttt_s = options.ttt_ms / 1000
         wait = math.ceil(ttt_s / course.step_s - 1e-9)
 

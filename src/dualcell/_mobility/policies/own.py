@@ -13,7 +13,7 @@ from dualcell._mobility.course import Course
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Plan
 from dualcell._mobility.snapshots import Snapshot, snapshots
-from dualcell._model.network import MACRO, SMALL, Network, parts_of
+from dualcell._model.network import Network, parts_of
 from dualcell._readers.association import read_association
 
 
@@ -56,7 +56,7 @@ class Own:
         for done, now in enumerate(snapshots(course)):
             progress.report(stage, done, len(course.by_step[1]) - 1)
             serving = in_use[choices.before[now.links]]
-            kept = _by_tier(now, np.flatnonzero(serving))
+            kept = now.by_tier(np.flatnonzero(serving))
             network, attached = now.network(serving), course.cell_of(kept)
             moment = Moment(now.time_s, course.step_s, max_links, network, attached, memory)
             chosen = self._ask(moment)
@@ -93,13 +93,5 @@ class Own:
         return links
 
 
-def _by_tier(now: Snapshot, places: Ints) -> Ints:
-    """Shape (users, 2): the course's links at these places of the snapshot, at most one a tier."""
-    user, link = owners(now.start)[places], now.links[places]
-    links = np.full((len(now.samples), 2), -1)
-    links[user, np.where(link < now.course.choices.split[now.samples[user]], MACRO, SMALL)] = link
-    return links
-
-
 def _strongest(now: Snapshot, level: Floats) -> Ints:
-    return _by_tier(now, np.lexsort((-level[now.links], owners(now.start)))[now.start[:-1]])
+    return now.by_tier(np.lexsort((-level[now.links], owners(now.start)))[now.start[:-1]])

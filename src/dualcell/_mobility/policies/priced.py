@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import kernel
 from dualcell._mobility.attachments import (
     join,
@@ -19,16 +19,26 @@ from dualcell._mobility.course import Choices, Costs, Course
 from dualcell._mobility.scorer import Plan
 from dualcell._model.network import MACRO, SMALL
 
+_PATIENCE = 1.25
+"""The part of a move's cost that its gain must pass."""
+
+_LOOK_AHEAD, _LONGEST_LOOK_AHEAD_S = 0.25, 5.0
+"""For how long an advantage is taken to last: this part of the time that a best cell has lasted."""
+
+_RISK, _RISK_FADES_DB = 0.6, 3.0
+"""The part of a change that a barely usable link is charged, and how fast a margin lowers that."""
+
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
 
 
 class _Rule(NamedTuple):
-    """The sums that trigger each kind of change, and the steps that the present counts for."""
+    """The gain that each kind of change needs, each sample's steps ahead, and each link's risk."""
 
     handover: float
     secondary: float
-    look_ahead: float
+    look_ahead: Floats
+    risk: Floats
 
 
 class _Memory(NamedTuple):
@@ -43,12 +53,11 @@ class Priced:
     """Sums each other attachment's advantage over the present one, never letting a sum under 0.
 
     The advantage is in all users' sum of log rates, at the present loads. A user moves when a sum,
-    with `look_ahead_s` more of the present advantage, passes `patience` times the move's cost.
+    with what the present advantage promises, passes the move's cost. A link that is close to being
+    unusable is charged a part of the change that its loss would force.
     """
 
     costs: Costs
-    patience: float = 0.5
-    look_ahead_s: float = 0.5
 
     def plan(self, course: Course, max_links: int) -> Plan:
         choices, runs = course.choices, course.run_start
@@ -56,12 +65,30 @@ class Priced:
         widest = np.maximum.reduceat(np.diff(state_starts(course, max_links)), runs[:-1])
         width, offset = (np.repeat(x, np.diff(runs)) for x in (widest, np.cumsum(widest) - widest))
         memory = _Memory(np.zeros(2 * widest.sum()), 2 * offset + course.step % 2 * width)
-        handover, secondary = (self.patience * cost for cost in self.costs)
-        rule = _Rule(handover, secondary, self.look_ahead_s / course.step_s)
+        rule = _Rule(
+            _PATIENCE * self.costs.handover,
+            _PATIENCE * self.costs.secondary,
+            np.minimum(
+                _LOOK_AHEAD * _steps_a_best_cell(course), _LONGEST_LOOK_AHEAD_S / course.step_s
+            ),
+            _RISK * np.exp(-np.maximum(course.margin_db, 0.0) / _RISK_FADES_DB),
+        )
         links = np.full((len(choices.follows), 2), -1)
         spent, load, worth = np.zeros(links.shape), np.zeros(course.slots), np.empty(widest.max())
         _run(choices, *course.by_step, max_links, rule, memory, worth, load, spent, links)
         return Plan(links)
+
+
+def _steps_a_best_cell(course: Course) -> Floats:
+    """For each sample, how long the cell with a user's highest rate has kept that place so far."""
+    choices = course.choices
+    sample = owners(choices.start)
+    is_best = choices.rate == np.maximum.reduceat(choices.rate, choices.start[:-1])[sample]
+    best = np.maximum.reduceat(np.where(is_best, course.cell, -1), choices.start[:-1])
+    step = owners(course.by_step[1])[np.argsort(course.by_step[0])]
+    changes = choices.follows & (best != np.roll(best, 1))
+    steps, changed = (np.bincount(step, x).cumsum() + 1.0 for x in (choices.follows, changes))
+    return (steps / changed)[step]
 
 
 @kernel
@@ -119,24 +146,28 @@ def _decide(
     kept_anchor = kept_macro if had_macro else kept_small
     kept_secondary = (kept_small if kept_small >= 0 else gone) if had_macro and had_small else -1
 
-    best, best_urge = present, 0.0 if present >= 0 else -np.inf
+    best, best_urge = present, -np.inf
     for state in range(states):
         macro, small = links_of(state, first, split, end)
         advantage = (worth[state] - worth[max(present, 0)]) / choices.weight[sample]
-        urge = summed = advantage
+        anchor, secondary = (macro, small) if macro >= 0 else (small, -1)
+        summed, urge = advantage, rule.look_ahead[sample] * advantage
+        urge -= rule.handover * rule.risk[anchor]
+        if secondary >= 0:
+            urge -= rule.secondary * rule.risk[secondary]
         if follows:
             old_macro = before[macro] if macro >= 0 else -1
             old_small = before[small] if small >= 0 else -1
             if (macro < 0 or old_macro >= 0) and (small < 0 or old_small >= 0):
                 old = state_of(old_macro, old_small, start[sample - 1], splits[sample - 1], first)
                 summed += missed[memory.at[sample - 1] + old]
-            urge = summed + rule.look_ahead * advantage
-            if (macro if macro >= 0 else small) != kept_anchor:
+            if anchor != kept_anchor:
                 urge -= rule.handover
-            if (small if macro >= 0 else -1) != kept_secondary:
+            if secondary != kept_secondary:
                 urge -= rule.secondary
         missed[at + state] = max(summed, 0.0)
-        if urge > best_urge:
+        urge += summed
+        if urge > best_urge or (urge == best_urge and state == present):
             best, best_urge = state, urge
     if best != present:
         for state in range(states):
