@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dualcell import __version__
-from dualcell._cli import generate, inspect, solve, study
+from dualcell._cli import generate, inspect, replay, solve, study
 
 app = typer.Typer(
     help="Decide which macro cell and which small cell serve each user, and prove how good it is.",
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(solve.solve)
 app.command()(solve.compare)
+app.command()(replay.replay)
 app.command()(inspect.inspect)
 app.command()(generate.generate)
 app.command()(generate.preset)

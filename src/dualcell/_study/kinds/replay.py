@@ -54,7 +54,8 @@ class Replay(Kind):
         if method == "logged" and function is None:
             raise InputError("a scenario has no logged cells. Use a3, priced or optimal.")
         policy = method if function is None else OwnPolicy(f"{method} (own)", function)
-        return ReplayOptions((policy,), **({"max_links": 2} | options))
+        keywords: Keys = {"max_links": 2} | options
+        return ReplayOptions((policy,), **keywords)
 
     def identity(self, settings: ReplayOptions) -> Keys:
         return {"method": _policy(settings)} | {key: getattr(settings, key) for key in self.options}
