@@ -1,0 +1,101 @@
+"""Local search within a number of moves: make the best ones, then exchange them for better."""
+
+import numpy as np
+
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.moves.position import Choices, Position, differs, highest
+
+_TRIES = 6
+_CHOICES_A_SECOND = 2e6
+_STEP_OVERHEAD = 5_000
+_FIRST_ANSWER_CHOICES = 3e7
+
+
+class Exchange:
+    """Improves associations that may differ from `current` in at most `limit` users."""
+
+    def __init__(self, choices: Choices, current: Ints, limit: int, budget: Budget) -> None:
+        self._choices, self._current, self._limit, self._budget = choices, current, limit, budget
+        self._stays = choices.where(~differs(choices.links, current[choices.user]))
+        work = len(choices.user) + _STEP_OVERHEAD
+        self._most_steps = budget.allows(_CHOICES_A_SECOND / work)
+        # Moves are made one by one where there is time for that, and else in this many batches.
+        self._batches = max(int(_FIRST_ANSWER_CHOICES / work / 8), 4)
+
+    def moved(self, position: Position) -> Bools:
+        return differs(position.links, self._current)
+
+    def improved(self, position: Position) -> Position:
+        """Take back the moves that are too many, make those that are left, and then exchange."""
+        while (excess := int(self.moved(position).sum()) - self._limit) > 0:
+            back = position.best_apart(self._stays, self._returns(position), self._batch(excess))
+            position = position.taking(self._stays, back)
+        steps = 0
+        while True:
+            moved = self.moved(position)
+            left = self._limit - int(moved.sum())
+            has_time = steps < self._most_steps and self._budget.left_s() > 0
+            if not has_time and (left == 0 or steps > 8 * self._batches):
+                return position
+            gains = position.gains(self._choices)
+            is_new = ~moved[self._choices.user]
+            allowed = gains if left else np.where(is_new, -np.inf, gains)
+            better = self._stepped(position, allowed, self._batch(left))
+            steps += 1
+            if better is None and has_time:
+                better = self._exchanged(position, np.where(is_new, gains, -np.inf), left)
+                steps += _TRIES
+            if better is None:
+                return position
+            position = better
+
+    def margin(self, position: Position) -> tuple[float, Floats]:
+        """What one more move is worth, and what each user's best change would gain."""
+        best = np.zeros(len(position.rate))
+        np.maximum.at(best, self._choices.user, position.gains(self._choices))
+        moved = self.moved(position)
+        return float(best[~moved].max(initial=0.0)) * (moved.sum() == self._limit), best
+
+    def _batch(self, count: int) -> int:
+        return 1 + count // self._batches
+
+    def _returns(self, position: Position) -> Floats:
+        """The gain of taking each move back."""
+        moved = self.moved(position)[self._stays.user]
+        gains = np.full(len(moved), -np.inf)
+        gains[moved] = position.gains(self._stays.where(moved))
+        return gains
+
+    def _stepped(self, position: Position, gains: Floats, count: int) -> Position | None:
+        gains = np.where(gains > 0, gains, -np.inf)
+        if count > 1:
+            after = position.taking(self._choices, position.best_apart(self._choices, gains, count))
+            if after.beats(position):
+                return after
+        for choice in highest(gains, _TRIES):
+            if (after := position.taking(self._choices, choice[None])).beats(position):
+                return after
+        return None
+
+    def _exchanged(self, position: Position, new: Floats, left: int) -> Position | None:
+        """Two changes that gain together: a new move for an old one, or one that makes room."""
+        choices = self._choices
+        new[~differs(choices.links, position.links[choices.user])] = -np.inf
+        for choice in highest(new, _TRIES):
+            trial = position.taking(choices, choice[None])
+            if left == 0:
+                second, gains = self._stays, self._returns(trial)
+            else:
+                second, gains = choices, trial.gains(choices)
+                gains[~self.moved(trial)[choices.user] & (left == 1)] = -np.inf
+            gains[second.user == choices.user[choice]] = -np.inf
+            back = highest(gains, 1)
+            if len(back) and (after := trial.taking(second, back)).beats(position):
+                return after
+        for back in highest(self._returns(position), _TRIES // 2):
+            trial = position.taking(self._stays, back[None])
+            gains = np.where(choices.user == self._stays.user[back], -np.inf, trial.gains(choices))
+            if (after := trial.taking(choices, highest(gains, 1))).beats(position):
+                return after
+        return None
