@@ -30,9 +30,8 @@ def test_the_terminal_shows_the_figures_and_who_is_starved(cli, files):
     assert run.exit_code == 0
     for line in ("Status optimal", "Value 111.00 Mb/s", "Bound 111.00 Mb/s", "Gap 0%"):
         assert line in lines
-    assert (
-        "Users 4: 1 split (both cells), 2 mcg (macro only), 0 scg (small only), 1 unserved" in lines
-    )
+    assert "Users 4, of whom 1 unserved" in lines
+    assert "Bearers 1 split (both), 2 mcg (macro only), 0 scg (small only)" in lines
     assert "idle small 0 0.00 0.0000" in lines
     assert "This starves 2 of 3 users" in run.stdout
     assert "starves" not in cli("solve", *files, "--objective", "max-min").stdout
@@ -65,8 +64,8 @@ def test_compare_prints_every_row_and_the_gain(cli, files, tmp_path):
 
 def test_compare_shows_the_fair_objective_that_it_chose_by(cli, files):
     lines = cli("compare", *files, "--objective", "max-min").stdout.splitlines()
-    assert "Minimum rate" in lines[0]
-    assert lines[8].split()[:3] == ["fair", "dual", "1.00"]
+    assert "Minimum" in lines[0]
+    assert ["fair", "dual", "1.00"] in [line.split()[:3] for line in lines]
 
 
 def test_a_study_folder_is_not_written_into(cli, files, tmp_path):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,20 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Floats, Ints, sum_by
-from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
-from dualcell._model.problem import Problem
+from dualcell._base.errors import counted
+from dualcell._base.notebook import card
+from dualcell._model.moves import Moves, cell_ids
+from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
+from dualcell._model.problem import Problem, candidates_for_all
 from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
 from dualcell._model.settings import Settings
 
 FORMAT_VERSION = 1
 """Of summary.json, and of the files beside it."""
+
+_NO_ORIGIN = Origin()
+_STARVED_PART = 0.1
+"""A user is starved under this part of the mean rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,8 @@ class Solution:
         rate: Shape (users, 2): each link's rate in Mb/s.
         prices: A price a cell.
         links_left_out: The usable links that were not among the candidates.
-        warnings: What was said about an association from outside.
+        given: Where an association from outside came from, and what was said about it.
+        moves: From the current association to this one; for `score`, from this one onwards.
     """
 
     parts: Parts
@@ -39,7 +47,49 @@ class Solution:
     rate: Floats
     prices: Floats
     links_left_out: int = 0
-    warnings: tuple[str, ...] = ()
+    given: Origin = _NO_ORIGIN
+    moves: Moves | None = None
+
+    def origin(self, *others: "Solution") -> Origin:
+        """All inputs and warnings, the `cautions` included, with those given to `others`."""
+        origins = [self.parts.origin, *(each.given for each in (self, *others))]
+        inputs = [name for origin in origins for name in origin.inputs]
+        said = [warning for origin in origins for warning in origin.warnings] + self.cautions()
+        return Origin(tuple(dict.fromkeys(inputs)), tuple(dict.fromkeys(said)))
+
+    def links_in_use(self) -> Ints:
+        """The network's links that serve."""
+        links = self.parts.links
+        tier = self.parts.cells.is_small[links.cell].astype(np.int64)
+        return np.flatnonzero(self.cell[links.user(), tier] == links.cell)
+
+    def coverage(self) -> str:
+        """What a bound on this problem covers, and how to widen that."""
+        if not self.links_left_out:
+            return "all listed links"
+        most = candidates_for_all(self.parts, self.settings.rate_model)
+        return (
+            f"--candidates {self.settings.candidates_per_tier}, which leaves out "
+            f"{counted(self.links_left_out, 'listed link')}; --candidates {most} covers all"
+        )
+
+    def cautions(self) -> list[str]:
+        """A line each on starved and on unserved users, where there are any to speak of."""
+        lines = []
+        rates, _ = self.served()
+        starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
+        if self.settings.alpha == 0 and self.settings.built_in and starved >= 0.05 * len(rates):
+            cure = "" if self.settings.is_search else " with --method optimal"
+            lines.append(
+                f"This starves {starved:,} of {counted(len(rates), 'user')}: they get under a "
+                f"tenth of the mean rate. --objective pf{cure} shares fairly."
+            )
+        if unserved := len(self.cell) - len(rates):
+            lines.append(
+                "Unserved, with no usable link, and left out of these figures: "
+                f"{counted(unserved, 'user')}."
+            )
+        return lines
 
     def served(self) -> tuple[Floats, Floats]:
         """The rates and weights of the users who have a cell."""
@@ -48,7 +98,7 @@ class Solution:
         return rates, np.ones(len(rates)) if weight is None else weight[served]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """An association, its rates, and how far from the best it can be. Rates are in Mb/s.
 
@@ -57,11 +107,14 @@ class Result:
     Attributes:
         status: ``optimal`` where the gap is proven under 1e-6, else ``feasible``.
         value: The objective's value.
-        bound: No association has a higher value. None for a rule of thumb.
+        bound: No association on the candidates has a higher value. None for a rule of thumb.
         gap: ``bound / value - 1``. None where there is no bound.
         users: All users, the unserved included.
         unserved: Users with no usable link.
         rate_evaluations: The paper's measure of work, for ``paper`` and ``exhaustive``.
+        current: Of a solve from a current association, that association's result.
+        optimum: Of `score`, the best association found. With ``max_moves``, the best found with
+            no limit on moves.
     """
 
     objective: str
@@ -77,25 +130,25 @@ class Result:
     jain_index: float
     users: int
     unserved: int
-    rate_evaluations: int | None = field(repr=False)
+    rate_evaluations: int | None
     seconds: float
-    network: Network = field(repr=False)
-    _solution: Solution = field(repr=False)
+    network: Network
+    _solution: Solution
+    current: "Result | None" = None
+    optimum: "Result | None" = None
 
     @cached_property
     def assignment(self) -> pl.DataFrame:
         """A row a user, in the network's order, with the columns of assignment.csv."""
         solution = self._solution
-        ids = solution.parts.cells.ids.extend_constant(None, 1)
-        cell = np.where(solution.cell < 0, len(ids) - 1, solution.cell)
         kind = (solution.cell[:, MACRO] >= 0) + 2 * (solution.cell[:, SMALL] >= 0)
         return pl.DataFrame(
             {
                 "ue": solution.parts.users.ids,
                 "profile": pl.Series(["unserved", "3C", "1A", "3C"]).gather(kind),
                 "bearer": pl.Series(["unserved", "mcg", "scg", "split"]).gather(kind),
-                "macro_cell": ids.gather(cell[:, MACRO]),
-                "small_cell": ids.gather(cell[:, SMALL]),
+                "macro_cell": cell_ids(solution.parts, solution.cell[:, MACRO]),
+                "small_cell": cell_ids(solution.parts, solution.cell[:, SMALL]),
                 "macro_share": solution.share[:, MACRO],
                 "small_share": solution.share[:, SMALL],
                 "rate_mbps": solution.rate.sum(axis=1),
@@ -117,13 +170,30 @@ class Result:
             price=solution.prices,
         )
 
+    @cached_property
+    def moves(self) -> pl.DataFrame | None:
+        """A row a user who moves, best first, with the columns of moves.csv.
+
+        Of `solve`, the moves from the current association, and None if there is none. Of `score`,
+        the most valuable moves from this one.
+        """
+        moves = self._solution.moves
+        return None if moves is None else moves.table(self._solution.parts)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every warning about the input and the association, and the cautions on this result."""
+        return self._solution.origin().warnings
+
     def summary(self) -> dict[str, Any]:
         """The settings and figures, as summary.json holds them."""
         solution = self._solution
-        settings = solution.settings
+        settings, moves = solution.settings, solution.moves
+        is_score = self.current is None
         macro, small = solution.cell[:, MACRO] >= 0, solution.cell[:, SMALL] >= 0
         return {
             "format_version": FORMAT_VERSION,
+            **solution.origin().summary(),
             "objective": self.objective,
             "method": self.method,
             "scheduler": settings.scheduler,
@@ -132,10 +202,17 @@ class Result:
             "max_links": int(settings.max_links),
             "min_rate_mbps": float(settings.min_rate_mbps),
             "time_limit_s": _finite(settings.time_limit_s),
+            "max_moves": moves.limit if moves else None,
             "status": self.status,
             "value": self.value,
             "bound": self.bound,
             "gap": _finite(self.gap),
+            "bound_covers": None if self.bound is None else solution.coverage(),
+            "links_left_out": None if self.bound is None else solution.links_left_out,
+            "current_value": moves.value_before if moves else None,
+            "optimum_value": self.optimum.value if self.optimum else None,
+            "moves": len(moves.user) if moves else None,
+            "best_moves": self.moves.to_dicts() if is_score and self.moves is not None else None,
             "sum_rate_mbps": self.sum_rate_mbps,
             "geomean_rate_mbps": self.geomean_rate_mbps,
             "p5_rate_mbps": self.p5_rate_mbps,
@@ -155,10 +232,51 @@ class Result:
             ),
         }
 
+    def __repr__(self) -> str:
+        proof = "no bound" if self.gap is None else f"gap {100 * self.gap:.2g}%"
+        proof = "proven optimal" if self.status == "optimal" else proof
+        return (
+            f"Result({self.objective} by {self.method!r}: {self.value:.6g} Mb/s, {proof}, "
+            f"{counted(self.users, 'user')})"
+        )
+
+    def _repr_html_(self) -> str:
+        moves = self._solution.moves
+        rates = {
+            "Value": self.value,
+            "Current value": self.current.value if self.current else None,
+            "Best found": self.optimum.value if self.optimum else None,
+            "Bound": self.bound,
+            "Sum rate": self.sum_rate_mbps,
+            "Geometric mean": self.geomean_rate_mbps,
+            "5th percentile": self.p5_rate_mbps,
+        }
+        figures = {name: f"{rate:.6g} Mb/s" for name, rate in rates.items() if rate is not None}
+        figures["Status"] = self.status
+        if self.gap is not None:
+            figures |= {"Gap": f"{self.gap:.4%}", "Bound covers": self._solution.coverage()}
+        if moves:
+            figures["Moves"] = f"{len(moves.user):,}"
+        title = f"{self.objective} by {self.method!r}, {counted(self.users, 'user')}"
+        return card(title, figures, *self.warnings)
+
 
 def solution_of(result: Result) -> Solution:
     """Open a result, where it enters private code."""
     return result._solution
+
+
+def with_solution(result: Result, **changes: Any) -> Result:
+    """A copy in which these fields of the `Solution` differ."""
+    return replace(result, _solution=replace(result._solution, **changes))
+
+
+def gap_and_status(value: float, bound: float | None) -> tuple[float | None, str]:
+    """What a bound proves about a value."""
+    if bound is None:
+        return None, "feasible"
+    gap = bound / value - 1 if value > 0 else math.inf if bound > 0 else 0.0
+    return gap, "optimal" if gap < PROVEN_GAP else "feasible"
 
 
 def _finite(number: float | None) -> float | None:
@@ -190,15 +308,13 @@ def build_result(
     settings: Settings,
     answer: Answer,
     started: float,
-    warnings: tuple[str, ...] = (),
+    given: Origin = _NO_ORIGIN,
 ) -> Result:
     """Score an answer. `started` is the solve's first reading of `time.perf_counter`."""
     shares, link_rates, value = score(problem, settings, answer)
     rates = link_rates[:, MACRO] + link_rates[:, SMALL]
-    bound = gap = None
-    if answer.bound is not None:
-        bound = max(float(answer.bound), value)
-        gap = bound / value - 1 if value > 0 else math.inf if bound > 0 else 0.0
+    bound = None if answer.bound is None else max(float(answer.bound), value)
+    gap, status = gap_and_status(value, bound)
 
     prices = answer.prices
     if prices is None:
@@ -218,7 +334,7 @@ def build_result(
     return Result(
         objective=settings.objective,
         method=settings.method,
-        status="optimal" if gap is not None and gap < PROVEN_GAP else "feasible",
+        status=status,
         value=value,
         bound=bound,
         gap=gap,
@@ -233,6 +349,6 @@ def build_result(
         seconds=time.perf_counter() - started,
         network=network,
         _solution=Solution(
-            parts, settings, cell, shares, link_rates, prices, problem.left_out, warnings
+            parts, settings, cell, shares, link_rates, prices, problem.left_out, given
         ),
     )

@@ -97,6 +97,11 @@ class Settings:
         return int(self.candidates or (1 if self.objective == "sum-rate" else 3))
 
 
+def names_method(text: str) -> bool:
+    """Whether this is meant as one of our methods, such as ``stronger`` or ``bias:6``."""
+    return text in METHODS or text.startswith("bias:")
+
+
 def _argument(option: str) -> float:
     try:
         return float(option.partition(":")[2].lower().removesuffix("db"))

@@ -1,18 +1,107 @@
-"""`compare`: the baselines, the paper's method and the optima, on one network."""
+"""The baselines, the paper's method, the user's own and the optima, on one network."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError
-from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, SUM_RATE_OPTIMUM, Comparison
+from dualcell._model.comparison import (
+    CURRENT,
+    FAIR_DUAL,
+    FAIR_SINGLE,
+    SUM_RATE_OPTIMUM,
+    Comparison,
+)
 from dualcell._model.network import Network, parts_of
 from dualcell._model.result import Result, solution_of
 from dualcell._model.score import Answer, value_of
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers import rules
-from dualcell._solvers.solve import solve_with, usable_problem
+from dualcell._solvers.solve import solve_with, topped, usable_problem
 
 _BIASES_DB = sorted(range(-30, 61), key=abs)
+_SUM_RATE_PART = 0.2
+"""The sum rate's part of the time limit. Its row is for contrast, and slow to close."""
+
+
+def check_comparable(network: Network, fair: Settings) -> None:
+    """Refuse options that no row could keep to."""
+    if fair.objective == "sum-rate":
+        raise InputError(
+            "compare always shows the sum-rate optimum; --objective chooses its fair rows: "
+            "pf, alpha:A or max-min."
+        )
+    usable_problem(network, fair)
+
+
+def compare_with(
+    network: Network, fair: Settings, own: Mapping[str, Result], notes: list[str]
+) -> Comparison:
+    """Solve every usual row beside the user's `own`, so that no row beats an optimum.
+
+    The optima share the candidates of `fair`, and may use every link that a row of `own` does.
+    """
+    greedy = replace(fair, objective="sum-rate")
+    # Shares that maximise the sum would starve all but one user a cell.
+    baseline = fair if fair.scheduler == "optimal" else greedy
+    rules_of_thumb = {
+        "3c-only": replace(baseline, method="3c-only"),
+        "1a-only": replace(baseline, method="1a-only"),
+        "stronger": replace(baseline, method="stronger"),
+        "best bias": replace(fair, method=f"bias:{_best_bias_db(network, fair)}"),
+        "paper": replace(greedy, method="paper"),
+    }
+    optima = {
+        SUM_RATE_OPTIMUM: replace(
+            greedy,
+            candidates=fair.candidates_per_tier,
+            time_limit_s=_SUM_RATE_PART * fair.time_limit_s,
+        ),
+        FAIR_SINGLE: replace(fair, max_links=1),
+        FAIR_DUAL: fair,
+    }
+    used = [solution_of(result).links_in_use() for result in own.values()]
+    also = np.unique(np.concatenate(used)) if used else None
+    results, notes = dict(own), list(notes)
+    for done, (name, settings) in enumerate((rules_of_thumb | optima).items()):
+        progress.report(f"Solving: {name}", done, len(rules_of_thumb) + len(optima))
+        starts = [
+            result
+            for result in results.values()
+            if settings.max_links == 2 or not (solution_of(result).cell >= 0).all(axis=1).any()
+        ]
+        try:
+            with progress.listening(None):
+                results[name] = solve_with(
+                    network, settings, starts, also=also if name in optima else None
+                )
+        except InfeasibleError as error:
+            if name == FAIR_DUAL:
+                raise
+            notes.append(missed_floors(name, error))
+
+    # An unproven optimum may yet fall short of a row after it.
+    rows = list(results.values())
+    for name, result in results.items():
+        if solution_of(result).settings.is_search:
+            results[name] = topped(result, rows, also)
+    order = [CURRENT, *rules_of_thumb, *own, *optima]
+    return Comparison({name: results[name] for name in order if name in results}, tuple(notes))
+
+
+def missed_floors(name: str, error: InfeasibleError) -> str:
+    """The note on a row that does not meet the minimum rates."""
+    outcome = "cannot meet" if error.proven else "was not found to meet"
+    return f"{name} is left out: it {outcome} the minimum rates."
+
+
+def _best_bias_db(network: Network, settings: Settings) -> int:
+    """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
+    problem = usable_problem(network, settings)
+    with_bias = rules.stronger_cell(parts_of(network), problem)
+    return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))
 
 
 def compare(
@@ -39,50 +128,5 @@ def compare(
     fair = Settings(
         objective, "optimal", scheduler, rate_model, candidates, 2, min_rate, time_limit
     )
-    if fair.objective == "sum-rate":
-        raise InputError(
-            "compare always shows the sum-rate optimum; --objective chooses its fair rows: "
-            "pf, alpha:A or max-min."
-        )
-    greedy = replace(fair, objective="sum-rate")
-    plan = {
-        "3c-only": replace(greedy, method="3c-only"),
-        "1a-only": replace(greedy, method="1a-only"),
-        "stronger": replace(greedy, method="stronger"),
-        "best bias": replace(fair, method=f"bias:{_best_bias_db(network, fair)}"),
-        "paper": replace(greedy, method="paper"),
-        SUM_RATE_OPTIMUM: greedy,
-        FAIR_SINGLE: replace(fair, max_links=1),
-        FAIR_DUAL: fair,
-    }
-    if scheduler == "optimal":  # Shares that maximise the sum would starve all but one user a cell.
-        for name in ("3c-only", "1a-only", "stronger"):
-            plan[name] = replace(plan[name], objective=objective)
-    results: dict[str, Result] = {}
-    notes = []
-    for done, (name, settings) in enumerate(plan.items()):
-        progress.report(f"Solving: {name}", done, len(plan))
-        # An optimum starts from the rows before it, so that it never shows less than they do.
-        starts = [
-            result
-            for result, solution in ((each, solution_of(each)) for each in results.values())
-            if solution.settings.candidates_per_tier <= settings.candidates_per_tier
-            or result.method != "optimal"
-            if settings.max_links == 2 or not (solution.cell >= 0).all(axis=1).any()
-        ]
-        try:
-            with progress.listening(None):
-                results[name] = solve_with(network, settings, starts)
-        except InfeasibleError as error:
-            if name == FAIR_DUAL:
-                raise
-            outcome = "cannot meet" if error.proven else "was not found to meet"
-            notes.append(f"{name} is left out: it {outcome} the minimum rates.")
-    return Comparison(results, tuple(notes))
-
-
-def _best_bias_db(network: Network, settings: Settings) -> int:
-    """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
-    problem = usable_problem(network, settings)
-    with_bias = rules.stronger_cell(parts_of(network), problem)
-    return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))
+    check_comparable(network, fair)
+    return compare_with(network, fair, {}, [])

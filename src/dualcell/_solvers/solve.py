@@ -1,7 +1,7 @@
-"""`solve`: from a network and options to a scored result."""
+"""Runs one of our own methods on a network, or scores an association from outside."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from dualcell._base.arrays import Ints
 from dualcell._base.errors import InfeasibleError, InputError, counted, listing, recorded_warnings
 from dualcell._model.association import Association, as_answer
-from dualcell._model.network import Network, Parts, parts_of
+from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
 from dualcell._model.problem import Problem, build_problem
 from dualcell._model.result import Result, build_result, solution_of
-from dualcell._model.score import Answer
+from dualcell._model.score import SLACK, Answer, objective_value
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers import rules
 from dualcell._solvers.budget import Budget
@@ -21,43 +21,7 @@ from dualcell._solvers.fair.free_shares.search import best_shares
 from dualcell._solvers.fair.round_robin.search import best_round_robin
 from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.sum_rate.search import best_sum_rate
-
-
-def solve(
-    network: Network,
-    objective: str = "sum-rate",
-    *,
-    method: str = "optimal",
-    scheduler: str = "round-robin",
-    rate_model: str = "shannon",
-    candidates: int | None = None,
-    max_links: int = 2,
-    min_rate: float = 0.0,
-    time_limit: float = DEFAULT_TIME_LIMIT_S,
-) -> Result:
-    """Decide which cells serve each user.
-
-    Args:
-        network: From `read_network` or `Scenario.drop`.
-        objective: ``sum-rate``, ``pf``, ``alpha:A`` or ``max-min``.
-        method: ``optimal``, ``paper``, ``exhaustive``, ``3c-only``, ``1a-only``, ``stronger``
-            or ``bias:DB``.
-        scheduler: ``round-robin`` shares each cell equally; ``optimal`` chooses the shares too.
-        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
-        candidates: How many of a user's strongest cells of each tier may serve it. By default 1
-            for ``sum-rate``, else 3.
-        max_links: 2 for dual connectivity, 1 for single.
-        min_rate: The least rate of every served user, in Mb/s. Needs ``scheduler="optimal"``.
-        time_limit: Seconds allowed for closing the gap. The first answer and bound always come.
-
-    Raises:
-        InputError: An option is wrong, or the options do not go together.
-        InfeasibleError: The minimum rates were not met.
-    """
-    settings = Settings(
-        objective, method, scheduler, rate_model, candidates, max_links, min_rate, time_limit
-    )
-    return solve_with(network, settings)
+from dualcell._solvers.wider_candidates import over_all_links, restated
 
 
 def solve_with(
@@ -80,8 +44,13 @@ def solve_with(
     budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
     parts, problem = parts_of(network), usable_problem(network, settings, also)
     if settings.method == "optimal":
-        known = [_links_of(problem, solution_of(result).cell) for result in starts]
-        answer = _optimal(parts, problem, settings, known, budget)
+        known = [links_of(problem, solution_of(result).cell) for result in starts]
+        try:
+            answer = _optimal(parts, problem, settings, known, budget)
+        except InfeasibleError as error:
+            if not problem.left_out:
+                raise
+            raise over_all_links(network, settings, also, error, repeatable) from None
     elif settings.method == "exhaustive":
         answer = solve_exhaustive(problem, settings)
     else:
@@ -95,9 +64,13 @@ def evaluate(
     label: str,
     given: Association,
     *,
+    floors: bool = True,
     repeatable: bool = False,
 ) -> Result:
     """Score an association from outside. The scheduler chooses any shares that it leaves open.
+
+    Args:
+        floors: Whether it has to meet the minimum rates.
 
     Raises:
         InputError: It leaves a servable user out, or breaks a limit.
@@ -106,12 +79,48 @@ def evaluate(
     started = time.perf_counter()
     settings = settings.labelled(label)
     parts, problem = parts_of(network), usable_problem(network, settings, given.used)
+    if not floors:
+        problem = replace(problem, floor=np.zeros(problem.users))
     with recorded_warnings() as said:
         answer = as_answer(parts, problem, settings, given)
     if answer.shares is None:
         budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
-        answer = _scheduled(parts, problem, settings, answer, budget)
-    return build_result(network, problem, settings, answer, started, (*given.warnings, *said))
+        try:
+            answer = _scheduled(parts, problem, settings, answer, budget)
+        except InfeasibleError as error:
+            verdict = (
+                f"{given.place}: no shares were found that meet the minimum rates on its cells."
+            )
+            raise restated(error, verdict) from None
+    origin = Origin((given.place,), (*given.warnings, *said))
+    return build_result(network, problem, settings, answer, started, origin)
+
+
+def topped(optimum: Result, rivals: Iterable[Result], also: Ints | None) -> Result:
+    """`optimum`, with the association of a rival that does better within its limits, if one does.
+
+    The rivals must share its scheduler, and use only its candidates and the links in `also`.
+    """
+    solution = solution_of(optimum)
+    settings, problem, best, value = solution.settings, None, None, optimum.value
+    for rival in map(solution_of, rivals):
+        if (reached := objective_value(*rival.served(), settings)) <= value:
+            continue
+        problem = problem or usable_problem(optimum.network, settings, also)
+        links, shares = links_of(problem, rival.cell), rival.share[problem.network_user]
+        if settings.max_links == 1:  # A link with no share can be dropped.
+            links[(shares[:, SMALL] == 0) & (links[:, MACRO] >= 0), SMALL] = -1
+            links[(shares[:, MACRO] == 0) & (links[:, SMALL] >= 0), MACRO] = -1
+        rates = (shares * problem.rate_of(links)).sum(axis=1)
+        is_within = (np.count_nonzero(links >= 0, axis=1) <= settings.max_links).all()
+        if is_within and (rates >= problem.floor * (1 - SLACK)).all():
+            prices = solution.prices if settings.scheduler == "optimal" else None
+            best, value = Answer(links, shares, optimum.bound, prices), reached
+    if best is None or problem is None:
+        return optimum
+    best = replace(best, rate_evaluations=optimum.rate_evaluations)
+    started = time.perf_counter() - optimum.seconds
+    return build_result(optimum.network, problem, settings, best, started)
 
 
 def usable_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
@@ -191,7 +200,45 @@ def _scheduled(
     return replace(answer, shares=shared.shares, prices=shared.prices)
 
 
-def _links_of(problem: Problem, serving: Ints) -> Ints:
+def links_of(problem: Problem, serving: Ints) -> Ints:
+    """From each of the network's users' two cells to the problem's links, shape (users, 2)."""
     cell = serving[problem.network_user]
     tier = problem.is_small[problem.cell].astype(np.int64)
     return problem.as_pairs(np.flatnonzero(problem.cell == cell[problem.user, tier]))
+
+
+def solve(
+    network: Network,
+    objective: str = "sum-rate",
+    *,
+    method: str = "optimal",
+    scheduler: str = "round-robin",
+    rate_model: str = "shannon",
+    candidates: int | None = None,
+    max_links: int = 2,
+    min_rate: float = 0.0,
+    time_limit: float = DEFAULT_TIME_LIMIT_S,
+) -> Result:
+    """Decide which cells serve each user.
+
+    Args:
+        network: From `read_network` or `Scenario.drop`.
+        objective: ``sum-rate``, ``pf``, ``alpha:A`` or ``max-min``.
+        method: ``optimal``, ``paper``, ``exhaustive``, ``3c-only``, ``1a-only``, ``stronger``
+            or ``bias:DB``.
+        scheduler: ``round-robin`` shares each cell equally; ``optimal`` chooses the shares too.
+        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
+        candidates: How many of a user's strongest cells of each tier may serve it. By default 1
+            for ``sum-rate``, else 3.
+        max_links: 2 for dual connectivity, 1 for single.
+        min_rate: The least rate of every served user, in Mb/s. Needs ``scheduler="optimal"``.
+        time_limit: Seconds allowed for closing the gap. The first answer and bound always come.
+
+    Raises:
+        InputError: An option is wrong, or the options do not go together.
+        InfeasibleError: The minimum rates were not met.
+    """
+    settings = Settings(
+        objective, method, scheduler, rate_model, candidates, max_links, min_rate, time_limit
+    )
+    return solve_with(network, settings)

@@ -1,4 +1,4 @@
-"""The files that hold an association: of `solve` and of `compare`."""
+"""The files that hold an association: of `solve`, of `score` and of `compare`."""
 
 import polars as pl
 
@@ -6,7 +6,7 @@ from dualcell._model.comparison import FAIR_DUAL, Comparison
 from dualcell._model.result import Result
 from dualcell._report.files.result_folder import Files
 
-NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "report.html")
+NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "moves.csv", "report.html")
 
 
 def association_files(outcome: Result | Comparison) -> Files:
@@ -16,6 +16,8 @@ def association_files(outcome: Result | Comparison) -> Files:
     files: dict[str, pl.DataFrame | str]
     if isinstance(outcome, Result):
         result, files = outcome, {"report.html": result_page(outcome)}
+        if outcome.moves is not None:
+            files["moves.csv"] = outcome.moves
     else:
         result = outcome.results[FAIR_DUAL]
         files = {"report.html": comparison_page(outcome), "comparison.csv": outcome.table}

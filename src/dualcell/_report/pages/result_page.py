@@ -6,10 +6,12 @@ from functools import partial
 import polars as pl
 
 from dualcell._base.errors import counted
-from dualcell._model.comparison import FAIR_DUAL, Comparison
+from dualcell._model.comparison import FAIR_DUAL, Comparison, origin_of
 from dualcell._model.result import Result, solution_of
 from dualcell._report.pages.document import Picture, Section, Table, picture, render
+from dualcell._report.pages.origin import origin_section
 from dualcell._report.plots import charts, service_map
+from dualcell._report.plots.moves import value_by_moves
 from dualcell._report.wording import words
 
 _MOST_ROWS = 200
@@ -18,26 +20,52 @@ _MAP_HEIGHT = 6.6
 
 def result_page(result: Result) -> str:
     """The whole HTML of the page for one solve."""
+    origin = solution_of(result).origin()
     sections = [
         Section("Result", [_size(result), _options(result)], tables=[_figures(result)]),
+        *_moves_sections(result),
         *network_sections(result, result),
+        origin_section(origin, result.network.notes),
     ]
-    return render("Cell association", [words.verdict(result)], words.cautions(result), sections)
+    verdict = [words.verdict(result), *words.moves_verdict(result), *words.coverage(result)]
+    title = "An association scored" if words.yardstick(result) else "Cell association"
+    return render(title, verdict, origin.warnings, sections)
 
 
 def comparison_page(comparison: Comparison) -> str:
     """The whole HTML of the page for methods side by side."""
-    fair = comparison.results[FAIR_DUAL]
+    fair, origin = comparison.results[FAIR_DUAL], origin_of(comparison)
+    tables = [
+        Table(*words.comparison_table(comparison), 1),
+        Table(["Row", "What it is"], list(words.row_meanings(comparison).items()), 2),
+    ]
     sections = [
-        Section(
-            "Methods side by side",
-            [_size(fair)],
-            tables=[Table(*words.comparison_table(comparison), 1)],
+        Section("Methods side by side", [_size(fair), _options(fair), words.BURSTY], tables=tables),
+        *(
+            Section("A method that failed", listing=note)
+            for note in comparison.notes
+            if "\n" in note
         ),
         *network_sections(fair, comparison.results, f" ({FAIR_DUAL})"),
+        origin_section(origin, fair.network.notes),
     ]
-    verdict = [words.dual_gain(comparison), words.verdict(fair)]
-    return render("Methods compared", verdict, [*words.cautions(fair), *comparison.notes], sections)
+    verdict = [words.dual_gain(comparison), words.verdict(fair), *words.coverage(fair)]
+    notes = [note.partition("\n")[0] for note in comparison.notes]
+    return render("Methods compared", verdict, [*origin.warnings, *notes], sections)
+
+
+def _moves_sections(result: Result) -> list[Section]:
+    if result.moves is None or result.moves.is_empty():
+        return []
+    caption = "The value after each move of the list, made in its order."
+    plot = picture(partial(value_by_moves, result), caption, wide=True)
+    caption = (
+        f"{_which(len(result.moves), 'move')}, in order. A user's rate after is that once all "
+        "these moves are made."
+    )
+    table = Table(*words.moves_table(result, _MOST_ROWS), 3, caption)
+    heading = "Moves" if result.current else "The most valuable moves"
+    return [Section(heading, pictures=[plot], tables=[table])]
 
 
 def network_sections(
@@ -74,7 +102,7 @@ def _options(result: Result) -> str:
     settings = solution_of(result).settings
     floor = f", at least {settings.min_rate_mbps:g} Mb/s a user" if settings.min_rate_mbps else ""
     return (
-        f"Solved with the {settings.scheduler} scheduler, {settings.rate_model} rates, "
+        f"Solved with {words.scheduler_name(result)}, {settings.rate_model} rates, "
         f"{counted(settings.candidates_per_tier, 'candidate')} a tier, "
         f"at most {counted(settings.max_links, 'link')} a user{floor}."
     )
@@ -82,7 +110,7 @@ def _options(result: Result) -> str:
 
 def _figures(result: Result) -> Table:
     figures = {
-        "Method": result.method,
+        "Method": words.method_name(result),
         "Objective": result.objective,
         "Value (Mb/s)": words.mbps(result.value),
         "Bound (Mb/s)": "" if result.bound is None else words.mbps(result.bound),

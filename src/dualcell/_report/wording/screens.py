@@ -1,46 +1,74 @@
 """Results as plain text, for a terminal."""
 
-from textwrap import fill
-
 from dualcell._model.comparison import FAIR_DUAL, Comparison
-from dualcell._model.result import Result
+from dualcell._model.result import Result, solution_of
 from dualcell._report.wording import words
+from dualcell._report.wording.columns import labelled, paragraph
 from dualcell._report.wording.columns import text_table as text_table
 
 _MOST_CELLS = 20
-_WIDTH = 100
+_MOST_MOVES = 20
 
 
 def result_text(result: Result) -> str:
-    """The figures, the cells, and the verdict."""
-    summary = result.summary()
-    bearers = summary["bearers"]
-    proven = result.bound is not None and result.gap is not None
+    """The figures, the moves or else the cells, and the verdict."""
+    sentences = [
+        words.verdict(result),
+        *words.moves_verdict(result),
+        *words.coverage(result),
+        *solution_of(result).cautions(),
+    ]
+    table = _cells_text(result) if result.moves is None else _moves_text(result, len(result.moves))
+    parts = [labelled(_figures(result)), table, paragraph("\n".join(sentences))]
+    return "\n\n".join(filter(None, parts))
+
+
+def _figures(result: Result) -> dict[str, str]:
+    bearers, best = result.summary()["bearers"], words.yardstick(result)
     is_rounding = result.status == "optimal" and (result.gap or 0) >= 1e-9
     gap = "under 0.0001%" if is_rounding else words.percent(result.gap or 0)
-    figures = [
-        ("Objective", f"{result.objective} ({words.objective_name(result)})"),
-        ("Method", f"{result.method}, with {summary['scheduler']} scheduling"),
-        ("Status", result.status),
-        ("Value", f"{words.mbps(result.value)} Mb/s"),
-        ("Bound", f"{words.mbps(result.bound or 0)} Mb/s" if proven else "none"),
-        ("Gap", gap if proven else "unknown"),
-        ("Sum rate", f"{words.mbps(result.sum_rate_mbps)} Mb/s"),
-        ("Geometric mean", f"{words.mbps(result.geomean_rate_mbps)} Mb/s"),
-        ("5th percentile", f"{words.mbps(result.p5_rate_mbps)} Mb/s"),
-        ("Median", f"{words.mbps(result.median_rate_mbps)} Mb/s"),
-        ("Jain's index", f"{result.jain_index:.3g}"),
-        (
-            "Users",
-            f"{result.users:,}: {bearers['split']:,} split (both cells), {bearers['mcg']:,} mcg "
-            f"(macro only), {bearers['scg']:,} scg (small only), {result.unserved:,} unserved",
+    figures = {
+        "Objective": f"{result.objective} ({words.objective_name(result)})",
+        "Method": words.method_name(result),
+        "Scheduler": words.scheduler_name(result),
+        "Status": result.status,
+        "Value": _rate(result.value),
+    }
+    if best is not None:
+        figures["Optimum" if best.status == "optimal" else "Best found"] = _rate(best.value)
+    if result.current is not None and result.moves is not None:
+        figures |= {"Current value": _rate(result.current.value), "Moves": f"{len(result.moves):,}"}
+    figures |= {
+        "Bound": "none" if result.bound is None else _rate(result.bound),
+        "Gap": "unknown" if result.gap is None else gap,
+        "Sum rate": _rate(result.sum_rate_mbps),
+        "Geometric mean": _rate(result.geomean_rate_mbps),
+        "5th percentile": _rate(result.p5_rate_mbps),
+        "Median": _rate(result.median_rate_mbps),
+        "Jain's index": f"{result.jain_index:.3g}",
+        "Users": f"{result.users:,}, of whom {result.unserved:,} unserved",
+        "Bearers": (
+            f"{bearers['split']:,} split (both), {bearers['mcg']:,} mcg (macro only), "
+            f"{bearers['scg']:,} scg (small only)"
         ),
-    ]
+    }
     if result.rate_evaluations is not None:
-        figures.append(("Rate evaluations", words.big_count(result.rate_evaluations)))
-    sentences = [fill(words.verdict(result), _WIDTH), *words.cautions(result)]
-    head = "\n".join(f"{name:<18}{figure}" for name, figure in figures)
-    return "\n\n".join([head, _cells_text(result), "\n".join(sentences)])
+        figures["Rate evaluations"] = words.big_count(result.rate_evaluations)
+    return figures
+
+
+def _rate(rate: float) -> str:
+    return f"{words.mbps(rate)} Mb/s"
+
+
+def _moves_text(result: Result, count: int) -> str:
+    if not count:
+        return ""
+    rest = count - _MOST_MOVES
+    more = f"\n... and {rest:,} more; --out writes them all to moves.csv." if rest > 0 else ""
+    title = "Moves" if result.current else "The most valuable moves"
+    table = text_table(*words.moves_table(result, _MOST_MOVES), left=3)
+    return f"{title}, in order:\n{table}{more}"
 
 
 def _cells_text(result: Result) -> str:
@@ -49,7 +77,7 @@ def _cells_text(result: Result) -> str:
     if rest > 0:
         cells = cells.sort("price", descending=True, maintain_order=True).head(_MOST_CELLS)
     rows = [
-        (cell.replace("\n", " "), tier, f"{users:,}", words.mbps(rate_mbps), f"{price:.4f}")
+        (cell, tier, f"{users:,}", words.mbps(rate_mbps), f"{price:.4f}")
         for cell, tier, users, _, rate_mbps, price in cells.iter_rows()
     ]
     table = text_table(("Cell", "Tier", "Users", "Mb/s", "Price"), rows, left=2)
@@ -58,8 +86,20 @@ def _cells_text(result: Result) -> str:
 
 
 def comparison_text(comparison: Comparison) -> str:
-    """A row a method, and what dual connectivity gains."""
-    heads, rows = words.comparison_table(comparison)
+    """A row a method, what the rows are, and what dual connectivity gains."""
     fair_dual = comparison.results[FAIR_DUAL]
-    sentences = [fill(words.dual_gain(comparison), _WIDTH), *comparison.notes]
-    return "\n".join([text_table(heads, rows, left=1), "", *sentences, *words.cautions(fair_dual)])
+    sentences = [
+        words.dual_gain(comparison),
+        *words.coverage(fair_dual),
+        words.BURSTY,
+        *solution_of(fair_dual).cautions(),
+    ]
+    # A note's further lines are a traceback, which is of use only as it is.
+    notes = [note.partition("\n") for note in comparison.notes]
+    parts = [
+        text_table(*words.comparison_table(comparison), left=1),
+        labelled(words.row_meanings(comparison)),
+        paragraph("\n".join(sentences)),
+        "\n".join(paragraph(first) + newline + rest for first, newline, rest in notes),
+    ]
+    return "\n\n".join(filter(None, parts))

@@ -2,15 +2,15 @@
 
 import math
 
-import numpy as np
-
 from dualcell._base.errors import counted
-from dualcell._model.comparison import FAIR_DUAL, FAIR_SINGLE, Comparison
+from dualcell._model.comparison import CURRENT, FAIR_DUAL, FAIR_SINGLE, ROWS, Comparison
 from dualcell._model.result import Result, scientific, solution_of
 from dualcell._model.score import fair_mean
 
-_STARVED_PART = 0.1
-"""A user is starved under this part of the mean rate."""
+BURSTY = (
+    "These figures are for users who always have data waiting. `dualcell traffic` measures "
+    "bursty traffic, where a second link can gain far more."
+)
 
 
 def mbps(rate: float) -> str:
@@ -52,43 +52,111 @@ def objective_name(result: Result) -> str:
     return name if weight is None or (weight == 1).all() else f"weighted {name}"
 
 
+def method_name(result: Result) -> str:
+    """The method in words. Only a status is called optimal, though two flags are too."""
+    settings = solution_of(result).settings
+    if settings.is_given:
+        return "the current association" if result.method == CURRENT else result.method
+    return "optimiser" if settings.built_in == "optimal" else result.method
+
+
+def scheduler_name(result: Result) -> str:
+    """The scheduler in words."""
+    is_free = solution_of(result).settings.scheduler == "optimal"
+    return "free shares" if is_free else "equal shares (round-robin)"
+
+
 def verdict(result: Result) -> str:
-    """One sentence on the value, and on how good it is."""
+    """A sentence or two on the value, and on how good it is."""
+    solution = solution_of(result)
     head = f"The {objective_name(result)} is {mbps(result.value)} Mb/s"
     if result.bound is None or result.gap is None:
+        if solution.settings.is_given:
+            return f"{head}. `dualcell score` measures {result.method} against the optimum."
         return f"{head}. The method {result.method} is a rule of thumb, and proves no bound."
+    rivals = "association" + (" on these candidates" if solution.links_left_out else "")
+    if solution.moves and solution.moves.limit is not None:
+        rivals += f" within {counted(solution.moves.limit, 'move')}"
     if result.status == "optimal":
-        return f"{head}, proven optimal: no association on these candidates does better."
+        return f"{head}, proven optimal: no {rivals} does better."
+    if (best := yardstick(result)) is not None:
+        reach = f"{mbps(best.value)} Mb/s, which is {gain(result.value, best.value)} more"
+        if best.status == "optimal":
+            return f"{head}. The best {rivals} gives {reach}."
+        head += f". The best found gives {reach}"
     return (
-        f"{head}. No association on these candidates gives more than {mbps(result.bound)} Mb/s, "
+        f"{head}. No {rivals} gives more than {mbps(result.bound)} Mb/s, "
         f"so at most {percent(result.gap)} is left to gain."
     )
 
 
-def cautions(result: Result) -> list[str]:
-    """A line each on starved and on unserved users, where there are any to speak of."""
-    lines = []
+def yardstick(result: Result) -> Result | None:
+    """The optimum that a result of `score` is measured against; None for any other result."""
+    return result.optimum if result.current is None else None
+
+
+def gain(before: float, after: float) -> str:
+    """How much more `after` is."""
+    return percent(after / before - 1 if before > 0 else math.inf if after > 0 else 0.0)
+
+
+def coverage(result: Result) -> list[str]:
+    """A sentence on what the proof covers, where that is not all listed links."""
     solution = solution_of(result)
-    rates, _ = solution.served()
-    starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
-    if solution.settings.alpha == 0 and starved >= 0.05 * len(rates):
-        cure = "" if result.method in ("optimal", "exhaustive") else " with --method optimal"
-        lines.append(
-            f"This starves {starved:,} of {counted(len(rates), 'user')}: they get under a tenth of "
-            f"the mean rate. --objective pf{cure} shares fairly."
+    if result.bound is None or not solution.links_left_out:
+        return []
+    return [f"The proof covers {solution.coverage()}."]
+
+
+def moves_verdict(result: Result) -> list[str]:
+    """What the moves gain, where there is a current association."""
+    moves = solution_of(result).moves
+    if moves is None:
+        return []
+    if not len(moves.user):
+        return ["Nobody moves." if result.current else "No move was found that gains anything."]
+    change = f"from {mbps(moves.value_before)} to {mbps(moves.value_after)} Mb/s"
+    if moves.value_after >= moves.value_before:
+        change += f", a gain of {gain(moves.value_before, moves.value_after)}"
+    text = f"Moving {counted(len(moves.user), 'user')} takes it {change}."
+    best = result.optimum
+    if best and result.current:
+        text += f" With no limit on moves, the best found gives {mbps(best.value)} Mb/s."
+    elif best and best.moves is not None and len(best.moves) > len(moves.user):
+        text += (
+            f" The best found moves {len(best.moves):,}; `dualcell solve --max-moves N` finds "
+            "the best N."
         )
-    if result.unserved:
-        lines.append(
-            f"Unserved, with no usable link, and left out of these figures: "
-            f"{counted(result.unserved, 'user')}."
-        )
-    return lines
+    return [text]
+
+
+def moves_table(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
+    """The header and a row for each of the first moves. The first three columns are text."""
+    assert result.moves is not None
+    header = ["User", "From", "To", "Mb/s before", "Mb/s after", "Value so far"]
+    rows = []
+    for move in result.moves.head(most).iter_rows(named=True):
+        cells = [
+            " + ".join(filter(None, [move[f"macro_cell_{when}"], move[f"small_cell_{when}"]]))
+            for when in ("before", "after")
+        ]
+        rates = [mbps(move["rate_before_mbps"]), mbps(move["rate_after_mbps"])]
+        value = "" if move["value_mbps"] is None else f"{move['value_mbps']:#.6g}".rstrip(".")
+        rows.append([move["ue"], *cells, *rates, value])
+    if not any(row[-1] for row in rows):
+        return header[:-1], [row[:-1] for row in rows]
+    return header, rows
+
+
+def row_meanings(comparison: Comparison) -> dict[str, str]:
+    """What each of the usual rows of a comparison is."""
+    return {name: ROWS[name] for name in comparison.results if name in ROWS}
 
 
 def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """The header and a row a method. A fair objective other than plain pf gets a column."""
     fair = comparison.results[FAIR_DUAL]
-    header = ["Rates in Mb/s", "Sum", "Geometric mean", "5th percentile", "Jain's index", "Gap"]
+    header = ["Rates in Mb/s", "Sum", "Geometric mean", "5th percentile", "Jain index", "Gap"]
     has_column = objective_name(fair) != "geometric-mean rate"
     if has_column:
         header.insert(1, objective_name(fair).capitalize())
@@ -98,20 +166,20 @@ def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]
         solution = solution_of(result)
         if has_column:
             rates.insert(0, fair_mean(*solution.served(), solution_of(fair).settings.alpha))
-        label = f"{name} ({solution.settings.bias_db:g} dB)" if ":" in result.method else name
+        label = f"{name} ({solution.settings.bias_db:g} dB)" if name == "best bias" else name
         rows.append([label, *map(mbps, rates), f"{result.jain_index:.3f}", gap(result)])
     return header, rows
 
 
 def dual_gain(comparison: Comparison) -> str:
     """What dual connectivity gains over the best single connectivity."""
-    gain, proven = comparison.dual_gain, comparison.dual_gain_range
-    if gain is None:
+    gained, proven = comparison.dual_gain, comparison.dual_gain_range
+    if gained is None:
         return "Dual connectivity meets the minimum rates; no single connectivity was found to."
     single, dual = comparison.results[FAIR_SINGLE], comparison.results[FAIR_DUAL]
     text = (
-        f"Dual connectivity gains {percent(gain)} in {objective_name(dual)} over optimised single "
-        f"connectivity ({mbps(dual.value)} against {mbps(single.value)} Mb/s)."
+        f"Dual connectivity gains {percent(gained)} in {objective_name(dual)} over optimised "
+        f"single connectivity ({mbps(dual.value)} against {mbps(single.value)} Mb/s)."
     )
     if single.status == dual.status == "optimal":
         return f"{text} Both are proven optimal."

@@ -1,0 +1,50 @@
+"""Finds the current association: one that is given, a method's, or the log's own."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dualcell._api.methods import association_by
+from dualcell._base.errors import InputError
+from dualcell._base.user_code import function_name
+from dualcell._model.association import Association
+from dualcell._model.comparison import CURRENT
+from dualcell._model.network import Network, parts_of
+from dualcell._model.settings import Settings, names_method
+from dualcell._readers.association import logged_association, read_association
+from dualcell._solvers.solve import solve_with
+
+
+def is_method(source: Any) -> bool:
+    """Whether this is the name of one of our methods, and not also that of a file."""
+    return isinstance(source, str) and names_method(source) and not Path(source).is_file()
+
+
+def label_of(source: Any) -> str:
+    """What a result calls the association that `source` gives."""
+    return function_name(source) if callable(source) else source if is_method(source) else CURRENT
+
+
+def current_association(network: Network, source: Any, settings: Settings) -> Association | None:
+    """Read `source`, or run it if it is a method; None stands for the log's serving cells."""
+    parts = parts_of(network)
+    if source is None:
+        return logged_association(parts, settings.rate_model)
+    if callable(source):
+        return association_by(source, function_name(source), network)
+    if is_method(source):
+        result = solve_with(network, replace(settings, method=source, function=None, max_links=2))
+        return read_association(result, parts, f"method {source!r}")
+    return read_association(source, parts)
+
+
+def required_association(network: Network, source: Any, settings: Settings) -> Association:
+    """`current_association`, where there has to be one."""
+    given = current_association(network, source, settings)
+    if given is None:
+        raise InputError(
+            "There is no current association: the links mark no serving cells. Give one with "
+            "--current FILE (a table of ue, macro_cell and small_cell, or of ue and cell), or take "
+            "a rule's with --current stronger."
+        )
+    return given

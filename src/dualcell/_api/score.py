@@ -1,0 +1,93 @@
+"""`score`: how far an association is from the optimum, and who should move."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dualcell._api.current import label_of, required_association
+from dualcell._api.methods import with_method
+from dualcell._api.networks import NetworkSource, as_network
+from dualcell._base.errors import InputError
+from dualcell._base.user_code import Function
+from dualcell._model.association import Association
+from dualcell._model.network import Parts, parts_of
+from dualcell._model.result import Result
+from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
+from dualcell._solvers.moves.from_current import check_max_moves, score_given
+
+
+def score(
+    network: NetworkSource,
+    association: Any = None,
+    objective: str = "sum-rate",
+    *,
+    current: Any = None,
+    method: str | Function = "optimal",
+    scheduler: str | None = None,
+    rate_model: str = "shannon",
+    candidates: int | None = None,
+    max_links: int = 2,
+    min_rate: float = 0.0,
+    time_limit: float = DEFAULT_TIME_LIMIT_S,
+    max_moves: int | None = None,
+) -> Result:
+    """Measure an association against the optimum.
+
+    The options that are not described here are those of `solve`.
+
+    Args:
+        association: A table (``ue``, ``macro_cell`` and ``small_cell``, or ``ue`` and ``cell``;
+            shares are optional), its file or a folder of results; an array of cell numbers, of
+            shape (users,) or (users, 2) with -1 for none; a boolean matrix of users by cells; a
+            `Result`; a method's name; or a function from the network to any of these. By default,
+            the log's serving cells.
+        current: Another name for `association`, as on the command line.
+        method: ``optimal`` or ``exhaustive`` finds the optimum. Any other method is scored.
+        scheduler: By default ``round-robin``, or ``optimal`` where the association has shares that
+            round-robin would not give.
+        max_moves: Measure against the best association within this many moves.
+
+    Returns:
+        The association's own result. Its ``bound`` is the optimum's, over the candidates and the
+        links in use; ``optimum`` is the best found; and ``moves`` are the most valuable ones.
+
+    Raises:
+        InputError: An option is wrong, or the association does not fit the network or the limits.
+        InfeasibleError: The association does not meet the minimum rates.
+    """
+    chosen = "round-robin" if scheduler is None else scheduler
+    settings = Settings(
+        objective, "optimal", chosen, rate_model, candidates, max_links, min_rate, time_limit
+    )
+    sources = [each for each in (association, current) if each is not None]
+    if with_method(settings, method).is_search:
+        settings = with_method(settings, method)
+    else:
+        sources.append(method)
+    if len(sources) > 1:
+        raise InputError(
+            "score takes one association: that of --current, or that of --method. "
+            "compare shows several side by side."
+        )
+    check_max_moves(settings, max_moves)
+    network, source = as_network(network), sources[0] if sources else None
+    given = required_association(network, source, settings)
+    if (
+        scheduler is None
+        and max_moves is None
+        and _needs_shares(parts_of(network), settings, given)
+    ):
+        settings = replace(settings, scheduler="optimal")
+    return score_given(network, settings, label_of(source), given, max_moves)
+
+
+def _needs_shares(parts: Parts, settings: Settings, given: Association) -> bool:
+    """Whether its shares are unequal, or are there to be checked against limits."""
+    floors = parts.users.min_rate_mbps
+    has_limits = (
+        settings.min_rate_mbps > 0
+        or (floors is not None and (floors > 0).any())
+        or np.isfinite(parts.cells.backhaul_mbps).any()
+    )
+    return given.has_unequal_shares(parts) or bool(has_limits and given.share is not None)

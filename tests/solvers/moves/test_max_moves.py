@@ -1,0 +1,129 @@
+"""The best association within a number of moves, against enumeration."""
+
+import numpy as np
+import pytest
+
+import dualcell
+from dualcell._api.score import score
+from dualcell._api.solve import solve
+from dualcell._solvers.moves import search
+from tests.networks import network_of, random_rates, served_matrix
+from tests.references import associations, objective_value
+
+OBJECTIVES = ["sum-rate", "pf", "alpha:0", "alpha:0.5", "alpha:1.05", "alpha:3", "alpha:20"]
+
+
+def values_of(on, rates, weight, objective):
+    shares = on / np.maximum(on.sum(axis=-2, keepdims=True), 1)
+    return objective_value((shares * np.nan_to_num(rates)).sum(axis=-1), weight, objective)
+
+
+def case(seed, macros=None):
+    """A small network, every association of it, and one of those as the current."""
+    generator = np.random.default_rng(seed)
+    macros = macros or int(generator.integers(1, 3))
+    per_tier = int(generator.integers(1, 3))
+    rates = random_rates(generator, 4 if per_tier > 1 else 7, macros, 3, per_tier)
+    rates = rates[(rates > 0).any(axis=1)]
+    weight = generator.uniform(0.5, 3, len(rates)) if seed % 2 else np.ones(len(rates))
+    every = associations(rates, macros, 2)
+    return rates, macros, weight, every, every[generator.integers(len(every))]
+
+
+def check(seed, objective, macros=None):
+    rates, macros, weight, every, current = case(seed, macros)
+    max_links = 1 if seed % 3 == 0 else 2
+    forced = int((current.sum(axis=1) > max_links).sum())
+    limit = forced + seed % 4
+    within = every[
+        ((every != current).any(axis=2).sum(axis=1) <= limit)
+        & (every.sum(axis=2) <= max_links).all(axis=1)
+    ]
+    best = values_of(within, rates, weight, objective).max()
+    result = solve(
+        network_of(rates, macros, weight),
+        objective,
+        candidates=2,
+        max_links=max_links,
+        current=current,
+        max_moves=limit,
+    )
+    on = served_matrix(result)
+    assert (on != current).any(axis=1).sum() == len(result.moves) <= limit
+    assert result.value == pytest.approx(values_of(on, rates, weight, objective), rel=1e-9)
+    assert result.value <= best * (1 + 1e-9) and best <= result.bound * (1 + 1e-9), seed
+    return result, best
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_optimum_is_between_value_and_bound(objective):
+    for seed in range(8):
+        check(seed + 8 * OBJECTIVES.index(objective), objective)
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "pf", "alpha:3"])
+def test_the_price_of_a_move_alone_gives_a_true_bound(objective, monkeypatch):
+    monkeypatch.setattr(search, "_COLUMNS_A_SECOND", 0)
+    monkeypatch.setattr(search.Exchange, "margin", lambda _, near: (0.1, 0 * near.rate))
+    for seed in range(100, 108):
+        check(seed, objective)
+
+
+def test_the_sum_rate_on_one_macro_is_exact():
+    for seed in range(200, 224):
+        result, best = check(seed, "sum-rate", macros=1)
+        assert result.status == "optimal"
+        assert result.value == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "pf", "alpha:2", "max-min"])
+def test_score_gives_the_plain_value_and_the_best_first_move(objective):
+    for seed in range(300, 305):
+        rates, macros, weight, every, current = case(seed)
+        values = values_of(every, rates, weight, objective)
+        result = score(network_of(rates, macros, weight), current, objective, candidates=2)
+        assert result.value == pytest.approx(values_of(current, rates, weight, objective))
+        assert result.value <= result.optimum.value <= values.max() * (1 + 1e-9)
+        assert result.bound >= values.max() * (1 - 1e-9)
+        one_move = values[(every != current).any(axis=2).sum(axis=1) <= 1].max()
+        if objective != "max-min" and one_move > result.value * (1 + 1e-9):
+            assert result.moves["value_mbps"][0] == pytest.approx(one_move)
+
+
+def test_sixty_moves_on_hetnet_are_within_half_a_percent_and_replay_row_by_row():
+    network = dualcell.load_scenario("hetnet").drop(0)
+    result = solve(network, "pf", current="stronger", max_moves=60)
+    assert result.gap <= 0.005 and len(result.moves) == 60
+    assert result.current.value < result.value < result.optimum.value
+
+    cells = {ue: pair for ue, *pair in result.current.assignment[:, [0, 3, 4]].iter_rows()}
+    for move in result.moves.head(7).iter_rows(named=True):
+        assert cells[move["ue"]] == [move["macro_cell_before"], move["small_cell_before"]]
+        cells[move["ue"]] = [move["macro_cell_after"], move["small_cell_after"]]
+    partly = solve(network, "pf", method=lambda _: cells)
+    assert partly.value == pytest.approx(result.moves["value_mbps"][6], rel=1e-12)
+    assert result.moves["value_mbps"][-1] == pytest.approx(result.value, rel=1e-12)
+
+
+def test_no_time_still_gives_moves_and_a_bound():
+    network = dualcell.load_scenario("hetnet", {"users.count": 200}).drop(0)
+    result = solve(network, "pf", current="stronger", max_moves=9, time_limit=0)
+    assert len(result.moves) == 9 and result.current.value < result.value <= result.bound
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [
+        ({"objective": "max-min"}, "--objective pf"),
+        ({"scheduler": "optimal"}, "--scheduler round-robin"),
+        ({"scheduler": "optimal", "min_rate": 1}, "--scheduler round-robin"),
+        ({"method": "paper"}, "--method optimal"),
+        ({"max_moves": -1}, "whole number"),
+        ({"max_moves": 1.5}, "whole number"),
+        ({"current": None}, "--current"),
+        ({"current": "3c-only", "max_links": 1}, "--max-moves 2 or more"),
+    ],
+)
+def test_a_refusal_names_what_would_work(options, cure):
+    with pytest.raises(dualcell.InputError, match=cure):
+        solve(network_of([[1, 2], [3, 4]]), **{"current": "stronger", "max_moves": 1} | options)
