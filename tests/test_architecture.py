@@ -60,7 +60,7 @@ def test_the_public_names_are_kept():
     assert sorted(dualcell.__all__) == [
         *("Comparison", "InfeasibleError", "InputError", "InputWarning", "Network", "Replay"),
         *("Result", "Scenario", "Trace", "compare", "load_scenario", "plots", "read_network"),
-        *("read_trace", "replay", "run_study", "save", "solve"),
+        *("read_trace", "replay", "run_study", "save", "score", "solve"),
     ]
     for name in dualcell.__all__:
         assert inspect.getdoc(getattr(dualcell, name)), name

@@ -19,14 +19,15 @@ _HOMES = {
     "Result": "_model.result",
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
-    "compare": "_solvers.compare",
+    "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
     "read_trace": "_readers.trace",
     "replay": "_mobility.replay",
     "run_study": "_study.run",
     "save": "_api.save",
-    "solve": "_solvers.solve",
+    "score": "_api.score",
+    "solve": "_api.solve",
 }
 
 __all__ = [
@@ -47,12 +48,16 @@ __all__ = [
     "replay",
     "run_study",
     "save",
+    "score",
     "solve",
 ]
 
 if _TYPE_CHECKING:
     from dualcell import plots
+    from dualcell._api.compare import compare
     from dualcell._api.save import save
+    from dualcell._api.score import score
+    from dualcell._api.solve import solve
     from dualcell._base.errors import InfeasibleError, InputError, InputWarning
     from dualcell._mobility.replay import replay
     from dualcell._model.comparison import Comparison
@@ -64,8 +69,6 @@ if _TYPE_CHECKING:
     from dualcell._readers.trace import read_trace
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
-    from dualcell._solvers.compare import compare
-    from dualcell._solvers.solve import solve
     from dualcell._study.run import run_study
 else:
 

@@ -16,6 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(solve.solve)
+app.command()(solve.score)
 app.command()(solve.compare)
 app.command()(replay.replay)
 app.command()(inspect.inspect)

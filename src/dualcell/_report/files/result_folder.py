@@ -25,6 +25,7 @@ _STARTS = {
     "assignment.csv": b"ue,profile,bearer,",
     "cell_results.csv": b"cell,tier,users,used_share,",
     "comparison.csv": b"name,objective,method,status,",
+    "moves.csv": b"ue,macro_cell_before,small_cell_before,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",
