@@ -1,11 +1,23 @@
 """A trace: each user's links at steps of time, as flat read-only arrays."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
 
 from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.errors import counted
-from dualcell._model.network import Cells, Links, Origin, ReadOnly, Users
+from dualcell._base.notebook import card
+from dualcell._model.network import (
+    Cells,
+    Links,
+    Origin,
+    ReadOnly,
+    Users,
+    cell_table,
+    optional_columns,
+)
 
 MOST_TRACE_LINKS = 100_000_000
 
@@ -71,8 +83,43 @@ class Trace:
     notes: tuple[str, ...] = ()
     _origin: Origin = field(default_factory=Origin)
 
+    @property
+    def step_s(self) -> float:
+        """The seconds from one step to the next."""
+        return self._samples.step_s
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        """A row a cell, with the columns of a cells file."""
+        return cell_table(self._cells)
+
+    @property
+    def ues(self) -> pl.DataFrame:
+        """A row a user, with the columns of a users file."""
+        return pl.DataFrame({"ue": self._users.ids} | optional_columns(self._users))
+
+    @property
+    def positions(self) -> pl.DataFrame:
+        """A row for each step at which a user is present: ``time_s``, ``ue`` and any position."""
+        samples = self._samples
+        time_s = (samples.first_s + samples.step * samples.step_s).round(9)
+        who = {"time_s": time_s, "ue": self._users.ids.gather(samples.user())}
+        return pl.DataFrame(who | optional_columns(samples))
+
+    @property
+    def links(self) -> pl.DataFrame:
+        """A row for each link at each step, by user and then by time, with the columns of a log."""
+        links = self._links
+        rows = self.positions[links.user()]
+        heard = {"cell": self._cells.ids.gather(links.cell)} | optional_columns(links)
+        return rows.select("time_s", "ue").with_columns(**heard).hstack(rows.drop("time_s", "ue"))
+
     def __repr__(self) -> str:
         return f"Trace({trace_parts(self).size()})"
+
+    def _repr_html_(self) -> str:
+        figures = {"Size": trace_parts(self).size(), "From": "; ".join(self._origin.inputs)}
+        return card("Trace", figures, *self._origin.warnings, *self.notes)
 
 
 def trace_parts(trace: Trace) -> TraceParts:
@@ -83,3 +130,23 @@ def trace_parts(trace: Trace) -> TraceParts:
             "get one from read_trace(...) or load_scenario(...).trace(0)"
         )
     return TraceParts(trace._cells, trace._users, trace._samples, trace._links, trace._origin)
+
+
+def log_table(trace: Trace) -> pl.DataFrame:
+    """`Trace.links`, plus a row without values wherever a user stops hearing a cell.
+
+    A reader holds a link's value until its next report, so without these the link would linger.
+    """
+    cells, _, samples, links, _ = trace_parts(trace)
+    sample, count = links.user(), len(cells.ids)
+    key = sample * count + links.cell
+    ends = ~np.isin(key + count, key) & ~np.isin(sample + 1, samples.start)
+    sample = np.append(sample, sample[ends] + 1)
+    order = np.argsort(sample, kind="stable")
+    columns: dict[str, Any] = {"cell": np.append(links.cell, links.cell[ends])[order]}
+    for name in optional_columns(links):
+        values = getattr(links, name)
+        empty = np.full(ends.sum(), np.nan if values.dtype.kind == "f" else 0, values.dtype)
+        columns[name] = np.append(values, empty)[order]
+    start = np.append(0, np.cumsum(np.bincount(sample, minlength=len(samples.step))))
+    return replace(trace, _links=replace(links, start=start, **columns)).links
