@@ -173,7 +173,8 @@ def _read_fields(batch: Batch, fields: Fields, fixed_sigma_db: Floats, scratch: 
     def shadow(field: int, loss_db: Floats, sigma_db: Floats | float) -> None:
         if tier.has_shadowing:
             draws = read(field)
-            draws *= np.where(fixed_sigma_db < 0.0, sigma_db, fixed_sigma_db)
+            is_own = fixed_sigma_db < 0.0
+            draws *= sigma_db if is_own.all() else np.where(is_own, sigma_db, fixed_sigma_db)
             loss_db[:masts, :users] += draws
 
     if sight != "never":

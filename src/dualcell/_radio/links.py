@@ -79,6 +79,7 @@ class LinkPlan:
             thermal if tier.noise_dbm_per_hz is None else tier.noise_dbm_per_hz
             for tier in settings.tiers
         )
+        self._noise_dbm_per_hz = (macro, small)
         self._noise_mw_hz = 10 ** (np.where(is_small, small, macro) / 10)
 
     def connect(self, ground: Ground, crowd: Crowd) -> tuple[Links, Floats]:
@@ -105,7 +106,10 @@ class LinkPlan:
             in_threads(lambda task: self._run(job, task), tasks[first : first + wave])
         sinr_db, rsrp_dbm, coupling_loss_db = [*job.levels_db, None][:3]
         start = np.arange(0, links + 1, self._kept)
-        return Links(start, job.cell, sinr_db, rsrp_dbm, None, coupling_loss_db), job.nearest_m
+        levels = sinr_db, rsrp_dbm, None, coupling_loss_db
+        return Links(
+            start, job.cell, *levels, noise_dbm_per_hz=self._noise_dbm_per_hz
+        ), job.nearest_m
 
     def _run(self, job: _Job, task: range) -> None:
         rows = max(len(batch.cell) for batch in self.batches)

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from dualcell._radio.bands import WIDEST_MHZ
+
 FORMAT_VERSION = 1
 MOST_USERS = 20_000_000
 MOST_CELLS = 200_000
@@ -54,7 +56,7 @@ _Count = Annotated[int, Field(ge=0, le=MOST_CELLS), _Whole]
 
 RANGES = {
     "azimuth_deg": (-360.0, 360.0),
-    "bandwidth_mhz": (0.01, 10_000.0),
+    "bandwidth_mhz": (0.01, WIDEST_MHZ),
     "frequency_ghz": (0.03, 300.0),
     "gain_dbi": (-30.0, 60.0),
     "height_m": (0.0, 1000.0),
@@ -85,6 +87,8 @@ class Layout(Table):
     wrap_around: bool = True
     file: _Name | None = None
     columns: dict[str, str] = {}
+    names: _Name | None = None
+    encoding: _Name | None = None
     tier_column: _Name | None = None
     small_pattern: _Name | None = None
     small_carriers: Annotated[list[_Name], BeforeValidator(_listed)] = []
@@ -160,6 +164,8 @@ class Users(Table):
     count: Annotated[int, Field(ge=1, le=MOST_USERS), _Whole] | None = None
     file: _Name | None = None
     columns: dict[str, str] = {}
+    names: _Name | None = None
+    encoding: _Name | None = None
     clustered_fraction: _Fraction = 0.0
     cluster_radius_m: _Extent = 70.0
     height_m: float = _within("height_m", 1.5)
@@ -180,11 +186,19 @@ class Mobility(Table):
     """How users move in a trace. No key has any effect on a drop."""
 
     model: Annotated[
-        Literal["random-direction", "random-waypoint"], BeforeValidator(hyphenated)
+        Literal["random-direction", "random-waypoint", "file"], BeforeValidator(hyphenated)
     ] = "random-direction"
     speed_kmh: float = Field(default=30.0, ge=0, le=2000)
     pause_s: float = Field(default=0.0, ge=0, le=1e7)
     indoor_users: Annotated[Literal["outside", "still"], _AnyCase] = "outside"
+    file: _Name | None = None
+    columns: dict[str, str] = {}
+    names: _Name | None = None
+    encoding: _Name | None = None
+    shift_x_m: float = Field(default=0.0, ge=-1e8, le=1e8)
+    shift_y_m: float = Field(default=0.0, ge=-1e8, le=1e8)
+    start_s: float | None = Field(default=None, ge=-1e10, le=1e10)
+    longest_gap_s: float | None = Field(default=None, gt=0)
     duration_s: float | None = Field(default=None, gt=0, le=1e7)
     step_s: float = Field(default=0.2, ge=0.001, le=3600)
     links_per_tier: Annotated[int, Field(ge=1, le=1000), _Whole] | None = None
@@ -245,11 +259,21 @@ ONLY_WITH: dict[str, tuple[str, tuple[str, ...]]] = {
     **_only_with("layout.kind", ("square",), "side_m"),
     **_only_with("layout.kind", ("hex",), "sites site_distance_m wrap_around"),
     **_only_with(
-        "layout.kind", ("sites",), "file columns tier_column small_pattern small_carriers margin_m"
+        "layout.kind",
+        ("sites",),
+        "file columns names encoding tier_column small_pattern small_carriers margin_m",
     ),
     "clusters.per_sector": ("layout.kind", ("hex",)),
     **_only_with("buildings.model", ("low-high",), "high_loss_fraction irr_glass"),
     **_only_with("mobility.model", ("random-waypoint",), "pause_s"),
+    **_only_with(
+        "mobility.model", ("random-direction", "random-waypoint"), "speed_kmh indoor_users"
+    ),
+    **_only_with(
+        "mobility.model",
+        ("file",),
+        "file columns names encoding shift_x_m shift_y_m start_s longest_gap_s",
+    ),
 }
 """Keys that have an effect only where another key, their switch, has one of these values."""
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._radio.geometry import rings_for, sites_in
 from dualcell._radio.settings import ONLY_WITH, ScenarioSettings, Table, hyphenated
+from dualcell._scenario.toml_limits import DEEPEST, LONGEST_KEY, check_keys, check_text, shortened
 
 Keys = dict[str, Any]
 Place = Callable[[str], str]
@@ -36,15 +37,18 @@ def parse_overrides(assignments: Iterable[str]) -> Keys:
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
-            raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set users.count=100.")
+            shown = shortened(assignment)
+            raise InputError(f"--set {shown}: write KEY=VALUE, as in --set users.count=100.")
+        check_text(text, f"--set {shortened(key)}")
         overrides[key] = _value(text)
+    check_keys(overrides, "--set")
     return overrides
 
 
 def _value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+    except ValueError:
         if re.fullmatch(r"\[[^\[\]]+\]", text):
             return [_value(item.strip()) for item in text[1:-1].split(",") if item.strip()]
         if re.fullmatch(r"[+-]?\.\d+", text):
@@ -81,6 +85,8 @@ def overlaid(given: Keys, layer: Keys) -> Keys:
     implied: Keys = {}
     if layer.get("layout.file") is not None:
         implied["layout.kind"] = "sites"
+    if layer.get("mobility.file") is not None:
+        implied["mobility.model"] = "file"
     if layer.get("users.file") is not None:
         implied["users.count"] = None
     switches = implied | layer
@@ -118,14 +124,15 @@ def key_lines(text: str) -> dict[str, int]:
     """The line on which each dotted key, and each table, of a TOML text first appears."""
     lines: dict[str, int] = {}
     table: list[str] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = whole.lstrip()[: LONGEST_KEY + 2]
         if header := re.match(rf"\s*\[+(?P<key>{_KEY})\]", line):
             parts = table = _parts(header["key"])
         elif assignment := re.match(rf"(?P<key>{_KEY})=", line):
             parts = table + _parts(assignment["key"])
         else:
             continue
-        for end in range(len(parts)):
+        for end in range(min(len(parts), DEEPEST)):
             lines.setdefault(".".join(parts[: end + 1]), number)
     return lines
 
@@ -188,6 +195,8 @@ def _conflicts(settings: ScenarioSettings, given: Keys) -> Iterator[tuple[str, s
     layout, buildings = settings.layout, settings.buildings
     if layout.kind == "sites" and layout.file is None:
         yield "layout.kind", "a layout of kind 'sites' needs layout.file, the site list."
+    if settings.mobility.model == "file" and settings.mobility.file is None:
+        yield "mobility.model", "the model 'file' needs mobility.file, the movement file."
     rings = rings_for(layout.sites)
     if layout.wrap_around and sites_in(rings) != layout.sites:
         problem = (
@@ -202,7 +211,8 @@ def _conflicts(settings: ScenarioSettings, given: Keys) -> Iterator[tuple[str, s
         )
     if layout.small_carriers and layout.tier_column is not None:
         yield "layout.small_carriers", "give tiers by small_carriers or by tier_column, not both."
-    if settings.users.columns and settings.users.file is None:
-        yield "users.columns", "users.columns needs users.file."
+    for key in ("users.columns", "users.names", "users.encoding"):
+        if settings.get(key) and settings.users.file is None:
+            yield key, f"{key} needs users.file."
     if buildings.min_floors > buildings.max_floors:
         yield "buildings.min_floors", f"min_floors is over max_floors, {buildings.max_floors}."

@@ -21,17 +21,19 @@ from dualcell._scenario.keys import (
 )
 from dualcell._scenario.presets import preset_names, preset_text
 from dualcell._scenario.scenario import Scenario
+from dualcell._scenario.toml_limits import check_keys, check_text
 from dualcell._tables.decoding import decode_text
 
 __all__ = ["input_files", "load_scenario", "parse_overrides", "with_overrides"]
 
-_FILE_KEYS = ("layout.file", "users.file")
+_FILE_KEYS = ("layout.file", "users.file", "mobility.file")
+_READING_KEYS = {"file", "columns", "names", "encoding"}
 
 
 def load_scenario(
     source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario, with the site list and user file that it names.
+    """Read a scenario, with the site list, user file and movement file that it names.
 
     Args:
         source: A TOML file, or a preset: ``paper``, ``hetnet``, ``endc``, ``calibration-uma`` or
@@ -43,6 +45,7 @@ def load_scenario(
         InputError: A file, key or value is wrong. The message names the place and the cause.
     """
     name, text, folder = _source(source)
+    check_text(text, name)
     lines = key_lines(text)
 
     def in_file(key: str) -> str:
@@ -85,8 +88,9 @@ def _keys(name: str, text: str, folder: Path, place: Place) -> Keys:
     """A scenario text's keys, laid over those of its base."""
     try:
         keys = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise _syntax_error(name, text, str(error)) from None
+    check_keys(keys, name)
     _check_version(keys.pop("format_version", FORMAT_VERSION), place)
     if not keys:
         raise InputError(f"{name}: the scenario is empty. `dualcell preset hetnet` prints one.")
@@ -105,7 +109,7 @@ def _keys(name: str, text: str, folder: Path, place: Place) -> Keys:
 def _syntax_error(name: str, text: str, cause: str) -> InputError:
     found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", cause, re.DOTALL)
     if not found:
-        return InputError(f"{name}: this is not valid TOML: {cause}.")
+        return InputError(f"{name}: this is not valid TOML: {cause[:200]}.")
     line = text.split("\n")[int(found[2]) - 1].strip()
     hint = ""
     if "\\" in line:
@@ -117,7 +121,7 @@ def _syntax_error(name: str, text: str, cause: str) -> InputError:
     elif re.search(r"=\s*[-\d.]+(,\d|\s*[a-zA-Z%])", line):
         hint = " Write a number with a decimal point, and no unit."
     return InputError(
-        f"{name}, line {found[2]}: {line[:80]!r} is not valid TOML ({found[1]}).{hint}"
+        f"{name}, line {found[2]}: {line[:80]!r} is not valid TOML ({found[1][:200]}).{hint}"
     )
 
 
@@ -152,6 +156,7 @@ def _build(
 ) -> Scenario:
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map keys to values, as in {'users.count': 100}.")
+    check_keys(overrides or {}, "--set")
     layer = dict(flattened(overrides or {}))
     _locate_files(layer, [Path(), folder])
 
@@ -170,7 +175,7 @@ def _build(
 
     if before is not None and _about_files(before._settings) == _about_files(settings):
         scenario = replace(before, _given=given, _settings=settings, _study=study)
-    elif any(settings.get(key) for key in _FILE_KEYS):
+    elif settings.layout.file or settings.users.file:
         from dualcell._scenario.site_lists import read_lists
 
         scenario = Scenario(name, given, settings, study, *read_lists(settings, place))
@@ -186,4 +191,8 @@ def _build(
 
 def _about_files(settings: ScenarioSettings) -> list[object]:
     layout = settings.layout.model_dump(exclude={"margin_m"}) if settings.layout.file else None
-    return [layout, settings.users.file, settings.users.columns]
+    reading = [
+        table.model_dump(include=_READING_KEYS) for table in (settings.users, settings.mobility)
+    ]
+    spacings = layout and ["scs_khz" in tier.model_fields_set for tier in settings.tiers]
+    return [layout, reading, spacings]

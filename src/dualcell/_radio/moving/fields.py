@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from dualcell._base.arrays import Floats, Ints
 from dualcell._radio.settings import Mobility
-from dualcell._radio.vector_math import atan2_deg, from_db, log, log10, vectorised
+from dualcell._radio.vector_math import atan2_deg, from_db, inlined, log, log10, vectorised
 
 SIGHT, CLEAR, BLOCKED = range(3)
 """A site's fields: its line-of-sight state, and its shadowing with and without line of sight."""
 
-_MAP_PIXELS = 1024
-_PIXELS_PER_CORRELATION = 16
+_MAP_PIXELS = 512  # A power of two, and small enough for a processor's cache.
+_PIXELS_PER_CORRELATION = 8
 _LIGHT_M_PER_NS = 0.3
 _HARD = 1e12
 _LEAST_CHANCE = 1e-12
@@ -47,7 +47,7 @@ class Fields:
     """One trace's standard normal fields, whose correlation over a distance d is exp(-d / d0).
 
     Attributes:
-        pixels: The map, with its first row and column repeated at the end.
+        pixels: The map row by row, with its first row and column repeated at the end.
         poses: Shape (fields, sites, 3): a turn in radians, and a shift in pixels along each axis.
     """
 
@@ -95,7 +95,7 @@ def draw_fields(rng: np.random.Generator, settings: Mobility, sites: int) -> Fie
     noise = np.fft.rfft2(rng.standard_normal((_MAP_PIXELS, _MAP_PIXELS), dtype=np.float32))
     pixels = np.fft.irfft2(noise * (_amplitudes() / np.maximum(np.abs(noise), 1e-20)))
     poses = rng.random((3, sites, 3)) * (2.0 * np.pi, _MAP_PIXELS, _MAP_PIXELS)
-    return Fields(settings, np.pad(pixels.astype(np.float32), (0, 1), mode="wrap"), poses)
+    return Fields(settings, np.pad(pixels.astype(np.float32), (0, 1), mode="wrap").ravel(), poses)
 
 
 @cache
@@ -109,6 +109,11 @@ def _amplitudes() -> NDArray[np.float32]:
     return (_MAP_PIXELS * np.sqrt(np.maximum(power, 0.0) / variance)).astype(np.float32)
 
 
+@inlined
+def _within_map(pixel: float) -> float:
+    return pixel - _MAP_PIXELS * np.floor(pixel / _MAP_PIXELS)
+
+
 @vectorised
 def _read_map(
     pixels: NDArray[np.float32],
@@ -120,7 +125,8 @@ def _read_map(
     out: Floats,
 ) -> None:
     """Interpolate the map, which repeats in both directions, between its four nearest pixels."""
-    one, last = np.uint64(1), _MAP_PIXELS - 1
+    row = _MAP_PIXELS + 1
+    corner, across, up = np.empty(users), np.empty(users), np.empty(users)
     for m in range(len(poses)):
         turn, shift_x, shift_y = poses[m, 0], poses[m, 1], poses[m, 2]
         cos, sin = pixels_per_m * math.cos(turn), pixels_per_m * math.sin(turn)
@@ -128,11 +134,14 @@ def _read_map(
             x = shift_x + cos * east_m[m, u] - sin * north_m[m, u]
             y = shift_y + sin * east_m[m, u] + cos * north_m[m, u]
             left, below = np.floor(x), np.floor(y)
-            i, j = np.uint64(np.int64(left) & last), np.uint64(np.int64(below) & last)
-            near = pixels[i, j] + (y - below) * (pixels[i, j + one] - pixels[i, j])
-            i += one
-            far = pixels[i, j] + (y - below) * (pixels[i, j + one] - pixels[i, j])
-            out[m, u] = near + (x - left) * (far - near)
+            corner[u] = _within_map(below) * row + _within_map(left)
+            across[u], up[u] = x - left, y - below
+        for u in range(users):  # Apart, as its scattered reads would keep the first from SIMD.
+            low, one = np.uint32(corner[u]), np.uint32(1)
+            high = low + np.uint32(row)
+            lower = pixels[low] + across[u] * (pixels[low + one] - pixels[low])
+            upper = pixels[high] + across[u] * (pixels[high + one] - pixels[high])
+            out[m, u] = lower + up[u] * (upper - lower)
 
 
 @vectorised

@@ -14,7 +14,8 @@ from dualcell._radio.cells import CellPlan, Deployment
 from dualcell._radio.channel import Ground
 from dualcell._radio.links import MOST_PAIRS, LinkPlan, kept_links
 from dualcell._radio.moving.fields import draw_fields
-from dualcell._radio.moving.paths import Paths, steps_in
+from dualcell._radio.moving.movements import Movements, Recording
+from dualcell._radio.moving.paths import steps_in
 from dualcell._radio.moving.walks import check_walks, walk
 from dualcell._radio.settings import ScenarioSettings
 from dualcell._radio.users import Crowd, UserPlan
@@ -43,17 +44,29 @@ class TracePlan:
     """
 
     def __init__(
-        self, settings: ScenarioSettings, cells: CellPlan, user_list: pl.DataFrame | None
+        self,
+        settings: ScenarioSettings,
+        cells: CellPlan,
+        user_list: pl.DataFrame | None,
+        movements: Movements | None,
     ) -> None:
-        mobility, users = settings.mobility, settings.users.count
-        assert users is not None
+        mobility, users = settings.mobility, settings.users
+        assert users.count is not None
         self._mobility, self._area = mobility, cells.area
-        self._first_s, self._steps = 0.0, steps_in(mobility.walk_s, mobility.step_s)
-        per_tier = mobility.links_per_tier or max(settings.links_per_tier, _LINKS_PER_TIER)
-        _check_size(users * self._steps, sum(kept_links(per_tier, cells.table)), len(cells.table))
-        check_walks(mobility, cells.area, users)
         self.notes = _notes(settings, user_list)
-        settings = settings.model_copy(update={"links_per_tier": per_tier, "fading": "none"})
+        self._recording = None if movements is None else Recording(movements, mobility, cells.area)
+        if self._recording is None:
+            samples = users.count * steps_in(mobility.walk_s, mobility.step_s)
+        else:
+            samples, user_list = self._recording.size, self._recording.user_list(user_list)
+            users = users.model_copy(update={"count": len(user_list)})
+            self.notes += self._recording.notes
+        per_tier = mobility.links_per_tier or max(settings.links_per_tier, _LINKS_PER_TIER)
+        _check_size(samples, sum(kept_links(per_tier, cells.table)), len(cells.table))
+        if self._recording is None:
+            check_walks(mobility, cells.area, users.count or 0)
+        changes = {"links_per_tier": per_tier, "fading": "none", "users": users}
+        settings = settings.model_copy(update=changes)
         self._users = UserPlan(settings, user_list, indoors=mobility.indoor_users == "still")
         self._links = LinkPlan(settings, cells.table)
 
@@ -62,26 +75,22 @@ class TracePlan:
     ) -> tuple[Users, Samples, Links]:
         """Move the users, and find each one's links at each step."""
         users, crowd = self._users.gather(streams.users, self._area, deployment)
-        samples = self._paths(streams.paths, crowd).sample(
-            self._first_s, self._mobility.step_s, self._steps
-        )
-        x_m, y_m = self._area.folded(np.array([samples.x_m, samples.y_m]))
+        samples = self._recording.sample() if self._recording else self._walk(streams.paths, crowd)
+        x_m, y_m = np.array([samples.x_m, samples.y_m])  # Kernels take writable arrays.
         along = replace(crowd.take(samples.user()), x_m=x_m, y_m=y_m)
-        ground = ground._replace(
-            fields=draw_fields(streams.fields, self._mobility, len(ground.site_key))
-        )
-        links, nearest_m = self._links.connect(ground, along)
+        fields = draw_fields(streams.fields, self._mobility, len(ground.site_key))
+        links, nearest_m = self._links.connect(ground._replace(fields=fields), along)
+        # Paths pass under masts, so only a user who never leaves one is too near to it.
         farthest_m: Floats = np.maximum.reduceat(nearest_m, samples.start[:-1], axis=1)
         warn_of_range(self._links.batches, crowd, farthest_m)
-        samples = replace(samples, x_m=x_m.view(), y_m=y_m.view())
         return replace(users, x_m=None, y_m=None), samples, links
 
-    def _paths(self, rng: np.random.Generator, crowd: Crowd) -> Paths:
-        starts = np.array([crowd.x_m, crowd.y_m])
-        paths = walk(rng, self._mobility, self._area, starts)
-        inside = crowd.building > 0
-        paths.points.reshape(2, len(inside), -1)[:, inside] = starts[:, inside, None]
-        return paths
+    def _walk(self, rng: np.random.Generator, crowd: Crowd) -> Samples:
+        mobility, starts = self._mobility, np.array([crowd.x_m, crowd.y_m])
+        paths = walk(rng, mobility, self._area, starts, still=crowd.building > 0)
+        samples = paths.sample(0.0, mobility.step_s, steps_in(mobility.walk_s, mobility.step_s))
+        x_m, y_m = self._area.folded(np.array([samples.x_m, samples.y_m]))
+        return replace(samples, x_m=x_m, y_m=y_m)
 
 
 def _check_size(samples: int, links: int, cells: int) -> None:
@@ -103,10 +112,8 @@ def _notes(settings: ScenarioSettings, user_list: pl.DataFrame | None) -> tuple[
     if settings.mobility.indoor_users == "outside" and (
         settings.users.indoor_fraction or listed_indoors
     ):
-        notes.append(
-            "Every user moves, outdoors. To keep the scenario's indoor users in place behind "
-            'their walls, set mobility.indoor_users = "still".'
-        )
+        how = " To keep indoor users in place behind their walls, set mobility.indoor_users=still."
+        notes.append("All users move outdoors." + how * (settings.mobility.model != "file"))
     if settings.fading != "none":
         notes.append("A trace leaves out fast fading, since one step spans many fades.")
     return tuple(notes)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dualcell._base.arrays import Floats
+from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import InputError
 from dualcell._radio.geometry import NO_WRAP, Area, compass, shortest
 from dualcell._radio.moving.paths import Paths
@@ -36,10 +36,13 @@ def check_walks(settings: Mobility, area: Area, users: int) -> None:
         )
 
 
-def walk(rng: np.random.Generator, settings: Mobility, area: Area, starts: Floats) -> Paths:
+def walk(
+    rng: np.random.Generator, settings: Mobility, area: Area, starts: Floats, still: Bools
+) -> Paths:
     """Each user's path from `starts`, shape (2, users). A longer duration extends the same paths.
 
-    With wrap-around, a path runs on beyond the grid, among its copies.
+    With wrap-around, a path runs on beyond the grid, among its copies. Users who are `still`
+    stay at their starts.
     """
     users, speed = starts.shape[1], settings.speed_kmh / _KMH_PER_M_S
     if speed == 0.0:
@@ -53,7 +56,7 @@ def walk(rng: np.random.Generator, settings: Mobility, area: Area, starts: Float
     while times[-1].min() < settings.walk_s:
         leg_s, ends = next(legs)
         times.append(times[-1] + leg_s)
-        points.append(ends)
+        points.append(np.where(still, starts, ends))
     return Paths(
         np.arange(users),
         np.arange(users + 1) * len(times),
