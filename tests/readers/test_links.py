@@ -31,22 +31,14 @@ NUMBERED = CELLS | {"cell": [1, 2, 3]}
     ],
 )
 def test_report_slots_are_recognised(tmp_path, header):
-    assert (
-        read(saved(tmp_path, f"{header}\n{REPORTS}")).links.drop("serving", strict=False).rows()
-        == ROWS
-    )
+    assert read(saved(tmp_path, f"{header}\n{REPORTS}")).links.rows() == ROWS
 
 
 def test_a_star_or_the_order_pairs_slots(tmp_path):
     path = saved(tmp_path, "ue,from_a,q_a,from_b,q_b\n" + REPORTS)
-    assert (
-        read(path, columns={"cell": "from_*", "sinr_db": "Q_*"})
-        .links.drop("serving", strict=False)
-        .rows()
-        == ROWS
-    )
+    assert read(path, columns={"cell": "from_*", "sinr_db": "Q_*"}).links.rows() == ROWS
     listed = {"cell": ["from_a", "from_b"], "sinr_db": ["q_a", "q_b"]}
-    assert read(path, columns=listed).links.drop("serving", strict=False).rows() == ROWS
+    assert read(path, columns=listed).links.rows() == ROWS
     assert "pairs up with" in refusal(path, columns={"cell": "from_*", "sinr_db": "q*"})
 
 
@@ -54,10 +46,7 @@ def test_a_slot_without_its_other_half_is_not_lost_in_silence(tmp_path):
     path = saved(tmp_path, "ue,cell,sinr,nb_cell_1,nb_level_1\n" + REPORTS)
     with pytest.warns(InputWarning, match="'nb_cell_1' went unread"):
         assert len(read_network(path, CELLS).links) == 2
-    assert (
-        read(path, columns={"sinr_db": "nb_level_*"}).links.drop("serving", strict=False).rows()
-        == ROWS
-    )
+    assert read(path, columns={"sinr_db": "nb_level_*"}).links.rows() == ROWS
 
 
 def test_empty_slots_are_no_link_whatever_their_cell(tmp_path):
@@ -72,9 +61,7 @@ def test_empty_slots_are_no_link_whatever_their_cell(tmp_path):
     ["ue,M1,S1,S2", ",M1,S1,S2", "who,m1,s1,s2", "ue,sinr_M1,sinr_S1,sinr_S2", "ue,M1 [dB],S1,S2"],
 )
 def test_a_matrix(tmp_path, header):
-    assert sorted(
-        read(saved(tmp_path, f"{header}\n{MATRIX}")).links.drop("serving", strict=False).rows()
-    ) == sorted(ROWS)
+    assert sorted(read(saved(tmp_path, f"{header}\n{MATRIX}")).links.rows()) == sorted(ROWS)
 
 
 @pytest.mark.parametrize(
@@ -97,26 +84,21 @@ def test_what_a_matrix_holds(tmp_path):
     assert "'X9'" in refusal(saved(tmp_path, "ue,M1,X9\na,5,9\n"))
     assert "two columns are for the cell" in refusal(saved(tmp_path, "ue,M1,M1\na,5,9\n"))
     frame = pd.DataFrame([[1.0, 2.0]], index=["a"], columns=["S1", "M1"])
-    assert read(frame).links.drop("serving", strict=False).rows() == [
-        ("a", "S1", 1),
-        ("a", "M1", 2),
-    ]
+    assert read(frame).links.rows() == [("a", "S1", 1), ("a", "M1", 2)]
 
 
 def test_an_unrecognised_user_column_is_pointed_out(tmp_path):
     path = saved(tmp_path, "handset,cell,sinr_db\n" + BODY)
     with pytest.warns(InputWarning, match="each row is a user. If it is among 'handset'"):
         assert len(read_network(path, CELLS).ues) == 4
-    assert read(path, columns={"ue": "Handset"}).links.drop("serving", strict=False).rows() == ROWS
+    assert read(path, columns={"ue": "Handset"}).links.rows() == ROWS
 
 
 def test_two_candidates_are_listed_with_the_flag_that_settles_it(tmp_path):
     path = saved(tmp_path, "ue,PCI,Cell ID,sinr_db\nu1,7,M1,3\n")
     message = refusal(path)
     assert "--column 'cell=PCI' or --column 'cell=Cell ID'" in message
-    assert read(path, columns={"cell": "Cell ID"}).links.drop("serving", strict=False).rows() == [
-        ("u1", "M1", 3)
-    ]
+    assert read(path, columns={"cell": "Cell ID"}).links.rows() == [("u1", "M1", 3)]
     assert len(read(saved(tmp_path, "ue,IMSI,PCI,cell,sinr_db\nu1,1,7,M1,3\n")).links) == 1
     assert "could be sinr_db" in refusal(saved(tmp_path, "ue,cell,sinr_db,sinr_db\nu1,M1,3,4\n"))
 
@@ -132,16 +114,13 @@ def test_mistyped_choices(tmp_path):
 def test_names_are_for_files_with_no_header(tmp_path):
     first = saved(tmp_path, "u1 M1 -3.5\nu1 S1 12.25\n", "a.txt")
     second = saved(tmp_path, "sinr,PCI,IMSI\n7,S2,u2\n0.125,M1,u2\n", "b.csv")
-    assert (
-        read([first, second], names="ue,cell,sinr_db").links.drop("serving", strict=False).rows()
-        == ROWS
-    )
+    assert read([first, second], names="ue,cell,sinr_db").links.rows() == ROWS
     assert "3 columns, but --names gives 2" in refusal(first, names=["ue", "cell"])
     numbers = saved(tmp_path, "1,2,2\n2,1,\n3,3,1\n")
     assert read(numbers, NUMBERED, names="ue,cell,sinr_db").links["ue"].to_list() == ["1", "3"]
     assert "there is no header" in refusal(numbers, NUMBERED)
     unknown = saved(tmp_path, "a;b;c\n" + BODY.replace(",", ";").replace(".", ","))
-    assert read(unknown, names="ue,cell,sinr_db").links.drop("serving", strict=False).rows() == ROWS
+    assert read(unknown, names="ue,cell,sinr_db").links.rows() == ROWS
 
 
 def log(times, values=None):
@@ -194,7 +173,7 @@ def test_bad_times():
 
 def test_a_later_missing_value_ends_a_link():
     links = {"time": [1, 2, 1], "ue": "u", "cell": ["M1", "M1", "S1"], "sinr_db": [5, None, 6]}
-    assert read(links).links.drop("serving", strict=False).rows() == [("u", "S1", 6)]
+    assert read(links).links.rows() == [("u", "S1", 6)]
 
 
 def test_a_report_replaces_the_whole_of_an_earlier_one_across_files(tmp_path):
@@ -204,7 +183,7 @@ def test_a_report_replaces_the_whole_of_an_earlier_one_across_files(tmp_path):
     assert read([late, early]).links["sinr_db"].to_list() == [3, 4, 5]
     with pytest.warns(InputWarning, match="late.csv has no report up to 1"):
         network = read_network([late, early], CELLS, at=1)
-    assert network.links.drop("serving", strict=False).rows() == [("u1", "M1", 1), ("u1", "S1", 2)]
+    assert network.links.rows() == [("u1", "M1", 1), ("u1", "S1", 2)]
     assert len(network.ues) == 1
 
 
@@ -216,7 +195,7 @@ def test_a_link_listed_twice_keeps_the_stronger_value():
 def test_one_file_may_give_the_rsrp_and_another_the_sinr():
     link = {"ue": ["u"], "cell": "M1"}
     network = read([link | {"sinr_db": 3}, link | {"rsrp_dbm": -90}])
-    assert network.links.drop("serving", strict=False).rows() == [("u", "M1", 3, -90)]
+    assert network.links.rows() == [("u", "M1", 3, -90)]
 
 
 def test_padded_ids_are_one_user_across_files_but_not_within_one():
@@ -348,9 +327,7 @@ def test_the_raw_simulator_files_give_the_clean_trace(shared):
         columns={"ue": "ueImsiComplete", "cell": "eNB id", "sinr_db": "sameCellSinr"},
     )
     expected = read(clean / "links.csv", clean / "cells.csv")
-    assert sorted(network.links.drop("serving", strict=False).rows()) == sorted(
-        expected.links.rows()
-    )
+    assert sorted(network.links.rows()) == sorted(expected.links.rows())
 
 
 @pytest.mark.parametrize("columns", [None, {"cell": "nbCellIdentity_*", "rsrp_dbm": "rsrp_nb*"}])

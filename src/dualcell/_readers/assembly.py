@@ -10,6 +10,7 @@ import polars as pl
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, counted, did_you_mean, listing, warn
 from dualcell._model.network import Cells, Links, Users
+from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
 from dualcell._readers.cells import UserRows, read_cells, read_users
 from dualcell._readers.logs.latest_links import CLAIM
 from dualcell._readers.logs.log import Log
@@ -123,9 +124,11 @@ class Assembly:
             raise InputError(
                 f"{places}: there is no link with a value to any cell in the cell table."
             )
+        noise = THERMAL_NOISE_DBM_PER_HZ + self._noise_figure_db
         return Links(
             np.searchsorted(links.user, np.arange(count + 1)),
             np.ascontiguousarray(links.cell),
+            noise_dbm_per_hz=(noise, noise),
             serving=serving_links(links, self.cells.is_small, log.notes),
             **{name: np.ascontiguousarray(v) for name, v in links.values.items() if name != CLAIM},
         )

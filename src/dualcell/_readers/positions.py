@@ -8,6 +8,8 @@ import polars as pl
 
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError
+from dualcell._base.projection import Projection
+from dualcell._readers.degrees import read_degrees
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
@@ -66,11 +68,11 @@ def position_columns(table: Table, in_degrees: bool) -> tuple[Column, Column] | 
 
 def lenient_pair(table: Table, columns: tuple[Column, Column], rows: Ints) -> Pair:
     """The positions in some rows; NaN for whatever cannot be one, such as 0, 0 for no fix."""
-    some = replace(table, frame=table.frame.select(column.header for column in columns)[rows])
+    some = replace(table, frame=table.frame.select(_about_positions(table, columns))[rows])
     pair = []
     for column in columns:
         try:
-            pair.append(some.numbers(column))
+            pair.append(_coordinate(some, column))
         except InputError:
             text = some.text(column).str.replace(",", ".", literal=True)
             numbers = text.cast(pl.Float64, strict=False).to_numpy()
@@ -82,6 +84,16 @@ def lenient_pair(table: Table, columns: tuple[Column, Column], rows: Ints) -> Pa
         is_good = (np.abs(north) <= 90) & (east >= -180) & (east <= 360)
         is_good &= (east != north) | ~np.isin(east, (0, -1))
     return np.where(is_good, east, np.nan), np.where(is_good, north, np.nan)
+
+
+def _about_positions(table: Table, columns: tuple[Column, Column]) -> list[str]:
+    """These columns, and any that may hold their minutes, seconds or sign."""
+    own = [column.header for column in columns]
+    return [h for h in table.headers if h in own or "lat" in h.lower() or "lon" in h.lower()]
+
+
+def _coordinate(table: Table, column: Column) -> Floats:
+    return read_degrees(table, column) if column.name in ("lat", "lon") else table.numbers(column)
 
 
 def on_one_map(cells: Places, users: Places) -> tuple[Places, Places]:
@@ -134,7 +146,7 @@ def read_positions(table: Table, *, required: bool = False) -> Positions | None:
     if pair is None or any(map(table.naming.is_off, pair)):
         return None
     across, up = map(table.require, pair)
-    east, north = table.numbers(across), table.numbers(up)
+    east, north = _coordinate(table, across), _coordinate(table, up)
     for column, own, other in ((across, east, north), (up, north, east)):
         table.refuse(np.isnan(own) & (required | ~np.isnan(other)), column, "is needed")
     if np.isnan(east).all():
@@ -198,17 +210,13 @@ def in_metres(*tables: Positions | None) -> list[tuple[Floats, Floats] | None]:
                 f"{table.place}: its positions are {apart:,.0f} km from those in {first.place}. "
                 "Are latitude and longitude swapped in one of them, or has a minus sign been lost?"
             )
-    from pyproj import Proj
+    project = projection_for(first).to_metres
+    return [project(table.east, table.north) if table else None for table in tables]
 
-    project = Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="WGS84")
 
-    def projected(table: Positions) -> tuple[Floats, Floats]:
-        known = ~np.isnan(table.east)
-        x, y = np.full((2, len(known)), np.nan)
-        x[known], y[known] = project(table.east[known].tolist(), table.north[known].tolist())
-        return x, y
-
-    return [projected(table) if table else None for table in tables]
+def projection_for(first: Positions) -> Projection:
+    """The projection about the middle of these degrees."""
+    return Projection(*_middle(first.east, first.north))
 
 
 def _middle(lon: Floats, lat: Floats) -> tuple[float, float]:

@@ -1,8 +1,10 @@
 """The words that people use for our columns."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
+from dualcell._readers.dialects.opencellid import headers_of
 from dualcell._tables.units import (
     HERTZ,
     UNIT_WORDS,
@@ -148,6 +150,20 @@ def meanings(header: str) -> tuple[Meaning, ...]:
 _SLOTTED = ("cell", *VALUES)
 
 
+def _guess_names(row: Sequence[str]) -> list[str]:
+    """Of a cell table, a list of sites or links, in the usual order."""
+    fields = [field.lower() for field in row]
+    degrees = [i for i, field in enumerate(fields) if re.fullmatch(r"-?\d{1,3}\.\d{4,}", field)]
+    if fields[1:2] in (["macro"], ["small"]):
+        names = ["cell", "tier", "bandwidth_mhz"]
+    elif len(degrees) == 2 and degrees[0] + 1 == degrees[1] and len(fields) < 4:
+        names = ["cell", "lat", "lon"][-len(fields) :]
+    else:
+        is_low = re.fullmatch(r"-([5-9]\d|1\d\d)([.,]\d*)?", fields[:4][-1])
+        names = ["time", "ue", "cell", "rsrp_dbm" if is_low else "sinr_db"][-len(fields) :]
+    return (names + ["other"] * len(fields))[: len(fields)]
+
+
 RADIO = Vocabulary(
     names=NAMES,
     meanings=meanings,
@@ -164,5 +180,6 @@ RADIO = Vocabulary(
         "ues": (("ues", "users"), ("weight", "min_rate_mbps")),
         "sites": (("sites", "cells"), ("site", "cell", "lat", "x_m")),
     },
-    example="time,ue,cell,sinr_db",
+    guess_names=_guess_names,
+    implied_headers=headers_of,
 )

@@ -61,6 +61,8 @@ class Naming:
             stands for a slot, and an empty header turns the column off.
         names: The columns of a file that has no header: a list, or text with commas.
         flag: How messages spell the setting that picks a header.
+        option: How they spell any other setting.
+        encoding: That of any text file that is not plainly Unicode.
     """
 
     def __init__(
@@ -69,11 +71,15 @@ class Naming:
         columns: Overrides | None = None,
         names: str | Sequence[str] | None = None,
         flag: str = "--column '{name}={header}'",
+        *,
+        option: str = "--{name} {value}",
+        encoding: str | None = None,
     ) -> None:
         if not isinstance(columns, Mapping | None):
             raise InputError("columns must map our names to headers, as in {'ue': 'IMSI'}.")
         self.vocabulary = vocabulary
-        self._flag = flag
+        self.encoding = encoding
+        self._flag, self._option = flag, option
         self._rules = [
             _Rule(vocabulary, *_our_name(vocabulary, str(name)), str(header).strip())
             for name, headers in (columns or {}).items()
@@ -87,6 +93,10 @@ class Naming:
     def flag(self, name: str, header: str = "HEADER") -> str:
         """The setting that reads `header` as `name`."""
         return self._flag.format(name=name, header=header)
+
+    def option(self, name: str, value: str) -> str:
+        """The setting that gives the option `name` this `value`."""
+        return self._option.format(name=name, value=value)
 
     def chosen(self, headers: Sequence[str]) -> list[Column]:
         """The columns that the user picks among `headers`."""

@@ -105,6 +105,10 @@ def find_header(
     """Name the columns, from the header and any row of units below it, or from ``--names``."""
     if not any(any(row) for row in rows):
         raise InputError(f"{place}: the file is empty.")
+    first = _next_full(rows, -1)
+    implied = naming.vocabulary.implied_headers(rows[first])
+    if implied and len(naming.names) != len(rows[first]):
+        return Header(implied, None, first)
     index, known = best_header(rows, naming, heads, same_width=same_width)
     if not known:
         fill = usual_fill(rows)
@@ -149,18 +153,19 @@ def _next_full(rows: Sequence[Row], index: int) -> int:
 
 def _given_names(rows: Sequence[Row], index: int, place: str, naming: Naming) -> list[str]:
     first = rows[index]
+    example = naming.option("names", ",".join(naming.vocabulary.guess_names(first)))
     if not naming.names:
         raise InputError(
             f"{place}, line {index + 1}: there is no header: the table starts with "
-            f"{listing(first)}. Name its columns in order, "
-            f"as in --names {naming.vocabulary.example}."
+            f"{listing(first)}. Name its columns in order, as in {example}."
         )
     width = max(i + 1 for row in rows[index:] for i, field in enumerate(row) if field)
     usual = Counter(len(row) for row in rows[index:] if any(row)).most_common(1)[0][0]
     if len(naming.names) not in (width, usual):
         raise InputError(
-            f"{place}, line {index + 1}: the file has {usual} columns, but --names gives "
-            f"{len(naming.names)}. Name every column; any unknown word skips one."
+            f"{place}, line {index + 1}: the file has {usual} columns, but {example.split()[0]} "
+            f"gives {len(naming.names)}. Name every column, as in {example}; any unknown word "
+            "skips one."
         )
     return naming.names
 

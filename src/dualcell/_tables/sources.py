@@ -41,14 +41,16 @@ def read_table(source: Source, role: str, naming: Naming, heads: pl.Series | Non
     """
     if isinstance(source, str | os.PathLike):
         path, sheet = split_sheet(Path(source))
-        data = map_if_plain(path) or read_bytes(path, limits.FILE_BYTES)
-        table = _from_bytes(data, str(path), sheet, role, naming, heads)
+        plain = None if naming.encoding else map_if_plain(path)
+        data = plain or read_bytes(path, limits.FILE_BYTES)
+        table = _from_bytes(data, str(path), sheet, role, naming, heads, naming.encoding)
     elif isinstance(source, io.IOBase) and hasattr(source, "read"):
         content = source.read()
         data = content.encode() if isinstance(content, str) else content
         place = str(getattr(source, "name", f"the {role} file"))
         data = unpacked(data, place, limits.UNPACKED_BYTES)
-        table = _from_bytes(data, place, None, role, naming, heads)
+        encoding = None if isinstance(content, str) else naming.encoding
+        table = _from_bytes(data, place, None, role, naming, heads, encoding)
     else:
         place = f"the {role} table"
         try:
@@ -80,6 +82,7 @@ def _from_bytes(
     role: str,
     naming: Naming,
     heads: pl.Series | None,
+    encoding: str | None,
 ) -> Table:
     keys = {} if heads is None else dict(zip(id_keys(heads), heads, strict=True))
     if isinstance(data, PlainFile):
@@ -95,7 +98,8 @@ def _from_bytes(
             ) from None
     if data.startswith(_WORKBOOK_MARKS):
         return read_workbook(data, place, sheet, role, naming, keys)
-    return read_delimited(to_utf8(data, place, keys), place, naming, keys)
+    text = to_utf8(data, place, keys, encoding, naming.option("encoding", "{}"))
+    return read_delimited(text, place, naming, keys)
 
 
 def _first_line(error: BaseException) -> str:

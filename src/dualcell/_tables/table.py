@@ -40,6 +40,8 @@ class Table:
         is_text: Whether the source is a text file or a workbook, as opposed to typed data.
         skipped: What was left out, such as a title or a footer, each as a phrase.
         used: The columns read so far.
+        remarks: Whole notes on how it was read, without its place.
+        is_log: Whether it holds measurements, so that ``--missing`` applies to it.
     """
 
     place: str
@@ -52,6 +54,8 @@ class Table:
     decimal_comma: bool = False
     skipped: list[str] = field(default_factory=list)
     used: dict[str, Column] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    is_log: bool = False
 
     @property
     def headers(self) -> list[str]:
@@ -231,7 +235,7 @@ class Table:
         return found
 
     def notes(self, *, ids_as_columns: bool = False) -> list[str]:
-        """A line on the columns read under other names, and one on what was skipped, if any."""
+        """Lines on the columns read under other names, on what was skipped, and any remarks."""
         renamed: dict[str, list[str]] = {}
         for header, column in self.used.items():
             is_id = ids_as_columns and column.slot == header
@@ -239,4 +243,5 @@ class Table:
                 renamed.setdefault(column.name, []).append(header)
         pairs = [f"{listing(headers, 3)} as {name}" for name, headers in renamed.items()]
         lines = {"read": pairs, "skipped": self.skipped}
-        return [f"{self.place}: {verb} {'; '.join(p)}." for verb, p in lines.items() if p]
+        said = [f"{verb} {'; '.join(phrases)}." for verb, phrases in lines.items() if phrases]
+        return [f"{self.place}: {note}" for note in (*said, *self.remarks)]

@@ -36,7 +36,8 @@ class Vocabulary:
         plain_slots: Slots whose columns also count where no slot is asked for.
         parents: From an id to that of its owner. Beside the owner's, ``name`` is the owner's too.
         sheets: For each role: what its sheet may be called, and the columns that give it away.
-        example: A value of ``--names``, for messages.
+        guess_names: From a row of data to a likely name for each field, for messages.
+        implied_headers: From a first row to its headers, if it is in a form that has none.
     """
 
     names: tuple[str, ...]
@@ -49,7 +50,8 @@ class Vocabulary:
     plain_slots: tuple[str, ...]
     parents: Mapping[str, str]
     sheets: Mapping[str, tuple[tuple[str, ...], tuple[str, ...]]]
-    example: str
+    guess_names: Callable[[Sequence[str]], list[str]]
+    implied_headers: Callable[[Sequence[str]], list[str] | None]
 
     def headers_called(self, wanted: str, headers: Sequence[str]) -> list[str]:
         """The headers that are `wanted`: exactly, or but for case and spacing, or but for units."""
