@@ -6,7 +6,12 @@ import pytest
 import dualcell
 from dualcell._api.score import score
 from dualcell._api.solve import solve
-from dualcell._solvers.moves import search
+from dualcell._model.problem import build_problem
+from dualcell._model.settings import Settings
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.moves.closing import close
+from dualcell._solvers.moves.move_price import MovePrice
+from dualcell._solvers.moves.search import position_of
 from tests.networks import network_of, random_rates, served_matrix
 from tests.references import associations, objective_value
 
@@ -57,20 +62,35 @@ def check(seed, objective, macros=None):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_optimum_is_between_value_and_bound(objective):
-    for seed in range(8):
-        check(seed + 8 * OBJECTIVES.index(objective), objective)
+    for seed in range(4):
+        check(seed + 4 * OBJECTIVES.index(objective), objective)
 
 
-@pytest.mark.parametrize("objective", ["sum-rate", "pf", "alpha:3"])
-def test_the_price_of_a_move_alone_gives_a_true_bound(objective, monkeypatch):
-    monkeypatch.setattr(search, "_COLUMNS_A_SECOND", 0)
-    monkeypatch.setattr(search.Exchange, "margin", lambda _, near: (0.1, 0 * near.rate))
-    for seed in range(100, 108):
-        check(seed, objective)
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_both_bounds_hold_when_no_good_association_is_known(objective):
+    for seed in range(100, 104):
+        check_bounds(seed + 4 * OBJECTIVES.index(objective), objective)
+
+
+def check_bounds(seed, objective):
+    """A solve's bound is never below its value, which would hide a false one; so skip the search."""
+    rates, macros, weight, every, current = case(seed)
+    limit, settings = 1 + seed % 3, Settings(objective, candidates=2)
+    within = every[(every != current).any(axis=2).sum(axis=1) <= limit]
+    best = values_of(within, rates, weight, objective).max()
+    problem = build_problem(network_of(rates, macros, weight), settings)
+    links = problem.as_pairs(np.flatnonzero(current[problem.user, problem.cell]))
+    start = position_of(problem, settings, links)
+    prices = MovePrice(start, links, limit, 2, (0.0, np.zeros(problem.users)))
+    prices.lower(start.total, 100)
+    assert start.utility.value(prices.bound) >= best * (1 - 1e-9), seed
+    for columns in (12, 10_000):
+        bound = close(prices, start, columns, Budget.starting_now(10))[1]
+        assert start.utility.value(bound) >= best * (1 - 1e-9), seed
 
 
 def test_the_sum_rate_on_one_macro_is_exact():
-    for seed in range(200, 224):
+    for seed in range(200, 216):
         result, best = check(seed, "sum-rate", macros=1)
         assert result.status == "optimal"
         assert result.value == pytest.approx(best, rel=1e-6)

@@ -4,9 +4,10 @@ import polars as pl
 
 from dualcell._model.comparison import FAIR_DUAL, Comparison
 from dualcell._model.result import Result
+from dualcell._report.files.geojson import map_geojson
 from dualcell._report.files.result_folder import Files
 
-NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "moves.csv", "report.html")
+NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "moves.csv", "map.geojson", "report.html")
 
 
 def association_files(outcome: Result | Comparison) -> Files:
@@ -21,4 +22,6 @@ def association_files(outcome: Result | Comparison) -> Files:
     else:
         result = outcome.results[FAIR_DUAL]
         files = {"report.html": comparison_page(outcome), "comparison.csv": outcome.table}
+    if (geojson := map_geojson(result)) is not None:
+        files["map.geojson"] = geojson
     return files | {"assignment.csv": result.assignment, "cell_results.csv": result.cells}

@@ -3,8 +3,7 @@
 from dualcell._model.comparison import FAIR_DUAL, Comparison
 from dualcell._model.result import Result, solution_of
 from dualcell._report.wording import words
-from dualcell._report.wording.columns import labelled, paragraph
-from dualcell._report.wording.columns import text_table as text_table
+from dualcell._report.wording.columns import labelled, paragraph, text_table
 
 _MOST_CELLS = 20
 _MOST_MOVES = 20
