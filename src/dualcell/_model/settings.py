@@ -38,11 +38,11 @@ class Settings:
     is_given: bool = False
 
     def __post_init__(self) -> None:
-        _check_choice("objective", self.objective, OBJECTIVES)
+        check_choice("objective", self.objective, OBJECTIVES)
         if self.built_in is not None or not isinstance(self.method, str):
-            _check_choice("method", self.method, METHODS)
-        _check_choice("scheduler", self.scheduler, SCHEDULERS)
-        _check_choice("rate-model", self.rate_model, RATE_MODELS)
+            check_choice("method", self.method, METHODS)
+        check_choice("scheduler", self.scheduler, SCHEDULERS)
+        check_choice("rate-model", self.rate_model, RATE_MODELS)
         if self.objective != "max-min" and not 0 <= self.alpha <= LARGEST_ALPHA:
             raise InputError(
                 f"--objective {self.objective}: alpha must be from 0 to {LARGEST_ALPHA:g}. "
@@ -109,7 +109,8 @@ def _argument(option: str) -> float:
         return math.nan
 
 
-def _check_choice(flag: str, value: object, choices: Sequence[str]) -> None:
+def check_choice(flag: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is none of `choices`, in which ``bias:DB`` stands for any number."""
     if isinstance(value, str):
         name = value.partition(":")[0]
         if any(choice.startswith(f"{name}:") for choice in choices):

@@ -17,7 +17,7 @@ from dualcell._model.comparison import (
 from dualcell._model.network import Network, parts_of
 from dualcell._model.result import Result, solution_of
 from dualcell._model.score import Answer, value_of
-from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
+from dualcell._model.settings import Settings
 from dualcell._solvers import rules
 from dualcell._solvers.solve import solve_with, topped, usable_problem
 
@@ -102,31 +102,3 @@ def _best_bias_db(network: Network, settings: Settings) -> int:
     problem = usable_problem(network, settings)
     with_bias = rules.stronger_cell(parts_of(network), problem)
     return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))
-
-
-def compare(
-    network: Network,
-    objective: str = "pf",
-    *,
-    scheduler: str = "round-robin",
-    rate_model: str = "shannon",
-    candidates: int | None = None,
-    min_rate: float = 0.0,
-    time_limit: float = DEFAULT_TIME_LIMIT_S,
-) -> Comparison:
-    """Solve a network in every usual way, and measure what dual connectivity gains.
-
-    The rows are ``3c-only``, ``1a-only``, ``stronger``, ``best bias``, ``paper``,
-    ``sum-rate optimum``, ``fair single`` and ``fair dual``. `objective` is the fair one, by which
-    the bias and the last two rows are chosen. The other options are those of `solve`, and
-    `time_limit` holds for each row.
-
-    Raises:
-        InputError: An option is wrong, or the options do not go together.
-        InfeasibleError: No row meets the minimum rates.
-    """
-    fair = Settings(
-        objective, "optimal", scheduler, rate_model, candidates, 2, min_rate, time_limit
-    )
-    check_comparable(network, fair)
-    return compare_with(network, fair, {}, [])

@@ -13,7 +13,7 @@ from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_
 from dualcell._model.problem import Problem, build_problem
 from dualcell._model.result import Result, build_result, solution_of
 from dualcell._model.score import SLACK, Answer, objective_value
-from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
+from dualcell._model.settings import Settings
 from dualcell._solvers import rules
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.exhaustive import solve_exhaustive
@@ -205,40 +205,3 @@ def links_of(problem: Problem, serving: Ints) -> Ints:
     cell = serving[problem.network_user]
     tier = problem.is_small[problem.cell].astype(np.int64)
     return problem.as_pairs(np.flatnonzero(problem.cell == cell[problem.user, tier]))
-
-
-def solve(
-    network: Network,
-    objective: str = "sum-rate",
-    *,
-    method: str = "optimal",
-    scheduler: str = "round-robin",
-    rate_model: str = "shannon",
-    candidates: int | None = None,
-    max_links: int = 2,
-    min_rate: float = 0.0,
-    time_limit: float = DEFAULT_TIME_LIMIT_S,
-) -> Result:
-    """Decide which cells serve each user.
-
-    Args:
-        network: From `read_network` or `Scenario.drop`.
-        objective: ``sum-rate``, ``pf``, ``alpha:A`` or ``max-min``.
-        method: ``optimal``, ``paper``, ``exhaustive``, ``3c-only``, ``1a-only``, ``stronger``
-            or ``bias:DB``.
-        scheduler: ``round-robin`` shares each cell equally; ``optimal`` chooses the shares too.
-        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
-        candidates: How many of a user's strongest cells of each tier may serve it. By default 1
-            for ``sum-rate``, else 3.
-        max_links: 2 for dual connectivity, 1 for single.
-        min_rate: The least rate of every served user, in Mb/s. Needs ``scheduler="optimal"``.
-        time_limit: Seconds allowed for closing the gap. The first answer and bound always come.
-
-    Raises:
-        InputError: An option is wrong, or the options do not go together.
-        InfeasibleError: The minimum rates were not met.
-    """
-    settings = Settings(
-        objective, method, scheduler, rate_model, candidates, max_links, min_rate, time_limit
-    )
-    return solve_with(network, settings)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import dualcell
-from dualcell._api.score import score
-from dualcell._api.solve import solve
+from dualcell import score, solve
 from dualcell._model.problem import build_problem
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
@@ -123,6 +122,11 @@ def test_sixty_moves_on_hetnet_are_within_half_a_percent_and_replay_row_by_row()
     partly = solve(network, "pf", method=lambda _: cells)
     assert partly.value == pytest.approx(result.moves["value_mbps"][6], rel=1e-12)
     assert result.moves["value_mbps"][-1] == pytest.approx(result.value, rel=1e-12)
+
+
+def test_the_sum_rate_on_one_macro_closes_where_prices_alone_leave_a_gap():
+    network = dualcell.load_scenario("paper", {"users.count": 60}).drop(0)
+    assert solve(network, current="3c-only", max_moves=10, time_limit=60).status == "optimal"
 
 
 def test_no_time_still_gives_moves_and_a_bound():

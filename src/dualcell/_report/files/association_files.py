@@ -7,7 +7,14 @@ from dualcell._model.result import Result
 from dualcell._report.files.geojson import map_geojson
 from dualcell._report.files.result_folder import Files
 
-NAMES = ("assignment.csv", "cell_results.csv", "comparison.csv", "moves.csv", "map.geojson", "report.html")
+NAMES = (
+    "assignment.csv",
+    "cell_results.csv",
+    "comparison.csv",
+    "moves.csv",
+    "map.geojson",
+    "report.html",
+)
 
 
 def association_files(outcome: Result | Comparison) -> Files:

@@ -37,9 +37,9 @@ class _Columns(NamedTuple):
 
 
 def close(
-    prices: MovePrice, best: Position, most: int, budget: Budget
+    prices: MovePrice, best: Position, most: int, budget: Budget, *, whole: bool = False
 ) -> tuple[Ints | None, float]:
-    """Give HiGHS the `most` columns that lose least.
+    """Give HiGHS the `most` columns that lose least; if `whole`, only where no others matter.
 
     Returns:
         The links of the best association that it found, if any; and a bound on the total utility.
@@ -57,6 +57,8 @@ def close(
         return None, math.inf
     order = np.argsort(columns.loss, kind="stable")
     order = order[columns.loss[order] <= gap]
+    if whole and len(order) > most:
+        return None, math.inf
     outside = priced.bound - columns.loss[order[most]] if len(order) > most else best.total
     links, inside = _solved(prices, columns.where(order[:most]), best, budget)
     return links, max(inside, outside)

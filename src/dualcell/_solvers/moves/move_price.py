@@ -10,6 +10,8 @@ association within the limit is one of the cells' joint choices, so for any pric
 is at least its total utility. The volume algorithm looks for the prices that make this least.
 """
 
+from collections import deque
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from dualcell._solvers.moves.seating import ALONE, KEPT_PAIR, MOVED_PAIR, Rows, 
 from dualcell._solvers.volume import Volume
 
 _NEVER = -1e250
+_RECENT = 30
 _PAIRS = slice(MOVED_PAIR, KEPT_PAIR + 1)
 _USER, _TILTS, _TANGENTS, _PER_USER = 0, slice(1, 3), slice(3, 5), 5
 """A user's prices: its own; each pair's tilt to the macro; and where each pair's tangent is."""
@@ -87,7 +90,11 @@ class MovePrice:
             near.load.copy(),
         )
         self._start_from(near, current, *margin)
-        self._volume = Volume(self._evaluate, np.zeros(_PER_USER * problem.users + 1), signed=True)
+        self._restart(np.zeros(_PER_USER * problem.users + 1))
+
+    def _restart(self, prices: Floats) -> None:
+        self._recent_loads: deque[Ints] = deque(maxlen=_RECENT)
+        self._volume = Volume(self._evaluate, prices, signed=True)
 
     def _start_from(self, near: Position, current: Ints, a_move: float, gain: Floats) -> None:
         """Prices at which each cell is about content with its users, and the steps' scales."""
@@ -123,6 +130,24 @@ class MovePrice:
         usage[self.link] = self._volume.usage
         return self.problem.nearest(usage, self._max_links)
 
+    def halves(self) -> "list[MovePrice]":
+        """Two bounds that divide the loads of the cell that wavers most; none if no cell does.
+
+        Prices cannot tell a load from a mix of a higher and a lower one, which may be worth more.
+        """
+        mean, spread = np.mean(self._recent_loads, axis=0), np.std(self._recent_loads, axis=0)
+        cell = int((spread / np.sqrt(mean + 1)).argmax())
+        if spread[cell] == 0:
+            return []
+        rows, halves = self.rows, [copy(self), copy(self)]
+        highest, lowest = rows.highest.copy(), rows.lowest.copy()
+        highest[cell], lowest[cell] = int(mean[cell]), int(mean[cell]) + 1
+        limits = ((rows.lowest, highest), (lowest, rows.highest))
+        for half, (low, high) in zip(halves, limits, strict=True):
+            half.rows = rows._replace(lowest=low, highest=high, load=np.clip(rows.load, low, high))
+            half._restart(self._volume.prices)
+        return halves
+
     def at_best_prices(self) -> Priced:
         """The cells' choices, with `rows` filled in for every load."""
         return self._priced(self._volume.prices, every_load=True)
@@ -153,6 +178,7 @@ class MovePrice:
 
     def _evaluate(self, prices: Floats) -> tuple[float, Floats, Floats]:
         priced, users = self._priced(prices, every_load=False), self.problem.users
+        self._recent_loads.append(self.rows.load.copy())
         row = np.flatnonzero(priced.kind >= 0)
         kind, user = priced.kind[row], self.user[row]
         slopes = np.zeros(len(prices))

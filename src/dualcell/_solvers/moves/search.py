@@ -1,5 +1,8 @@
 """The best association within a number of moves: local search, a bound, and HiGHS to close."""
 
+import heapq
+import itertools
+
 import numpy as np
 
 from dualcell._base import progress
@@ -16,6 +19,7 @@ from dualcell._solvers.moves.utility import Utility
 
 _ROUNDS = 12
 _STEPS_A_ROUND = 120
+_STEPS_A_NODE = 60
 _SEATS_A_SECOND = 3e8
 _COLUMNS_A_SECOND = 2_000
 _STALLED = 0.97
@@ -46,7 +50,7 @@ def best_within(
     if is_within and free.bound <= value_of(problem, settings, free) * CLOSED:
         start = _fewest_moves(problem, settings, start, free.links)
         return Answer(start, bound=free.bound)
-    search = _Search(problem, settings, current, min(limit, problem.users), free.bound, budget)
+    search = _Search(problem, settings, current, start, limit, free.bound, budget)
     for links in (start, free.links):
         search.offer(links)
     search.tighten()
@@ -67,6 +71,7 @@ class _Search:
         problem: Problem,
         settings: Settings,
         current: Ints,
+        start: Ints,
         limit: int,
         bound: float,
         budget: Budget,
@@ -75,18 +80,14 @@ class _Search:
         self._current, self._limit, self.bound = current, limit, bound
         choices = Choices.every(problem, settings.max_links)
         self._exchange = Exchange(choices, current, limit, budget)
-        self._offered: list[Position] = []
-
-    @property
-    def best(self) -> Position:
-        return self._offered[-1]
+        self.best = position_of(problem, settings, start)
 
     def offer(self, links: Ints) -> None:
         """Improve an association, which may have too many moves, and keep it if it is the best."""
         progress.report("Choosing the moves")
         found = self._exchange.improved(position_of(self._problem, self._settings, links))
-        if not self._offered or found.beats(self.best):
-            self._offered = [position_of(self._problem, self._settings, found.links)]
+        if found.beats(self.best):
+            self.best = position_of(self._problem, self._settings, found.links)
 
     def tighten(self) -> None:
         """Lower the bound round by round, trying what it suggests, and then close the gap."""
@@ -95,31 +96,66 @@ class _Search:
         problem, budget = self._problem, self._budget
         margin = self._exchange.margin(self.best)
         prices = MovePrice(self.best, self._current, self._limit, self._settings.max_links, margin)
-        utility, rows = prices.utility, prices.rows
+        rows = prices.rows
         seats = (np.diff(rows.first) * (rows.highest - rows.lowest + 40.0)).sum() + 50_000
-        steps = min(max(budget.allows(_SEATS_A_SECOND / seats), 10), _ROUNDS * _STEPS_A_ROUND)
+        allowed = max(budget.allows(_SEATS_A_SECOND / seats), 10)
+        steps, bound = min(allowed, _ROUNDS * _STEPS_A_ROUND), np.inf
         for done in range(0, steps, _STEPS_A_ROUND):
             progress.report("Tightening the bound", done, steps)
-            total, before = Position(problem, utility, self.best.links).total, prices.bound
-            prices.lower(total, min(_STEPS_A_ROUND, steps - done))
-            self.bound = min(self.bound, utility.value(prices.bound))
-            if not self._is_closed() and budget.left_s() > 0:
-                self.offer(prices.suggestion())
-            is_stalled = done > 0 and prices.bound - total > _STALLED * (before - total)
-            if self._is_closed() or budget.left_s() <= 0 or is_stalled:
+            before, bound = bound, self._lowered(prices, min(_STEPS_A_ROUND, steps - done))
+            self.bound, value = min(self.bound, bound), self.best.value
+            if not self._is_open() or bound - value > _STALLED * (before - value):
                 break
+        macros = np.count_nonzero(~problem.is_small & (np.diff(rows.first) > 0))
+        if self._settings.alpha == 0 and macros <= 1:
+            self._branch(prices, allowed // _STEPS_A_NODE)
 
         most = budget.allows(_COLUMNS_A_SECOND)
         count = 2 * problem.users + 500
-        while not self._is_closed() and budget.left_s() > 0 and count <= most:
+        while self._is_open() and count <= most:
             progress.report(f"Closing a gap of {self.bound / self.best.value - 1:.3%} with HiGHS")
-            links, bound = close(prices, Position(problem, utility, self.best.links), count, budget)
-            if links is not None:
-                self.offer(links)
-            self.bound = min(self.bound, max(utility.value(bound), self.best.value))
+            bound = self._closed(prices, count)
+            self.bound = min(self.bound, bound)
             if bound == np.inf or count == most:
                 break
             count = min(3 * count, most)
+
+    def _branch(self, root: MovePrice, nodes: int) -> None:
+        """Branch on the cells' loads, highest bound first, until HiGHS can finish each branch."""
+        order = itertools.count()
+        waiting = [(-root.utility.value(root.bound), next(order), root)]
+        easy = 2 * self._problem.users + 300
+        while self._is_open() and (nodes := nodes - 1) >= 0:
+            progress.report(f"Closing a gap of {self.bound / self.best.value - 1:.3%}")
+            inherited, _, prices = heapq.heappop(waiting)
+            bound = min(-inherited, self._lowered(prices, _STEPS_A_NODE))
+            halves = []
+            if bound > self.best.value * CLOSED:
+                halves = prices.halves()
+                most = easy if halves else self._budget.allows(_COLUMNS_A_SECOND)
+                bound = min(bound, self._closed(prices, most, whole=True))
+            for half in halves or [prices]:
+                heapq.heappush(waiting, (-bound, next(order), half))
+            self.bound = min(self.bound, max(-waiting[0][0], self.best.value))
+
+    def _lowered(self, prices: MovePrice, steps: int) -> float:
+        """The bound after some more steps, whose suggestion is tried."""
+        prices.lower(Position(self._problem, prices.utility, self.best.links).total, steps)
+        bound = prices.utility.value(prices.bound)
+        if bound > self.best.value * CLOSED and self._budget.left_s() > 0:
+            self.offer(prices.suggestion())
+        return bound
+
+    def _closed(self, prices: MovePrice, columns: int, *, whole: bool = False) -> float:
+        """The bound that HiGHS proves, whose association is tried."""
+        best = Position(self._problem, prices.utility, self.best.links)
+        links, bound = close(prices, best, columns, self._budget, whole=whole)
+        if links is not None:
+            self.offer(links)
+        return max(prices.utility.value(bound), self.best.value)
+
+    def _is_open(self) -> bool:
+        return not self._is_closed() and self._budget.left_s() > 0
 
     def _is_closed(self) -> bool:
         return self.bound <= self.best.value * CLOSED

@@ -60,6 +60,8 @@ class Utility:
     def value(self, total: float) -> float:
         """The objective in Mb/s at this weighted sum of utilities; infinite if none has it."""
         order, mean = 1 - self.alpha, total / len(self.weight)
+        if total == math.inf:
+            return total
         if order and order * mean + self.is_shifted <= 0:
             return math.inf if order < 0 else 0.0
         if order:
