@@ -1,11 +1,13 @@
 """The ``dualcell`` command."""
 
+import sys
 from typing import Annotated
 
 import typer
 
 from dualcell import __version__
 from dualcell._cli import generate, inspect, replay, solve, study
+from dualcell._cli.rehearsal import rehearse_when_compiling
 
 app = typer.Typer(
     help="Decide which macro cell and which small cell serve each user, and prove how good it is.",
@@ -33,9 +35,12 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Declares the options that come before a command."""
+    if sys.argv[1:2] == [context.invoked_subcommand]:  # As opposed to a call from a program.
+        rehearse_when_compiling(sys.argv[1])

@@ -1,6 +1,8 @@
 """How a command hands over its result: as text or JSON, and in the folder of ``--out``."""
 
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Protocol, TypeVar
 
@@ -42,7 +44,8 @@ def deliver(
     def checked_work() -> _Outcome:
         if out is not None:
             check_results_folder(out, inputs(), names)
-        return work()
+        with redirect_stdout(sys.stderr):  # What a user's function prints must not spoil --json.
+            return work()
 
     def write(folder: Path) -> None:
         progress.report("Writing the results")

@@ -122,6 +122,8 @@ def make_plan(
         )
         for values in itertools.product(*sweep.values())
     ]
+    for point in points:
+        kind.check(point)
     if "scheduler" in kind.options and (table.get("min_rate") or any(map(_has_limits, points))):
         table.setdefault("scheduler", "optimal")
     methods = options.methods_of(kind, table, place, functions)

@@ -26,7 +26,7 @@ MOST_POINTS = 10_000
 Sweep = dict[str, list[Any]]
 
 _SWEEP = "study.sweep."
-_TEXT_KEYS = re.compile(r".*\.(file|columns\..*|tier_column|small_pattern|carrier)")
+_TEXT_KEYS = re.compile(r".*\.(file|columns\..*|tier_column|small_pattern|carrier|names|encoding)")
 
 
 def load_sweep(

@@ -70,6 +70,9 @@ class Kind(ABC):
     def is_yardstick(self, other: Any, settings: Any) -> bool:
         """Whether a row of `settings` is set against one of `other`."""
 
+    def check(self, scenario: Scenario) -> None:  # noqa: B027
+        """Refuse, before any drop is drawn, a scenario that this kind cannot use."""
+
     def draw(self, scenario: Scenario, number: int) -> Any:
         """What the methods work on."""
         return scenario.drop(number)

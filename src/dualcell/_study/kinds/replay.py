@@ -68,6 +68,9 @@ class Replay(Kind):
             getattr(other, name) == getattr(settings, name) for name in (*_OF_VALUE, "rate_model")
         )
 
+    def check(self, scenario: Scenario) -> None:
+        _ = scenario._trace_plan  # Making it checks the size of a trace.
+
     def draw(self, scenario: Scenario, number: int) -> Trace:
         return scenario.trace(number)
 

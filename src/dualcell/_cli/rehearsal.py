@@ -1,0 +1,69 @@
+"""Shortens a first run, by compiling the later kernels of a command on a second core.
+
+Numba compiles one kernel at a time in a process. So once a command starts to compile, another
+process runs that command's second half on a toy network. The command finds those kernels cached
+when it gets there. Nothing depends on that process: if it fails, the command compiles them itself.
+"""
+
+import atexit
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+_USERS, _MACROS, _SMALLS, _STEPS = 12, 3, 6, 8
+
+
+def rehearse_when_compiling(command: str) -> None:
+    """Start the rehearsal of `command` if this process turns out to compile anything."""
+    if command in REHEARSALS and not {"-h", "--help"} & {*sys.argv}:
+        from dualcell._base.compiled import on_compile, thread_count
+
+        if thread_count() > 1:
+            on_compile(partial(_start, command))
+
+
+@cache
+def _start(command: str) -> None:
+    with suppress(OSError):
+        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        process = subprocess.Popen([sys.executable, "-P", "-m", __name__, command], **quiet)
+        atexit.register(process.wait)
+        atexit.register(process.kill)  # This runs first.
+
+
+def _toy(steps: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Links at some steps, and cells."""
+    import numpy as np
+
+    count = _MACROS + _SMALLS
+    time, ue, cell = (axis.ravel() for axis in np.indices((steps, _USERS, count)))
+    rsrp = np.random.default_rng(0).normal(-90, 12, len(ue))
+    tiers = ["macro"] * _MACROS + ["small"] * _SMALLS
+    links = {"time": time, "ue": ue, "cell": cell, "rsrp_dbm": rsrp}
+    return links, {"cell": np.arange(count), "tier": tiers, "bandwidth_mhz": [10] * count}
+
+
+def _compare() -> None:
+    import dualcell
+
+    network = dualcell.read_network(*_toy(1))
+    for max_links in (2, 1):
+        dualcell.solve(network, "pf", max_links=max_links, time_limit=0.1)
+
+
+def _replay() -> None:
+    import dualcell
+
+    dualcell.replay(dualcell.read_trace(*_toy(_STEPS)), ["optimal"], time_limit=0.1)
+
+
+REHEARSALS: dict[str, Callable[[], None]] = {"compare": _compare, "replay": _replay}
+
+if __name__ == "__main__":
+    import gc
+
+    gc.disable()
+    REHEARSALS[sys.argv[1]]()
