@@ -54,6 +54,32 @@ def test_bad_cell_tables(tmp_path, text, message):
     assert message in refusal(LINKS, saved(tmp_path, text, "cells.csv"))
 
 
+@pytest.mark.parametrize(
+    ("columns", "scs_khz"),
+    [
+        ({"NR-ARFCN": 643334}, 30),
+        ({"nr_arfcn": 2079167}, 120),
+        ({"nr_arfcn": 643334, "scs_khz": 15}, 15),
+        ({"nr_arfcn": 643334, "scs_khz": [None]}, 30),
+        ({"nr_arfcn": 531000, "band": "n7"}, 15),
+        ({"earfcn": 0, "nr_arfcn": 643334}, 30),
+        ({"earfcn": 42590}, 15),
+        ({"band": "n77"}, 30),
+        ({"carrier": "n78"}, 30),
+        ({"carrier": "78"}, 15),
+        ({"Frequency (GHz)": 3.6, "RAT": "NR"}, 30),
+        ({"frequency": "3600", "bandwidth_mhz": 100}, 30),
+        ({"frequency": "3600"}, 15),
+        ({"frequency": "mid", "band": "C"}, 15),
+    ],
+)
+def test_an_nr_cell_takes_its_bands_usual_spacing(columns, scs_khz):
+    cells = {"cell": ["M1"], "tier": "macro", "bandwidth_mhz": 20} | columns
+    network = read({"ue": [1], "cell": "M1", "rsrp_dbm": -100}, cells)
+    assert network.links["sinr_db"][0] == pytest.approx(65 - 10 * math.log10(scs_khz * 1e3))
+    assert scs_khz == 15 or f"usual subcarrier spacing: {scs_khz} kHz" in " ".join(network.notes)
+
+
 def test_users_keep_the_order_of_the_links_and_get_defaults(tmp_path):
     ues = saved(tmp_path, "ue,weight,min_rate_mbps\n9,3,\n002,,0.5\n1,2,\n8,,\n", "ues.csv")
     network = read(LINKS, CELLS, ues)

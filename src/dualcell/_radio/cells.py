@@ -15,6 +15,9 @@ from dualcell._radio.settings import MOST_CELLS, ScenarioSettings, Tier
 
 MOST_CARRIERS = 1000
 
+OMNI = np.inf
+"""The azimuth of a listed cell that is omnidirectional, whatever its tier's sectors."""
+
 SITE_COLUMNS = {
     "cell": pl.String,
     "site": pl.Int64,
@@ -206,7 +209,7 @@ def _with_sectors(rows: pl.DataFrame, settings: ScenarioSettings) -> pl.DataFram
     first_deg = np.where(is_small, small.azimuth_deg, macro.azimuth_deg)[row]
     spread_deg = np.where(sectors[row] > 1, first_deg + 360.0 * sector / sectors[row], np.nan)
     cells = rows[row].with_columns(
-        pl.col("azimuth_deg").fill_null(pl.Series(spread_deg, nan_to_null=True))
+        pl.col("azimuth_deg").fill_null(pl.Series(spread_deg, nan_to_null=True)).replace(OMNI, None)
     )
 
     # Cells that share a name, as the sectors of one listed site do, become NAME-1, NAME-2, ...

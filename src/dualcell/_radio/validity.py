@@ -1,7 +1,6 @@
 """Where each channel model holds, and the one warning for users outside that."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +19,16 @@ class _Range(NamedTuple):
     frequency_ghz: tuple[float, float]
 
 
-_URBAN = _Range(5000.0, (1.5, 22.5), (0.0, math.inf), (0.5, 100.0))
 _RANGES = {
-    "uma": _URBAN,
-    "umi": _URBAN,
+    "uma": _Range(5000.0, (1.5, 22.5), (12.0, 50.0), (0.5, 100.0)),
+    "umi": _Range(5000.0, (1.5, 22.5), (4.0, 20.0), (0.5, 100.0)),
     "rma": _Range(5000.0, (1.0, 10.0), (10.0, 150.0), (0.5, 30.0)),
 }
 """TR 38.901 table 7.4.1-1. The other models state only a least distance."""
+_ONE_HEIGHT_M = {"uma": 25.0, "umi": 10.0}
+"""The table gives these models one mast height. Their range above is about half to twice that."""
+_LEGACY_WALL_GHZ = 6.0
+"""Clause 7.4.3.1 keeps table 7.4.3-3 only for frequencies up to this."""
 
 
 def warn_of_range(batches: Sequence[Batch], crowd: Crowd, nearest_m: Floats) -> None:
@@ -49,14 +51,13 @@ def warn_of_range(batches: Sequence[Batch], crowd: Crowd, nearest_m: Floats) -> 
                 crowd.height_m > high
             )
     for batch in batches:
-        if valid := _RANGES.get(batch.tier.channel):
-            for what, values, (low, high), unit in (
-                ("a frequency", np.array(batch.frequency_ghz), valid.frequency_ghz, "GHz"),
-                ("a mast height", batch.height_m, valid.mast_height_m, "m"),
-            ):
-                if values.min() < low or values.max() > high:
-                    cause = f"hearing a cell with {what} outside {low:g} to {high:g} {unit}"
-                    causes[cause] = np.ones(len(crowd.key), dtype=np.bool_)
+        causes |= dict.fromkeys(_stretches(batch), np.ones(len(crowd.key), dtype=np.bool_))
+        if batch.indoors.depth_per_link and batch.frequency_ghz > _LEGACY_WALL_GHZ:
+            cause = (
+                f"indoors above {_LEGACY_WALL_GHZ:g} GHz, where the legacy wall loss is too low "
+                '(buildings.model = "low-high" holds there)'
+            )
+            causes[cause] = crowd.building > 0
 
     causes = {cause: users for cause, users in causes.items() if users.any()}
     if causes:
@@ -64,3 +65,18 @@ def warn_of_range(batches: Sequence[Batch], crowd: Crowd, nearest_m: Floats) -> 
         details = "; ".join(f"{users.sum():,} {cause}" for cause, users in causes.items())
         message = f"{counted(count, 'user')} outside the range of the channel model: {details}."
         warn(message)
+
+
+def _stretches(batch: Batch) -> Iterator[str]:
+    """What is outside the model's range in these cells themselves, and so for every user."""
+    channel = batch.tier.channel
+    if not (valid := _RANGES.get(channel)):
+        return
+    low, high = valid.frequency_ghz
+    if not low <= batch.frequency_ghz <= high:
+        yield f"hearing a cell with a frequency outside {low:g} to {high:g} GHz"
+    low, high = valid.mast_height_m
+    if batch.height_m.min() < low or batch.height_m.max() > high:
+        own = _ONE_HEIGHT_M.get(channel)
+        far = f', far from the {own:g} m of the "{channel}" channel' if own else ""
+        yield f"hearing a cell with a mast height outside {low:g} to {high:g} m{far}"

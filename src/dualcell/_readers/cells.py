@@ -8,19 +8,16 @@ import polars as pl
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import warn
 from dualcell._model.network import Cells
-from dualcell._readers.reused_ids import refuse_reused_ids
+from dualcell._readers.channels import check_bandwidth, is_nr_only, with_usual_spacing
+from dualcell._readers.dialects import opencellid
 from dualcell._readers.tiers import read_tiers
 from dualcell._readers.unread_columns import warn_of_unread
 from dualcell._tables import limits
-from dualcell._tables.column_choice import Column
 from dualcell._tables.numbers import MISSING_MARKS
 from dualcell._tables.table import Table
 
 DEFAULT_SCS_KHZ = 15.0
 
-_WIDEST_MHZ = 4500.0
-_RESOURCE_BLOCKS = (6, 51, 52, 66, 75, 78, 79, 106, 132, 133, 162, 216, 217, 245, 264, 270, 273)
-"""Sizes of LTE and NR channels in resource blocks that are not also sizes in MHz."""
 _SCS_KHZ = (1.0, 4000.0)
 _NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
 
@@ -37,28 +34,20 @@ class UserRows:
 def read_cells(table: Table) -> Cells:
     """The cells, without their positions."""
     limits.check_limit(table.place, len(table), limits.CELLS, "cells")
+    if opencellid.adapt(table):
+        opencellid.assume_tier_and_bandwidth(table)
     key = table.find("cell", unique=True) or table.find("site") or table.require("cell")
     tier, width = table.require("tier"), table.require("bandwidth_mhz")
-    if table.raw(key).is_duplicated().any():
-        refuse_reused_ids(table, key)
     ids, is_small, bandwidth = table.ids(key), read_tiers(table, tier), table.numbers(width)
     table.refuse(~(bandwidth > 0), width, "must be a bandwidth of more than zero")
-    units = " or ".join(table.naming.flag(f"bandwidth_{u}", width.header) for u in ("khz", "hz"))
-    table.refuse(
-        bandwidth > _WIDEST_MHZ, width, f"is too wide for MHz. For other units, use {units}"
-    )
+    check_bandwidth(table, width, bandwidth)
 
-    if not width.unit and (blocks := np.isin(bandwidth, _RESOURCE_BLOCKS)).any():
-        warn(
-            f"{table.place}: {width.header} is read as MHz, but {bandwidth[blocks][0]:g} looks "
-            "like a count of resource blocks."
-        )
-
-    scs, backhaul = np.full(len(table), DEFAULT_SCS_KHZ), np.full(len(table), np.inf)
+    scs, backhaul = np.full(len(table), np.nan), np.full(len(table), np.inf)
     if column := table.find("scs_khz"):
-        scs = _filled(table.numbers(column), DEFAULT_SCS_KHZ)
+        scs = table.numbers(column)
         outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1]) | np.isin(scs, _NUMEROLOGIES)
         table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
+    scs = _filled(with_usual_spacing(table, scs, bandwidth), DEFAULT_SCS_KHZ)
     if column := table.find("backhaul_mbps"):
         backhaul = _filled(table.numbers(column, infinite=True), np.inf)
         table.refuse(backhaul <= 0, column, "must be more than zero. For no limit, leave it empty")
@@ -96,14 +85,6 @@ def _carriers(table: Table, is_small: Bools) -> pl.Series:
     carrier = carrier.fill_null(pl.Series(["macro", "small"]).gather(is_small.astype(np.int64)))
     spelling = pl.col("name").first().over(pl.col("name").str.to_lowercase())
     return carrier.to_frame("name").select(spelling).to_series()  # N77 and n77 are one carrier.
-
-
-def is_nr_only(table: Table, earfcn: Column) -> Bools:
-    """Where an EARFCN of 0, which is a real channel, only fills the field of an NR cell."""
-    is_zero = table.text(earfcn).eq_missing("0")
-    if is_zero.any() and (nr := table.find("nr_arfcn")):
-        return (is_zero & table.text(nr).str.contains("^[1-9]").fill_null(False)).to_numpy()
-    return np.zeros(len(table), dtype=np.bool_)
 
 
 def read_users(table: Table) -> UserRows:

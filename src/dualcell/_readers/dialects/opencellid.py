@@ -14,6 +14,7 @@ _HEADERS = (
     *("changeable", "created", "updated", "averageSignal"),
 )
 _ROW = re.compile(r"(?i)(GSM|UMTS|CDMA|LTE|NR|NBIOT)(,\d+){4},-?\d*(,-?[\d.]+(e-\d+)?){2},.*")
+_ASSUMED = {"tier": "macro", "bandwidth_mhz": "10"}
 _IDENTITY = ("radio", "mcc", "net", "area", "cell")
 
 
@@ -22,15 +23,15 @@ def headers_of(row: Sequence[str]) -> list[str] | None:
     return list(_HEADERS) if len(row) == len(_HEADERS) and _ROW.fullmatch(",".join(row)) else None
 
 
-def adapt(table: Table) -> list[str]:
-    """If `table` is OpenCelliD's, leave it with one row and one id a cell; return the notes.
+def adapt(table: Table) -> bool:
+    """Whether `table` is OpenCelliD's. If so, it is left with one row and one id a cell.
 
     A cell's number is unique only within an operator's network, and before LTE only within an
     area. An LTE or NR cell that has changed its area is listed once for each.
     """
     header = {folded(each): each for each in table.headers}
     if not {*_IDENTITY, "lon", "lat"} <= header.keys():
-        return []
+        return False
     rows = pl.DataFrame(
         {name: table.as_text(table.frame[header[name]]).fill_null("") for name in _IDENTITY}
     )
@@ -45,17 +46,29 @@ def adapt(table: Table) -> list[str]:
     if not keep.all():
         table.skipped.append(f"{counted(len(keep) - int(keep.sum()), 'older row')} of a cell")
         table.keep(keep.to_numpy())
-    notes = [f"{table.place}: read as a list of OpenCelliD's."]
+    table.remarks.append("read as a list from OpenCelliD.")
     rows = rows.filter(keep)
     if (shared := rows["cell"].is_duplicated()).any():
         whole = rows.select(pl.concat_str(_IDENTITY, separator="-")).to_series()
         ids = whole.zip_with(shared, rows["cell"])
         table.frame = table.frame.with_columns(ids.alias(header["cell"]))
-        notes.append(
-            f"{table.place}: {shared.sum():,} cells share their number with another, and are "
+        table.remarks.append(
+            f"{shared.sum():,} cells share their number with another, and are "
             f"named in full, as in {whole.filter(shared)[0]!r}."
         )
-    return notes
+    return True
+
+
+def assume_tier_and_bandwidth(table: Table) -> None:
+    """Add, with a warning, what a cell table needs and OpenCelliD does not know."""
+    lacking = {name: value for name, value in _ASSUMED.items() if not table.candidates(name)}
+    if lacking:
+        table.frame = table.frame.with_columns(**{n: pl.lit(v) for n, v in lacking.items()})
+        assumed = " and ".join(f"{name} {value}" for name, value in lacking.items())
+        warn(
+            f"{table.place}: every cell was given {assumed}, which OpenCelliD does not list. "
+            "For other values, add columns of those names."
+        )
 
 
 def _warn_of_several_networks(table: Table, rows: pl.DataFrame, header: dict[str, str]) -> None:
