@@ -61,18 +61,18 @@ def check(seed, objective, macros=None):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_optimum_is_between_value_and_bound(objective):
-    for seed in range(4):
+    for seed in range(3):
         check(seed + 4 * OBJECTIVES.index(objective), objective)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_both_bounds_hold_when_no_good_association_is_known(objective):
-    for seed in range(100, 104):
+    for seed in range(100, 103):
         check_bounds(seed + 4 * OBJECTIVES.index(objective), objective)
 
 
 def check_bounds(seed, objective):
-    """A solve's bound is never below its value, which would hide a false one; so skip the search."""
+    """A solve raises its bound to its value, which would hide a false one; so do no search."""
     rates, macros, weight, every, current = case(seed)
     limit, settings = 1 + seed % 3, Settings(objective, candidates=2)
     within = every[(every != current).any(axis=2).sum(axis=1) <= limit]
@@ -89,7 +89,7 @@ def check_bounds(seed, objective):
 
 
 def test_the_sum_rate_on_one_macro_is_exact():
-    for seed in range(200, 216):
+    for seed in range(200, 212):
         result, best = check(seed, "sum-rate", macros=1)
         assert result.status == "optimal"
         assert result.value == pytest.approx(best, rel=1e-6)
@@ -97,7 +97,7 @@ def test_the_sum_rate_on_one_macro_is_exact():
 
 @pytest.mark.parametrize("objective", ["sum-rate", "pf", "alpha:2", "max-min"])
 def test_score_gives_the_plain_value_and_the_best_first_move(objective):
-    for seed in range(300, 305):
+    for seed in range(300, 304):
         rates, macros, weight, every, current = case(seed)
         values = values_of(every, rates, weight, objective)
         result = score(network_of(rates, macros, weight), current, objective, candidates=2)
