@@ -117,7 +117,7 @@ class Course:
 
     def value_of(self, utility: float) -> float:
         """In Mb/s, from a weighted sum over samples of log rates, less the costs."""
-        return math.exp(max(utility / float(self.choices.weight.sum()), -700.0))
+        return math.exp(max(utility / float(self.choices.weight.sum()), -600.0))
 
 
 def lay_out(trace: TraceParts, options: ReplayOptions) -> Course:

@@ -23,7 +23,8 @@ def sweep_costs(
 ) -> pl.DataFrame:
     """A row for each number of links and cost. No row is beaten by another, or by a rival."""
     rivals, records = list(rivals), []
-    for max_links in options.link_counts():
+    counts = options.link_counts()
+    for max_links in counts if course.pairs.any() else counts[:1]:
         bounds = {}
         for cost_s in COSTS_S:
             costs = Costs.of(cost_s, 0.0, course.step_s)

@@ -111,8 +111,9 @@ def replay_with(
             policy = policies[name] or Optimal(options.time_limit, repeatable, rivals)
             for max_links in options.link_counts():
                 progress.report(f"Replaying {name} with {counted(max_links, 'link')}")
-                scores[name, max_links] = _score(course, name, policy, max_links)
-                rivals.append(scores[name, max_links])
+                if has_pairs or (name, 1) not in scores:
+                    rivals.append(_score(course, name, policy, max_links))
+                scores[name, max_links] = rivals[-1]
         frontier = None
         if options.frontier:
             frontier = sweep_costs(course, options, rivals, repeatable=repeatable)

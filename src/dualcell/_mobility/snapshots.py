@@ -1,7 +1,6 @@
 """A course step by step, each step as a network of its own."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from dualcell._base.arrays import Bools, Ints, owners
 from dualcell._mobility.course import Course
 from dualcell._model.network import MACRO, SMALL, Links, Network, Origin, Users
 
+_MEASURES = ("cell", "sinr_db", "rsrp_dbm")
 _POSITIONS = ("x_m", "y_m", "lat", "lon")
 
 
@@ -38,9 +38,7 @@ class Snapshot(NamedTuple):
         user = np.searchsorted(samples.start, at, side="right") - 1
         place = {name: _taken(getattr(samples, name), at) for name in _POSITIONS}
         listed = course.trace_link[self.links]
-        columns = {
-            each.name: _taken(getattr(links, each.name), listed) for each in fields(Links)[1:]
-        }
+        columns = {name: _taken(getattr(links, name), listed) for name in _MEASURES}
         columns |= {"rate_mbps": course.choices.rate[self.links], "serving": serving}
         return Network(
             cells,

@@ -136,6 +136,14 @@ class ReplayParts:
     origin: Origin
     notes: tuple[str, ...]
 
+    def distinct_link_counts(self) -> tuple[int, ...]:
+        """The numbers of links, without 2 where its rows only repeat those for 1."""
+        return self.options.link_counts()[: 2 if self.has_pairs else 1]
+
+    def distinct_rows(self) -> list[Row]:
+        """The rows with `distinct_link_counts`."""
+        return [row for row in self.rows if row.max_links in self.distinct_link_counts()]
+
     def find(self, policy: str, max_links: int) -> Row | None:
         """The row, if it was replayed."""
         return next((r for r in self.rows if (r.policy, r.max_links) == (policy, max_links)), None)
@@ -172,7 +180,7 @@ class ReplayParts:
                 "policy": row.policy,
                 "max_links": row.max_links,
                 "bound": bound,
-                "gap": bound / value - 1 if bound and bound < value * 1e300 else None,
+                "gap": bound / value - 1 if bound else None,
                 "share_of_optimum": value / best.figures.value if best else None,
             }
             records.append({name: record[name] for name in _COLUMNS})

@@ -1,9 +1,11 @@
 """A bound on every policy's utility, from a price for each cell at each step.
 
-With one link, a sample's ``w log(rate)`` is ``w log(w r) - w log(load)``. The user pays ``w p`` in
-place of the last term, and the cell gets ``p load - load log(load)`` at the load that suits it
-best. With two, a user buys a share of at most 1 from each of its cells at ``p``, and the cell gets
-``p``. Either way the users no longer affect each other, and any prices from 0 give a bound.
+Cells can sell load or shares. Either way the users no longer affect each other, and any prices
+from 0 give a bound.
+
+- *Load*, for one link. A sample's ``w log(rate)`` is ``w log(w r) - w log(load)``. The user pays
+  ``w p`` in place of the last term, and the cell gets the best ``p load - load log(load)``.
+- *Shares*. A user buys a share of at most 1 from each of its cells at ``p``. The cell gets ``p``.
 """
 
 import math
@@ -11,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import in_threads, kernel
 from dualcell._mobility.course import Choices, Costs, Course
 from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
@@ -28,7 +30,8 @@ class Relaxation:
         links: Shape (samples, 2): the users' best paths at the prices that were last tried.
     """
 
-    def __init__(self, course: Course, trellis: Trellis, costs: Costs) -> None:
+    def __init__(self, course: Course, trellis: Trellis, costs: Costs, *, of_shares: bool) -> None:
+        self._of_shares = of_shares
         self._course, self._trellis, self._costs = course, trellis, costs
         weight, runs = course.choices.weight, course.run_start
         self.links = np.full((len(weight), 2), -1)
@@ -40,16 +43,18 @@ class Relaxation:
         cuts = np.unique(np.searchsorted(states, np.linspace(0, states[-1], max(count, 1) + 1)))
         self._batches = [runs[a : b + 1] for a, b in pairwise(cuts)]
 
-    def prices_near(self, load: Floats) -> Floats:
-        """Prices that go with these loads. A cell with one user or none is given away."""
-        crowded = load > 1 + 1e-9
-        if self._trellis.max_links == 2:
-            return np.where(crowded, load, 0.0)
-        return np.where(crowded, 1 + np.log(np.maximum(load, 1.0)), 0.0)
+    def guess(self, load: Floats) -> tuple[Floats, Floats]:
+        """Prices that go with these loads, and about how fast each one's slope grows with it.
 
-    def stiffness(self, load: Floats) -> Floats:
-        """About how fast the bound's slope grows with each price, near these loads."""
-        return 1 / (load + 1) if self._trellis.max_links == 2 else load + 1
+        A cell that only one user can use is given away.
+        """
+        choices = self._course.choices
+        users = np.bincount(choices.slot)
+        mean_weight = np.bincount(choices.slot, choices.weight[owners(choices.start)]) / users
+        if self._of_shares:
+            return np.where(users > 1, load, 0.0), 1 / (load + mean_weight)
+        prices = 1 + np.log(np.maximum(load, 1.0))
+        return np.where((users > 1) & (load > 0), prices, 0.0), load + mean_weight
 
     def at(self, prices: Floats) -> tuple[float, Floats]:
         """The bound, and its slope in each price."""
@@ -59,13 +64,21 @@ class Relaxation:
         def respond(runs: Ints) -> tuple[float, Floats]:
             demand, room = np.zeros(slots), self._trellis.twin()
             worth = _respond(
-                choices, room, runs, self._costs, prices, log_prices, demand, self.links
+                choices,
+                room,
+                runs,
+                self._costs,
+                self._of_shares,
+                prices,
+                log_prices,
+                demand,
+                self.links,
             )
             return worth, demand
 
         worths, demands = zip(*in_threads(respond, self._batches), strict=True)
         demand = np.sum(demands, axis=0)
-        if self._trellis.max_links == 2:
+        if self._of_shares:
             return sum(worths) + float(prices.sum()), 1 - demand
         income, supply = self._best_loads(prices)
         return sum(worths) + self._own_logs + income, supply - demand
@@ -101,6 +114,7 @@ def _respond(
     trellis: Trellis,
     runs: Ints,
     costs: Costs,
+    of_shares: bool,
     prices: Floats,
     log_prices: Floats,
     demand: Floats,
@@ -108,7 +122,7 @@ def _respond(
 ) -> float:
     """Write each run's best path to `links`, add what it takes to `demand`, and sum the worths."""
     start, slot, rate, worth = choices.start, choices.slot, choices.rate, trellis.worth
-    has_two, total = trellis.max_links == 2, 0.0
+    total = 0.0
     for run in range(len(runs) - 1):
         begin, stop = runs[run], runs[run + 1]
         weight = choices.weight[begin]
@@ -118,13 +132,13 @@ def _respond(
             alone = trellis.state_start[sample] - trellis.state_start[begin] - first
             for link in range(first, end):
                 price = prices[slot[link]]
-                if not has_two:
+                if not of_shares:
                     price *= weight
                 elif price > weight:
                     price = weight * (log_prices[slot[link]] - level)
                 worth[alone + link] = weight * choices.log_rate[link] - price
             state = alone + end
-            for macro in range(first, split if has_two else first):
+            for macro in range(first, split if trellis.max_links == 2 else first):
                 for small in range(split, end):
                     worth[state] = max(worth[alone + macro], worth[alone + small])
                     macro_price, small_price = prices[slot[macro]], prices[slot[small]]
@@ -146,5 +160,5 @@ def _respond(
                 demand[slot[small]] += y
             else:
                 only = slot[max(macro, small)]
-                demand[only] += min(weight / prices[only], 1.0) if has_two else weight
+                demand[only] += min(weight / prices[only], 1.0) if of_shares else weight
     return total

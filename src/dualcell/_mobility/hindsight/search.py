@@ -1,21 +1,21 @@
-"""Lowers the bound by the volume algorithm, and repairs the users' paths into plans."""
+"""Lowers the bound by adjusting prices, and repairs the users' paths into plans."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._base import progress
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Ints
 from dualcell._base.errors import counted
 from dualcell._mobility.course import Costs, Course
 from dualcell._mobility.hindsight.bound import Relaxation
+from dualcell._mobility.hindsight.descent import Descent
 from dualcell._mobility.hindsight.paths import Trellis
 from dualcell._mobility.hindsight.replanning import replan
 from dualcell._mobility.policies.priced import Priced
 from dualcell._mobility.scorer import Plan, Score
 from dualcell._model.score import PROVEN_GAP
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.volume import Volume
 
 _STATES_A_SECOND = 8e7
 """The attachments that a second of the time limit may price."""
@@ -26,7 +26,7 @@ _OVERHEAD_STATES = 20_000
 _PASSES_A_TURN = 3
 """What a turn for every user costs, in passes of pricing."""
 
-_FIRST_STEPS, _MOST_STEPS = 20, 160
+_FIRST_STEPS, _MOST_STEPS = 15, 60
 _MOST_TURNS = 8
 _PATIENCE = 6
 
@@ -42,6 +42,7 @@ def best_in_hindsight(
     course: Course, max_links: int, costs: Costs, budget: Budget, gap: float = PROVEN_GAP / 2
 ) -> Hindsight:
     """Improve on `priced` until the relative `gap` is proven, progress ends or `budget` does."""
+    max_links = max_links if course.pairs.any() else 1  # Its bound is the tighter one.
     start = Score(course, Priced(costs).plan(course, max_links), max_links)
     return _Search(start, max_links, costs, budget, gap).run()
 
@@ -53,7 +54,6 @@ class _Search:
         self._course: Course = start.course
         self._max_links, self._costs, self._budget = max_links, costs, budget
         self._trellis = Trellis.of(self._course, max_links)
-        self._relaxation = Relaxation(self._course, self._trellis, costs)
         self._best, self._utility = start, start.utility(costs)
         self._enough = float(np.log1p(gap) * self._course.choices.weight.sum())
         pass_states = int(self._trellis.state_start[-1]) + _OVERHEAD_STATES
@@ -62,28 +62,30 @@ class _Search:
 
     def run(self) -> Hindsight:
         self._improve(self._best.plan.links, turns=1)
-        load = self._best.sharing.load
-        scale = self._relaxation.stiffness(load) ** -0.5
-
-        def evaluate(scaled: Floats) -> tuple[float, Floats, Floats]:
-            self._passes += 1
-            bound, slope = self._relaxation.at(scaled * scale)
-            return bound, slope * scale, np.empty(0)
-
-        volume = Volume(evaluate, self._relaxation.prices_near(load) / scale, signed=False)
-        steps, idle = _FIRST_STEPS, 0
-        while idle < _PATIENCE and self._is_worth_more(volume.bound):
-            before = volume.bound - self._utility
-            for _ in range(steps):
-                if not self._is_worth_more(volume.bound, reserve=0.1):
+        descents = [Descent(each, self._best.sharing.load) for each in self._relaxations()]
+        steps, idle, bound = _FIRST_STEPS, 0, min(descent.bound for descent in descents)
+        while idle < _PATIENCE and self._is_worth_more(bound):
+            before = bound - self._utility
+            for descent in descents * steps:
+                descent.step(self._utility)
+                self._passes, bound = self._passes + 1, min(bound, descent.bound)
+                if not self._is_worth_more(bound, reserve=0.1):
                     break
-                volume.step(self._utility)
-            if volume.bound - self._utility > self._enough:
-                volume.reevaluate()
-                self._improve(self._relaxation.links, _MOST_TURNS, volume.bound)
-            idle = idle + 1 if volume.bound - self._utility > 0.98 * before else 0
-            steps = min(2 * steps, _MOST_STEPS)
-        return Hindsight(self._best, volume.bound)
+            leader = min(descents, key=lambda descent: descent.bound)
+            if bound - self._utility > self._enough:
+                self._improve(leader.relaxation.links, _MOST_TURNS, bound)
+            idle = idle + 1 if bound - self._utility > 0.98 * before else 0
+            if steps == _MOST_STEPS:
+                descents = [leader]
+            steps = min(steps + _FIRST_STEPS, _MOST_STEPS)
+        return Hindsight(self._best, bound)
+
+    def _relaxations(self) -> list[Relaxation]:
+        """With one link, load gives the lower bound at equal weights; else either kind may."""
+        kinds = [False] if self._max_links == 1 else []
+        if self._max_links == 2 or self._course.choices.weight.max() > 1:
+            kinds.append(True)
+        return [Relaxation(self._course, self._trellis, self._costs, of_shares=k) for k in kinds]
 
     def _is_worth_more(self, bound: float, reserve: float = 0.0) -> bool:
         """Whether the gap is open, and more than the `reserve` part of the budget is left."""

@@ -35,5 +35,7 @@ class Optimal:
         if is_separable and course.value_of(found.bound) > found.score.value * CLOSED:
             found = solve_each_step(found, max_links, budget())
         rivals = [rival for rival in self.rivals if rival.max_links <= max_links]
-        links = max([found.score, *rivals], key=lambda score: score.value).plan.links
+        links = max(
+            [found.score, *rivals], key=lambda score: score.utility(course.costs)
+        ).plan.links
         return Plan(links, np.ones(links.shape, np.bool_), bound=course.value_of(found.bound))

@@ -24,7 +24,7 @@ class Moment:
     Attributes:
         network: The users who have a usable link now, with those links alone.
         attached: Shape (users, 2): the numbers of the macro and the small cell that each user had a
-            step ago and can still use, or -1. `network.links` marks the same as ``serving``.
+            step ago and can still use, or -1. `network.serving_matrix()` says the same.
         max_links: How many cells a user may have.
         memory: Yours to fill. It is the same dict at every step, and starts empty for each row.
     """

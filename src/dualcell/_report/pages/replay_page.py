@@ -12,8 +12,9 @@ from dualcell._report.plots import replay_plots
 from dualcell._report.wording import replay_words
 from dualcell._report.wording.replay_words import LINKS
 
-_MOST_PAIRS = 20
+_MOST_PAIRS = 12
 _MAP_HEIGHT = 6.6
+_MODEL = "The model is the downlink with full buffers and fixed interference, in steps of time."
 _LEFT_OUT = (
     "A change of cell takes no time and always succeeds. Preparation and interruption times, T310, "
     "random access, measurement gaps and errors, and the uplink are not modelled, and nothing is "
@@ -24,7 +25,7 @@ _LEFT_OUT = (
 def replay_page(outcome: Replay) -> str:
     """The whole HTML of the page."""
     parts = replay_parts(outcome)
-    tables = [Table(*replay_words.policy_table(parts, n)) for n in parts.options.link_counts()]
+    tables = [Table(*replay_words.policy_table(parts, n)) for n in parts.distinct_link_counts()]
     remarks = [replay_words.setting(parts), replay_words.legend(parts), *replay_words.tuning(parts)]
     sections = [
         Section("Policies side by side", remarks, tables=tables),
@@ -35,7 +36,8 @@ def replay_page(outcome: Replay) -> str:
         origin_section(parts.origin, parts.notes),
     ]
     cautions = [*replay_words.cautions(parts), *parts.origin.warnings]
-    return render("Handovers replayed", replay_words.verdict(parts), cautions, sections)
+    verdict = replay_words.verdict(parts)
+    return render("Handovers replayed", verdict, cautions, sections, model=_MODEL)
 
 
 def _frontier(outcome: Replay) -> list[Section]:
@@ -48,7 +50,7 @@ def _frontier(outcome: Replay) -> list[Section]:
 
 
 def _timeline(outcome: Replay) -> Picture:
-    lanes = len(replay_plots.distinct_rows(replay_parts(outcome)))
+    lanes = len(replay_parts(outcome).distinct_rows())
     return picture(
         lambda ax: replay_plots.user_timeline(outcome, ax=ax),
         "The user with the most handovers. With two links, the macro cell is drawn above the small "
@@ -62,7 +64,7 @@ def _places(outcome: Replay) -> Section:
     """Maps of the first policy and of the optimum, and the first policy's busiest borders."""
     parts = replay_parts(outcome)
     first = parts.rows[0]
-    rows = [r for r in replay_plots.distinct_rows(parts) if r.policy in (first.policy, "optimal")]
+    rows = [r for r in parts.distinct_rows() if r.policy in (first.policy, "optimal")]
     if not replay_plots.has_positions(parts):
         remark = "The trace has no positions of users, so there is no map."
         return Section("Where handovers happen", [remark], tables=_borders(outcome, first))

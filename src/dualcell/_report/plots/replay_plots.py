@@ -19,7 +19,6 @@ from dualcell._model.replay_result import (
     TUNED_A3,
     Replay,
     ReplayParts,
-    Row,
     replay_parts,
 )
 from dualcell._report.plots import style
@@ -48,7 +47,7 @@ def user_timeline(outcome: Replay, ue: str | None = None, ax: Axes | None = None
     ax = style.axes(ax)
     if len(times):
         ax.set_xlim(times[0], times[-1] + samples.step_s)
-    rows = distinct_rows(parts)
+    rows = parts.distinct_rows()
     for lane, row in enumerate(rows):
         for tier in (MACRO, SMALL):
             top, height = (
@@ -95,7 +94,7 @@ def handover_map(
         _dots(
             ax, places[row.events.sample[kind > HANDOVER]], "secondary change", color=style.GREEN
         ),
-        _dots(ax, places[row.events.sample[kind == HANDOVER]], EVENTS[HANDOVER], color=style.BLACK),
+        _dots(ax, places[row.events.sample[kind == HANDOVER]], EVENTS[HANDOVER], color=style.GREY),
         _dots(
             ax,
             places[row.events.sample[kind == FAILURE]],
@@ -130,7 +129,7 @@ def handover_frontier(outcome: Replay, ax: Axes | None = None) -> Axes:
     if outcome.frontier is None:
         raise InputError("this replay has no frontier: make it with replay(..., frontier=True).")
     ax = style.axes(ax)
-    marks = [(row.policy, row.max_links, row.place) for row in distinct_rows(parts)]
+    marks = [(row.policy, row.max_links, row.place) for row in parts.distinct_rows()]
     if parts.baseline:
         marks.append((TUNED_A3, 1, parts.baseline.place))
     most = max(place.handovers_per_minute for *_, place in marks)
@@ -165,12 +164,6 @@ def handover_frontier(outcome: Replay, ax: Axes | None = None) -> Axes:
 def has_positions(parts: ReplayParts) -> bool:
     x_m = parts.trace.samples.x_m
     return x_m is not None and bool(np.isfinite(x_m).any())
-
-
-def distinct_rows(parts: ReplayParts) -> list[Row]:
-    """The rows, without those for two links where a second link is never to be had."""
-    fewest = parts.rows[0].max_links
-    return [row for row in parts.rows if parts.has_pairs or row.max_links == fewest]
 
 
 def busiest_user(parts: ReplayParts) -> int:

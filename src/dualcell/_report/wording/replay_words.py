@@ -34,7 +34,7 @@ def replay_text(outcome: Replay) -> str:
     """What was replayed, a table for each number of links, and the verdict."""
     parts = replay_parts(outcome)
     blocks = [paragraph(f"{setting(parts)} {legend(parts)}")]
-    blocks += [text_table(*policy_table(parts, n), left=1) for n in parts.options.link_counts()]
+    blocks += [text_table(*policy_table(parts, n), left=1) for n in parts.distinct_link_counts()]
     if outcome.frontier is not None:
         blocks += [paragraph(FRONTIER_LEGEND), text_table(*frontier_table(outcome.frontier), 0)]
     sentences = [*verdict(parts), *tuning(parts), *cautions(parts)]
@@ -120,7 +120,7 @@ def verdict(parts: ReplayParts) -> list[str]:
             "No user ever has a usable macro and small cell at once, so a second link adds nothing."
         )
     if parts.bounds:
-        proofs = (_proof(parts, max_links) for max_links in parts.bounds)
+        proofs = (_proof(parts, max_links) for max_links in parts.distinct_link_counts())
         sentences.append(f"No policy on the usable links has a value above {', or '.join(proofs)}.")
     else:
         best = max(parts.rows, key=lambda row: row.figures.value)
