@@ -145,6 +145,13 @@ def test_the_bound_covers_links_beyond_the_candidates():
     assert (result.value, result.bound, result.status) == (19, pytest.approx(19), "optimal")
 
 
+def test_nobody_moves_for_nothing():
+    network = network_of([[10, 10], [10, 10]], 2)
+    for current in ([0, 1], [1, 0]):
+        assert score(network, current, "pf").moves.is_empty()
+        assert solve(network, "pf", current=current, max_moves=1).moves.is_empty()
+
+
 def test_a_log_gives_its_own_association_and_is_mended_aloud():
     marks = ON[~np.isnan(RATES)]
     logged = replace(NETWORK, _links=replace(NETWORK._links, serving=marks))

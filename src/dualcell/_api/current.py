@@ -1,18 +1,19 @@
 """Finds the current association: one that is given, a method's, or the log's own."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dualcell._api.methods import association_by
-from dualcell._base.errors import InputError
+from dualcell._base.errors import InputError, did_you_mean
 from dualcell._base.user_code import function_name
 from dualcell._model.association import Association
 from dualcell._model.comparison import CURRENT
 from dualcell._model.network import Network, parts_of
-from dualcell._model.settings import Settings, names_method
+from dualcell._model.settings import METHODS, Settings, names_method
 from dualcell._readers.association import logged_association, read_association
-from dualcell._solvers.solve import solve_with
+from dualcell._solvers.solve import rule_association, solve_with
 
 
 def is_method(source: Any) -> bool:
@@ -33,8 +34,16 @@ def current_association(network: Network, source: Any, settings: Settings) -> As
     if callable(source):
         return association_by(source, function_name(source), network)
     if is_method(source):
-        result = solve_with(network, replace(settings, method=source, function=None, max_links=2))
-        return read_association(result, parts, f"method {source!r}")
+        settings = replace(settings, method=source, function=None, max_links=2)
+        if not settings.is_search:
+            return rule_association(network, settings)
+        return read_association(solve_with(network, settings), parts, f"method {source!r}")
+    if (
+        isinstance(source, str)
+        and not os.path.lexists(source)
+        and (hint := did_you_mean(source, METHODS))
+    ):
+        raise InputError(f"--current {source}: no such file or method.{hint}")
     return read_association(source, parts)
 
 

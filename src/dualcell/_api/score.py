@@ -3,18 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from dualcell._api.current import label_of, required_association
 from dualcell._api.methods import with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
-from dualcell._model.association import Association
-from dualcell._model.network import Parts, parts_of
+from dualcell._model.network import parts_of
 from dualcell._model.result import Result
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers.moves.from_current import check_max_moves, score_given
+from dualcell._solvers.solve import limits_set
 
 
 def score(
@@ -45,7 +43,7 @@ def score(
         current: Another name for `association`, as on the command line.
         method: ``optimal`` or ``exhaustive`` finds the optimum. Any other method is scored.
         scheduler: By default ``round-robin``, or ``optimal`` where the association has shares that
-            round-robin would not give.
+            round-robin would not give, or shares and limits to check them against.
         max_moves: Measure against the best association within this many moves.
 
     Returns:
@@ -70,24 +68,11 @@ def score(
             "score takes one association: that of --current, or that of --method. "
             "compare shows several side by side."
         )
-    check_max_moves(settings, max_moves)
     network, source = as_network(network), sources[0] if sources else None
+    check_max_moves(parts_of(network), settings, max_moves)
     given = required_association(network, source, settings)
-    if (
-        scheduler is None
-        and max_moves is None
-        and _needs_shares(parts_of(network), settings, given)
-    ):
-        settings = replace(settings, scheduler="optimal")
+    if scheduler is None and max_moves is None and given.share is not None:
+        parts = parts_of(network)
+        if given.has_unequal_shares(parts) or limits_set(parts, settings):
+            settings = replace(settings, scheduler="optimal")
     return score_given(network, settings, label_of(source), given, max_moves)
-
-
-def _needs_shares(parts: Parts, settings: Settings, given: Association) -> bool:
-    """Whether its shares are unequal, or are there to be checked against limits."""
-    floors = parts.users.min_rate_mbps
-    has_limits = (
-        settings.min_rate_mbps > 0
-        or (floors is not None and (floors > 0).any())
-        or np.isfinite(parts.cells.backhaul_mbps).any()
-    )
-    return given.has_unequal_shares(parts) or bool(has_limits and given.share is not None)

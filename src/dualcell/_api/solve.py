@@ -1,14 +1,12 @@
 """`solve`: from a network and options to a scored result."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from dualcell._api.current import required_association
 from dualcell._api.methods import run_method, with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.user_code import Function
-from dualcell._model.network import Network
+from dualcell._model.network import Network, parts_of
 from dualcell._model.result import Result
 from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
 from dualcell._solvers.moves.from_current import (
@@ -62,15 +60,12 @@ def solve(
         objective, "optimal", scheduler, rate_model, candidates, max_links, min_rate, time_limit
     )
     settings = with_method(settings, method)
-    return solve_as(partial(as_network, network), settings, current, max_moves)
+    return solve_as(as_network(network), settings, current, max_moves)
 
 
-def solve_as(
-    read: Callable[[], Network], settings: Settings, current: Any, max_moves: int | None
-) -> Result:
-    """`solve`. The network is read only once the options are known to go together."""
-    check_max_moves(settings, max_moves)
-    network = read()
+def solve_as(network: Network, settings: Settings, current: Any, max_moves: int | None) -> Result:
+    """`solve`, once its options are checked."""
+    check_max_moves(parts_of(network), settings, max_moves)
     if current is None and max_moves is None:
         return run_method(network, settings)
     given = required_association(network, current, settings)

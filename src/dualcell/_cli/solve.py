@@ -1,8 +1,6 @@
 """The commands `solve`, `score` and `compare`."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -117,7 +115,7 @@ def solve(
             objective, "optimal", scheduler, rate_model, candidates, max_links, min_rate, time_limit
         )
         settings = with_method(settings, _loaded(method))
-        return solve_as(given.network, settings, current and _loaded(current), max_moves)
+        return solve_as(given.network(), settings, current and _loaded(current), max_moves)
 
     _deliver(work, given, current, out, as_json)
 
@@ -211,14 +209,10 @@ def _deliver(
     from dualcell._report.files.association_files import NAMES, association_files
     from dualcell._report.wording.screens import comparison_text, result_text
 
-    def quiet_work() -> "Result | Comparison":
-        with redirect_stdout(sys.stderr):  # What a user's function prints must not spoil --json.
-            return work()
-
     def text(outcome: "Result | Comparison") -> str:
         return result_text(outcome) if isinstance(outcome, Result) else comparison_text(outcome)
 
     def inputs() -> list[Path]:
         return [*given.files(), *([association_file(current)] if current else [])]
 
-    deliver(quiet_work, text, association_files, NAMES, inputs, out, as_json)
+    deliver(work, text, association_files, NAMES, inputs, out, as_json)

@@ -23,6 +23,8 @@ from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.sum_rate.search import best_sum_rate
 from dualcell._solvers.wider_candidates import over_all_links, restated
 
+_ROUNDING = 1e-10
+
 
 def solve_with(
     network: Network,
@@ -54,7 +56,8 @@ def solve_with(
     elif settings.method == "exhaustive":
         answer = solve_exhaustive(problem, settings)
     else:
-        answer = _rule_of_thumb(parts, problem, settings, budget)
+        answer = _rule_of_thumb(parts, problem, settings)
+        answer = _scheduled(parts, problem, settings, answer, budget)
     return build_result(network, problem, settings, answer, started)
 
 
@@ -96,13 +99,17 @@ def evaluate(
     return build_result(network, problem, settings, answer, started, origin)
 
 
-def topped(optimum: Result, rivals: Iterable[Result], also: Ints | None) -> Result:
+def topped(
+    optimum: Result, rivals: Iterable[Result], also: Ints | None, *, ties: bool = False
+) -> Result:
     """`optimum`, with the association of a rival that does better within its limits, if one does.
 
     The rivals must share its scheduler, and use only its candidates and the links in `also`.
+    With `ties`, a rival that does as well but for rounding is taken too.
     """
     solution = solution_of(optimum)
-    settings, problem, best, value = solution.settings, None, None, optimum.value
+    settings, problem, best = solution.settings, None, None
+    value = optimum.value * (1 - _ROUNDING * ties)
     for rival in map(solution_of, rivals):
         if (reached := objective_value(*rival.served(), settings)) <= value:
             continue
@@ -123,6 +130,17 @@ def topped(optimum: Result, rivals: Iterable[Result], also: Ints | None) -> Resu
     return build_result(optimum.network, problem, settings, best, started)
 
 
+def limits_set(parts: Parts, settings: Settings) -> list[str]:
+    """The floors and backhaul limits that are in force, as a message names them."""
+    floors = parts.users.min_rate_mbps
+    limits = {
+        "--min-rate": settings.min_rate_mbps > 0,
+        "The users' min_rate_mbps column": floors is not None and (floors > 0).any(),
+        "The cells' backhaul_mbps column": np.isfinite(parts.cells.backhaul_mbps).any(),
+    }
+    return [name for name, is_set in limits.items() if is_set]
+
+
 def usable_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
     """Build the problem, or refuse it where a constraint would have to be ignored."""
     problem = build_problem(network, settings, also)
@@ -130,16 +148,10 @@ def usable_problem(network: Network, settings: Settings, also: Ints | None = Non
         raise InputError("No user has a usable link: every link is missing or has a rate of 0.")
     users = parts_of(network).users
     floors = users.min_rate_mbps
-    limits = {
-        "--min-rate": settings.min_rate_mbps > 0,
-        "The users' min_rate_mbps column": floors is not None and (floors > 0).any(),
-        "The cells' backhaul_mbps column": np.isfinite(problem.backhaul).any(),
-    }
-    for name, is_set in limits.items():
-        if is_set and settings.scheduler != "optimal":
-            raise InputError(
-                f"{name} needs --scheduler optimal: round-robin has no shares to adjust."
-            )
+    if (limits := limits_set(parts_of(network), settings)) and settings.scheduler != "optimal":
+        raise InputError(
+            f"{limits[0]} needs --scheduler optimal: round-robin has no shares to adjust."
+        )
     if settings.built_in == "exhaustive" and settings.scheduler == "optimal":
         raise InputError(
             "--method exhaustive searches round-robin associations only. "
@@ -176,16 +188,23 @@ def _optimal(
     return best_sum_rate(problem, settings, starts, budget)
 
 
-def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings, budget: Budget) -> Answer:
+def rule_association(network: Network, settings: Settings) -> Association:
+    """The cells that a rule of thumb chooses, whatever the scheduler and the limits."""
+    parts, problem = parts_of(network), usable_problem(network, settings)
+    links = _rule_of_thumb(parts, problem, settings).links
+    link = np.full((len(parts.users.ids), 2), -1)
+    link[problem.network_user] = np.where(links >= 0, problem.network_link[links], -1)
+    return Association(link, None, f"method {settings.method!r}")
+
+
+def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings) -> Answer:
     if settings.method == "paper":
-        answer = solve_paper(problem)
-    elif settings.method == "3c-only":
-        answer = Answer(rules.both_cells(problem))
-    elif settings.method == "1a-only":
-        answer = Answer(rules.small_cell_only(problem))
-    else:
-        answer = Answer(rules.stronger_cell(parts, problem)(settings.bias_db))
-    return _scheduled(parts, problem, settings, answer, budget)
+        return solve_paper(problem)
+    if settings.method == "3c-only":
+        return Answer(rules.both_cells(problem))
+    if settings.method == "1a-only":
+        return Answer(rules.small_cell_only(problem))
+    return Answer(rules.stronger_cell(parts, problem)(settings.bias_db))
 
 
 def _scheduled(

@@ -144,6 +144,7 @@ def test_no_time_still_gives_moves_and_a_bound():
         ({"method": "paper"}, "--method optimal"),
         ({"max_moves": -1}, "whole number"),
         ({"max_moves": 1.5}, "whole number"),
+        ({"current": "strongr"}, "'stronger'"),
         ({"current": None}, "--current"),
         ({"current": "3c-only", "max_links": 1}, "--max-moves 2 or more"),
     ],

@@ -24,7 +24,7 @@ def result_page(result: Result) -> str:
     sections = [
         Section("Result", [_size(result), _options(result)], tables=[_figures(result)]),
         *_moves_sections(result),
-        *network_sections(result, result),
+        *network_sections(result, _curves(result)),
         origin_section(origin, result.network.notes),
     ]
     verdict = [words.verdict(result), *words.moves_verdict(result), *words.coverage(result)]
@@ -52,6 +52,15 @@ def comparison_page(comparison: Comparison) -> str:
     verdict = [words.dual_gain(comparison), words.verdict(fair), *words.coverage(fair)]
     notes = [note.partition("\n")[0] for note in comparison.notes]
     return render("Methods compared", verdict, [*origin.warnings, *notes], sections)
+
+
+def _curves(result: Result) -> Result | dict[str, Result]:
+    """The result, beside the association that it started from or is measured against."""
+    if result.current is not None:
+        return {"current": result.current, "after the moves": result}
+    if (best := words.yardstick(result)) is not None:
+        return {result.method: result, words.best_name(best): best}
+    return result
 
 
 def _moves_sections(result: Result) -> list[Section]:
@@ -109,10 +118,15 @@ def _options(result: Result) -> str:
 
 
 def _figures(result: Result) -> Table:
+    best = words.yardstick(result)
+    beside = (
+        {f"{words.best_name(best).capitalize()} (Mb/s)": words.mbps(best.value)} if best else {}
+    )
     figures = {
         "Method": words.method_name(result),
         "Objective": result.objective,
         "Value (Mb/s)": words.mbps(result.value),
+        **beside,
         "Bound (Mb/s)": "" if result.bound is None else words.mbps(result.bound),
         "Gap": words.gap(result),
         "Sum rate (Mb/s)": words.mbps(result.sum_rate_mbps),

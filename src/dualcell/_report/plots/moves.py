@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dualcell._base.errors import InputError
+from dualcell._base.errors import InputError, counted
 from dualcell._model.result import Result, solution_of
 from dualcell._report.plots import style
 from dualcell._report.wording import words
@@ -37,22 +37,22 @@ def value_by_moves(result: Result, ax: Axes | None = None) -> Axes:
         marker="o" if len(made) <= _MOST_MARKERS else "",
         markersize=4,
         linestyle="-" if is_path else "",
-        label="after the first moves",
+        label="value",
     )
     if moves.limit is not None and result.bound is not None:
-        label = f"bound within {moves.limit:,}"
+        label = f"bound within {counted(moves.limit, 'move')}"
         lines += ax.plot([len(moves.user)], [result.bound], "v", color=style.VERMILION, label=label)
     best = result.optimum
     if best is not None and best.current is not None and moves.limit is not None:
         best = best.optimum  # That of `score` is itself within the limit.
     if best is not None:
-        label = "optimum" if best.status == "optimal" else "best found"
-        lines.append(
-            ax.axhline(best.value, color=style.GREY, linestyle="--", label=f"{label}, any moves")
-        )
+        label = f"{words.best_name(best)} with no limit"
+        lines.append(ax.axhline(best.value, color=style.GREY, linestyle="--", label=label))
     name = words.objective_name(result)
     ax.set(xlabel="Users moved", ylabel=f"{name[0].upper()}{name[1:]} (Mb/s)")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    )
     ax.ticklabel_format(axis="y", useOffset=False)
     style.grid(ax)
     style.legend(ax, lines)

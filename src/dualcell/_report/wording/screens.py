@@ -34,7 +34,7 @@ def _figures(result: Result) -> dict[str, str]:
         "Value": _rate(result.value),
     }
     if best is not None:
-        figures["Optimum" if best.status == "optimal" else "Best found"] = _rate(best.value)
+        figures[words.best_name(best).capitalize()] = _rate(best.value)
     if result.current is not None and result.moves is not None:
         figures |= {"Current value": _rate(result.current.value), "Moves": f"{len(result.moves):,}"}
     figures |= {

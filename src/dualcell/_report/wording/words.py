@@ -8,8 +8,8 @@ from dualcell._model.result import Result, scientific, solution_of
 from dualcell._model.score import fair_mean
 
 BURSTY = (
-    "These figures are for users who always have data waiting. `dualcell traffic` measures "
-    "bursty traffic, where a second link can gain far more."
+    "These figures are for users who always have data waiting. For bursty traffic, where a "
+    "second link can gain far more, run dualcell traffic."
 )
 
 
@@ -72,7 +72,7 @@ def verdict(result: Result) -> str:
     head = f"The {objective_name(result)} is {mbps(result.value)} Mb/s"
     if result.bound is None or result.gap is None:
         if solution.settings.is_given:
-            return f"{head}. `dualcell score` measures {result.method} against the optimum."
+            return f"{head}. The command dualcell score measures it against the optimum."
         return f"{head}. The method {result.method} is a rule of thumb, and proves no bound."
     rivals = "association" + (" on these candidates" if solution.links_left_out else "")
     if solution.moves and solution.moves.limit is not None:
@@ -83,7 +83,10 @@ def verdict(result: Result) -> str:
         reach = f"{mbps(best.value)} Mb/s, which is {gain(result.value, best.value)} more"
         if best.status == "optimal":
             return f"{head}. The best {rivals} gives {reach}."
-        head += f". The best found gives {reach}"
+        return (
+            f"{head}. The best found gives {reach}, and no {rivals} gives more than "
+            f"{mbps(result.bound)} Mb/s."
+        )
     return (
         f"{head}. No {rivals} gives more than {mbps(result.bound)} Mb/s, "
         f"so at most {percent(result.gap)} is left to gain."
@@ -93,6 +96,11 @@ def verdict(result: Result) -> str:
 def yardstick(result: Result) -> Result | None:
     """The optimum that a result of `score` is measured against; None for any other result."""
     return result.optimum if result.current is None else None
+
+
+def best_name(best: Result) -> str:
+    """What to call the best association that a search found."""
+    return "optimum" if best.status == "optimal" else "best found"
 
 
 def gain(before: float, after: float) -> str:
@@ -124,8 +132,8 @@ def moves_verdict(result: Result) -> list[str]:
         text += f" With no limit on moves, the best found gives {mbps(best.value)} Mb/s."
     elif best and best.moves is not None and len(best.moves) > len(moves.user):
         text += (
-            f" The best found moves {len(best.moves):,}; `dualcell solve --max-moves N` finds "
-            "the best N."
+            f" Reaching the {best_name(best)} takes {len(best.moves):,} moves; --max-moves N "
+            "finds the best N."
         )
     return [text]
 

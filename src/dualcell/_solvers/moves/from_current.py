@@ -11,7 +11,7 @@ from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._model.association import Association
 from dualcell._model.comparison import CURRENT
 from dualcell._model.moves import Moves
-from dualcell._model.network import Network, Origin
+from dualcell._model.network import Network, Origin, Parts
 from dualcell._model.problem import Problem
 from dualcell._model.result import Result, build_result, gap_and_status, solution_of, with_solution
 from dualcell._model.score import Answer
@@ -20,7 +20,14 @@ from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.ordering import in_order, most_valuable
 from dualcell._solvers.moves.position import differs
 from dualcell._solvers.moves.search import best_within, position_of
-from dualcell._solvers.solve import evaluate, links_of, solve_with, topped, usable_problem
+from dualcell._solvers.solve import (
+    evaluate,
+    limits_set,
+    links_of,
+    solve_with,
+    topped,
+    usable_problem,
+)
 
 MOST_ADVISED = 10
 """How many moves `score` lists."""
@@ -29,24 +36,30 @@ _UNLIMITED_PART = 0.25
 """The part of the time limit for the optimum with no limit on moves, which is only a guide."""
 
 
-def check_max_moves(settings: Settings, max_moves: int | None) -> None:
+def check_max_moves(parts: Parts, settings: Settings, max_moves: int | None) -> None:
     """Refuse what a limit on moves does not go with, naming the flag that would work."""
     if max_moves is None:
         return
     if not isinstance(max_moves, Integral) or isinstance(max_moves, bool) or max_moves < 0:
         raise InputError(f"--max-moves must be a whole number from 0, not {max_moves!r}.")
-    refusals = {
-        f"--method {settings.method}. Use --method optimal": settings.built_in != "optimal",
-        "--objective max-min. Use --objective pf, or alpha:10 for nearly max-min": (
-            settings.objective == "max-min"
-        ),
-        "--min-rate. Use --objective alpha:10 and --scheduler round-robin to lift the lowest "
-        "rates without it": settings.min_rate_mbps > 0,
-        "--scheduler optimal. Use --scheduler round-robin": settings.scheduler == "optimal",
-    }
-    for cause, applies in refusals.items():
-        if applies:
-            raise InputError(f"--max-moves does not work with {cause}, or leave --max-moves out.")
+    limits = limits_set(parts, settings)
+    if settings.built_in != "optimal":
+        cause, cure = f"--method {settings.method}", "--method optimal"
+    elif settings.objective == "max-min":
+        cause, cure = "--objective max-min", "--objective pf, or alpha:10 to favour the weakest"
+    elif settings.min_rate_mbps > 0:
+        cause, cure = "--min-rate", "--scheduler round-robin without --min-rate"
+    elif limits:
+        column = "min_rate_mbps" if "min_rate" in limits[0] else "backhaul_mbps"
+        cause, cure = f"a {column} column", f"--column {column}= to ignore it"
+    elif settings.scheduler == "optimal":
+        cause, cure = "--scheduler optimal", "--scheduler round-robin"
+    else:
+        return
+    raise InputError(
+        f"--max-moves does not work with {cause}. Use {cure}; or leave --max-moves out, and "
+        "--current lists the moves to the best association."
+    )
 
 
 def solve_from(
@@ -141,7 +154,7 @@ def _best_from(
     seconds = settings.time_limit_s * (_UNLIMITED_PART if is_limited else 1.0)
     starts = [] if forced else [current]
     free = solve_with(network, replace(settings, time_limit_s=seconds), starts, also=also)
-    free = topped(free, [current], also)
+    free = topped(free, [current], also, ties=True)  # Nobody moves for nothing.
     if limit is None or not is_limited:
         return with_moves(free, current, None if limit is None else int(limit))
     answer = best_within(problem, settings, links, int(limit), _as_answer(problem, free), budget)

@@ -48,19 +48,12 @@ def best_within(
     start = current if settings.max_links == 2 else problem.keep_best(current, problem.rate)
     is_within = differs(free.links, current).sum() <= limit
     if is_within and free.bound <= value_of(problem, settings, free) * CLOSED:
-        start = _fewest_moves(problem, settings, start, free.links)
-        return Answer(start, bound=free.bound)
+        return free
     search = _Search(problem, settings, current, start, limit, free.bound, budget)
     for links in (start, free.links):
         search.offer(links)
     search.tighten()
     return Answer(search.best.links, bound=search.bound)
-
-
-def _fewest_moves(problem: Problem, settings: Settings, start: Ints, best: Ints) -> Ints:
-    """Nobody moves for nothing."""
-    values = [value_of(problem, settings, Answer(links)) for links in (start, best)]
-    return start if values[0] >= values[1] * (1 - 1e-12) else best
 
 
 class _Search:
