@@ -1,0 +1,157 @@
+"""Bursty traffic in plain words, for the terminal and the page alike."""
+
+import math
+
+from dualcell._base.errors import counted
+from dualcell._model.traffic_result import Curves, Estimate, Point, TrafficResult, curves_of
+from dualcell._report.wording.columns import paragraph, text_table
+
+OVERLOADED = "overloaded"
+MEASURES = {
+    "throughput_mbps": "Throughput",
+    "mean_file_mbps": "Mean file rate",
+    "median_file_mbps": "Median file rate",
+    "p5_file_mbps": "5th percentile of file rates",
+}
+
+_WIDE = 0.1
+"""An interval wider than this part of its figure gets a caution."""
+_FLATTERED = 0.05
+
+
+def traffic_text(result: TrafficResult) -> str:
+    """The setting, a table each of throughput and 5th percentile, and the verdict."""
+    blocks = [paragraph(setting(result))]
+    for measure in ("throughput_mbps", "p5_file_mbps"):
+        title = f"{MEASURES[measure]} in Mb/s, with 95% intervals"
+        blocks.append(f"{title}\n{text_table(*by_load(result, measure), left=1)}")
+    for sentences in (verdict(result), cautions(result)):
+        if sentences:
+            blocks.append("\n".join(map(paragraph, sentences)))
+    return "\n\n".join(blocks)
+
+
+def number(value: float) -> str:
+    """Three digits, or all those before the point."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def interval(estimate: Estimate) -> str:
+    """``65.3 ±0.8``: both to the figure's third digit."""
+    value, ci95 = estimate
+    decimals = max(2 - math.floor(math.log10(value)), 0)
+    if decimals > 5:
+        return f"{value:.2e} ±{ci95:.0e}"
+    return f"{value:,.{decimals}f} ±{max(ci95, 10.0**-decimals):,.{decimals}f}"
+
+
+def signed_percent(gain: Estimate) -> str:
+    """``+52.1% ±0.6``."""
+    return f"{100 * gain.value:+.1f}% ±{100 * gain.ci95:.1f}"
+
+
+def setting(result: TrafficResult) -> str:
+    """What was simulated, and the capacity."""
+    options = curves_of(result).options
+    size = "" if options.file_sizes == "fixed" else "exponential size, on average "
+    when = "only while it has a file" if options.interference == "load" else "all the time"
+    delay = options.split_delay_ms
+    late = f" A split file's slower leg starts {delay:g} ms late." if delay else ""
+    return (
+        f"Files of {size}{options.file_mb:g} MB arrive at random, and a cell interferes {when}."
+        f"{late} The capacity at full interference is {number(result.capacity_mbps)} Mb/s. "
+        "Throughput is the files' mean size over their mean time."
+    )
+
+
+def by_load(result: TrafficResult, measure: str) -> tuple[list[str], list[list[str]]]:
+    """The header, and a row a load with a column a policy."""
+    curves = curves_of(result)
+    columns = [
+        [
+            interval(getattr(p.figures, measure)) if p.figures else OVERLOADED
+            for p in curves.of(name)
+        ]
+        for name in curves.policies
+    ]
+    loads = [_load(load, curves) for load in curves.loads_mbps]
+    return ["Load", *curves.policies], [list(row) for row in zip(loads, *columns, strict=True)]
+
+
+def verdict(result: TrafficResult) -> list[str]:
+    """``dual`` against ``single`` at light, middle and heavy load; or else the best policy."""
+    curves = curves_of(result)
+    count = len(curves.loads_mbps)
+    shown = {0, count // 2, count - 1}
+    if {"single", "dual"} <= {*curves.policies}:
+        pairs = list(zip(curves.of("dual"), curves.of("single"), strict=True))
+        shown.add(max((at for at, (dual, _) in enumerate(pairs) if dual.gain), default=0))
+        findings = {at: _contest(*pairs[at]) for at in shown}
+    else:
+        rows = list(zip(*map(curves.of, curves.policies), strict=True))
+        findings = {at: _leader(rows[at]) for at in shown}
+    return [f"{_at_load(curves.loads_mbps[at], result)}, {findings[at]}." for at in sorted(shown)]
+
+
+def cautions(result: TrafficResult) -> list[str]:
+    """A line each on what could mislead."""
+    curves, lines = curves_of(result), []
+    measured = [point.figures for point in curves.points if point.figures]
+    if curves.flattered >= _FLATTERED and measured:
+        lines.append(
+            f"Shannon's formula has no cap, which flatters a lightly loaded network: "
+            f"{curves.flattered:.0%} of the files have a link that would pass 4.4 bit/s/Hz when "
+            "idle. --rate-model truncated caps rates there, as TR 36.942 does."
+        )
+    if wide := sum(f.throughput_mbps.ci95 > _WIDE * f.throughput_mbps.value for f in measured):
+        lines.append(
+            f"At {counted(wide, 'point')} the throughput's interval is wider than {_WIDE:.0%}, "
+            "and is itself rough. A higher --files narrows it."
+        )
+    if curves.unserved:
+        lines.append(
+            f"Unserved, with no usable link, and sent no files: {counted(curves.unserved, 'user')}."
+        )
+    return lines
+
+
+def _load(load_mbps: float, curves: Curves) -> str:
+    """With more digits if loads would otherwise look alike."""
+    is_clear = len({*map(number, curves.loads_mbps)}) == len(curves.loads_mbps)
+    return number(load_mbps) if is_clear else f"{load_mbps:,.9g}"
+
+
+def _at_load(load_mbps: float, result: TrafficResult) -> str:
+    part = load_mbps / result.capacity_mbps
+    kind = "light" if part < 1 / 3 else "middle" if part < 2 / 3 else "heavy"
+    load = _load(load_mbps, curves_of(result))
+    return f"At {kind} load ({load} Mb/s, {number(round(100 * part, 6))}% of capacity)"
+
+
+def _contest(dual: Point, single: Point) -> str:
+    if dual.gain and dual.figures and single.figures:
+        gain, ci95 = dual.gain
+        rates = " against ".join(
+            number(figures.throughput_mbps.value) for figures in (dual.figures, single.figures)
+        )
+        if abs(gain) <= max(ci95, 5e-4):
+            return (
+                f"dual and single cannot be told apart ({signed_percent(dual.gain)}): {rates} Mb/s"
+            )
+        change = f"{abs(gain):.1%} ±{100 * ci95:.1f}"
+        words = f"gains {change} over" if gain > 0 else f"loses {change} to"
+        return f"dual {words} single in throughput: {rates} Mb/s"
+    for stable, other in ((dual, single), (single, dual)):
+        if stable.figures:
+            rate = interval(stable.figures.throughput_mbps)
+            return f"{other.policy} is overloaded, while {stable.policy} still gives {rate} Mb/s"
+    return "both single and dual are overloaded"
+
+
+def _leader(points: tuple[Point, ...]) -> str:
+    rates = {point.policy: point.figures.throughput_mbps for point in points if point.figures}
+    if not rates:
+        return f"{'every policy' if points[1:] else points[0].policy} is overloaded"
+    best = max(rates, key=lambda name: rates[name].value)
+    which = "the highest throughput," if points[1:] else "a throughput of"
+    return f"{best} gives {which} {interval(rates[best])} Mb/s"

@@ -1,0 +1,108 @@
+"""Starting and stopping a leg, and all that follows from it."""
+
+from dualcell._traffic.engine.lists import (
+    LISTS_A_CELL,
+    delist,
+    enlist,
+    hearers_head,
+    legs_head,
+    put_before,
+    take_out,
+)
+from dualcell._traffic.engine.rates import present_rate, rate_loss, retune, share_out
+from dualcell._traffic.engine.records import NONE, Records, World, inner_kernel
+
+MOST_FILES_A_CELL = 1000
+"""A cell with more is overloaded."""
+
+REFRESHED_LEGS = 8
+"""How many legs learn of each change in a carrier's busy fraction: those that waited longest.
+
+Telling them all would make an event's cost grow with the network.
+"""
+
+_RUNAWAY_FILES = 200
+_RUNAWAY_SCORE = 50
+_MEMORY_PART = 4
+"""Early in a run, the moving average looks back over this part of it, to forget the empty start."""
+
+
+@inner_kernel
+def usual_files(states: Records, cells: Records, number: int) -> float:
+    """The moving average of a cell's files, up to now."""
+    cell, state = cells[number], states[0]
+    span, memory = state.arrived - cell.changed_at, 1 + state.arrived // _MEMORY_PART
+    memory = memory if memory < state.memory else state.memory
+    return cell.usual_files + (cell.files - cell.usual_files) * span / (span + memory)
+
+
+@inner_kernel
+def _hear_listed_cells(world: World, number: int) -> None:
+    """Make a new leg a hearer of the other cells that its user lists on its carrier.
+
+    The harm that each does is the delay that a second of its interference brings to this leg and,
+    through it, to the files that usually share its cell.
+    """
+    leg, links, cells = world.legs[number], world.links, world.cells
+    link, cell = links[leg.link], cells[leg.cell]
+    weight = (1 + cell.usual_files) / cell.files
+    for other in range(link.first, link.end):
+        if other != leg.link:
+            heard = links[other].cell
+            node = world.nodes[
+                enlist(world.state, world.nodes, world.legs, number, hearers_head(heard))
+            ]
+            loss = rate_loss(link, leg.rate_mbps, links[other].power_mw, cells[heard].files > 0)
+            node.cell, node.harm = heard, weight * loss
+            cells[heard].harm += node.harm
+
+
+@inner_kernel
+def switch_leg(world: World, number: int) -> None:
+    """Start a leg, or stop it if it is running."""
+    states, nodes, legs, links = world.state, world.nodes, world.legs, world.links
+    state, leg = states[0], legs[number]
+    cell, link = world.cells[leg.cell], links[leg.link]
+    carrier_head = LISTS_A_CELL * len(world.cells) + cell.carrier
+    step = 1 if leg.node == NONE else -1
+
+    cell.usual_files = usual_files(states, world.cells, leg.cell)
+    cell.file_sum += cell.files * (state.arrived - cell.changed_at)
+    cell.changed_at = state.arrived
+    cell.files += step
+    turns = cell.files == (step > 0)
+    if turns:
+        world.carriers[cell.carrier].busy += step
+        world.tiers[cell.tier].busy += step
+        cell.busy_since, cell.joined = state.arrived, 0
+
+    if step > 0:
+        cell.joined += 1
+        # With no drift, a backlog is about the square root of the files that came since it was 0.
+        runs_away = cell.files > _RUNAWAY_FILES and cell.files**2 > _RUNAWAY_SCORE * cell.joined
+        if runs_away or cell.files > MOST_FILES_A_CELL:
+            state.is_overloaded = True
+        leg.rate_mbps = present_rate(links, world.cells, world.carriers, leg.link)
+        enlist(states, nodes, legs, number, legs_head(leg.cell))
+        if link.varies and link.per_listed_mw > 0:
+            _hear_listed_cells(world, number)
+        if link.varies and link.unlisted > 0:
+            enlist(states, nodes, legs, number, carrier_head)
+    else:
+        delist(states, nodes, legs, world.cells, number)
+        leg.speed_mbps = 0.0
+    share_out(world, leg.cell)
+
+    if turns:
+        head = hearers_head(leg.cell)
+        node = nodes[head].after
+        while node != head:
+            retune(world, nodes[node].leg)
+            node = nodes[node].after
+        node, count = nodes[carrier_head].after, 0
+        while node != carrier_head and count < REFRESHED_LEGS:
+            retune(world, nodes[node].leg)
+            node, count = nodes[node].after, count + 1
+        if node != carrier_head:
+            take_out(nodes, carrier_head)
+            put_before(nodes, carrier_head, node)

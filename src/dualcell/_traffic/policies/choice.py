@@ -1,0 +1,57 @@
+"""The interface of a policy, and the list of them.
+
+A policy is a kernel that is given the `OFFER` records of an arriving file, and returns the places
+of the two that it takes, in different tiers; the second is `NONE` for one cell. To add one, write
+its kernel in a file beside this one, give it a number in `_COMPILED` and a line in `choose`, and
+put its name in `POLICIES` of _model/traffic_options.py.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dualcell._base.arrays import Bools
+from dualcell._model.problem import Problem
+from dualcell._model.traffic_options import OwnPolicy
+from dualcell._traffic.channel import Channel
+from dualcell._traffic.engine.records import Records, inner_kernel
+from dualcell._traffic.policies.dual import least_delay
+from dualcell._traffic.policies.rules import every_offer, links_of_rule
+from dualcell._traffic.policies.single import highest_share
+
+OWN, RULE, SINGLE, DUAL = range(4)
+
+_COMPILED = {"single": SINGLE, "dual": DUAL}
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A policy, made ready for one network.
+
+    Attributes:
+        kind: Its number in `choose`.
+        allowed: Which of the channel's links it is offered.
+        function: The user's own, which the engine stops to ask.
+    """
+
+    name: str
+    kind: int
+    allowed: Bools
+    function: OwnPolicy | None = None
+
+
+def prepare(name: str, function: OwnPolicy | None, channel: Channel, problem: Problem) -> Policy:
+    """The policy of this name, or the user's own. `problem` has every usable link."""
+    if function is None and name not in _COMPILED:
+        return Policy(name, RULE, links_of_rule(name, channel, problem))
+    usable = channel.links["full_mbps"] > 0
+    return Policy(name, OWN if function else _COMPILED[name], usable, function)
+
+
+@inner_kernel
+def choose(state: Any, offers: Records, arrival: Any) -> tuple[int, int]:
+    """The offers that the policy of this `STATE` takes for this `ARRIVAL`."""
+    if state.policy == SINGLE:
+        return highest_share(offers, arrival.luck)
+    if state.policy == DUAL:
+        return least_delay(offers, arrival.size_mb, state.split_delay_s)
+    return every_offer(offers)

@@ -1,0 +1,59 @@
+"""``dual``: the one or two cells that add the least delay, to the file itself and to all others.
+
+Each second that a file spends in a cell costs itself that second, and other files the cell's
+*toll*. Idle cells have none, so files split at light load; at heavy load the tolls act as prices,
+and a file takes a second leg only where that uses the band about as well as its first.
+"""
+
+import math
+
+from dualcell._traffic.engine.records import NONE, Records, inner_kernel
+
+_HARM_WEIGHT = 0.7
+"""Under 1, as the files that a cell would disturb may end before it does."""
+
+
+@inner_kernel
+def least_delay(offers: Records, size_mb: float, split_delay_s: float) -> tuple[int, int]:
+    """Start from the best single cell, then give each chosen cell its best partner in turn."""
+    first, second, least = 0, NONE, math.inf
+    for place in range(len(offers)):
+        speed_mbps, toll = _terms(offers, place)
+        cost = (1 + toll) * size_mb / speed_mbps
+        if cost < least:
+            first, least = place, cost
+    kept = first
+    while kept != NONE:
+        partner = NONE
+        for place in range(len(offers)):
+            if offers[place].tier != offers[kept].tier:
+                cost = _split_cost(offers, kept, place, size_mb, split_delay_s)
+                if cost < least:
+                    first, second, partner, least = kept, place, place, cost
+        kept = partner
+    return first, second
+
+
+@inner_kernel
+def _terms(offers: Records, place: int) -> tuple[float, float]:
+    """The speed that a leg would start at, and its toll.
+
+    In a processor-sharing queue that usually holds ``u`` files and now holds ``n``, a second of
+    the whole band delays others by about ``u (1 + n)``. Later files will steer round a long queue
+    and fill a short one, so ``n`` is taken halfway back to ``u``. The leg has one part in
+    ``n + 1`` of the band, and keeps the cell interfering for as much longer.
+    """
+    offer = offers[place]
+    queueing = offer.usual_files * (1 + (offer.files + offer.usual_files) / 2)
+    share = 1 / (offer.files + 1)
+    return offer.rate_mbps * share, (queueing + _HARM_WEIGHT * offer.harm) * share
+
+
+@inner_kernel
+def _split_cost(offers: Records, one: int, other: int, size_mb: float, delay_s: float) -> float:
+    """Infinite if the file would end before its slower leg starts."""
+    (fast, fast_toll), (slow, slow_toll) = _terms(offers, one), _terms(offers, other)
+    if fast < slow:
+        fast, fast_toll, slow, slow_toll = slow, slow_toll, fast, fast_toll
+    both_s = (size_mb - fast * delay_s) / (fast + slow)
+    return (1 + fast_toll) * (delay_s + both_s) + slow_toll * both_s if both_s > 0 else math.inf

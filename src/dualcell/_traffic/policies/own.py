@@ -1,0 +1,91 @@
+"""A user's own policy: a Python function of a file's links and the cells' loads."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from dualcell._base.errors import InputError, listing
+from dualcell._base.user_code import own_traceback
+from dualcell._model.network import Parts
+from dualcell._traffic.engine.records import NONE, Records, World
+from dualcell._traffic.policies.choice import Policy
+
+_TIERS = ("macro", "small")
+
+
+class Link(NamedTuple):
+    """A link that a file could use. `rate_mbps` is what it would get now, alone in the cell."""
+
+    ue: str
+    cell: str
+    tier: str
+    rate_mbps: float
+
+
+class Loads(Mapping[str, int]):
+    """From each cell's id to the files that it is sending now."""
+
+    def __init__(self, ids: list[str], cells: Records) -> None:
+        self._number = {cell: number for number, cell in enumerate(ids)}
+        self._files = cells["files"]
+
+    def __getitem__(self, cell: str) -> int:
+        return self._files.item(self._number[cell])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._number)
+
+    def __len__(self) -> int:
+        return len(self._number)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+class Asker:
+    """Puts the engine's offers to the function, and hands its checked answer back."""
+
+    def __init__(self, policy: Policy, parts: Parts, world: World) -> None:
+        assert policy.function is not None
+        self._name, self._function = policy.name, policy.function
+        self._ues, self._cells = parts.users.ids, parts.cells.ids.to_list()
+        self._loads = Loads(self._cells, world.cells)
+        self._state, self._cell_of = world.state[0], world.links["cell"]
+        self._offers = world.offers[["link", "tier", "rate_mbps"]]
+
+    def answer(self, user: int) -> None:
+        state, ue = self._state, self._ues[user]
+        links = [
+            Link(ue, self._cells[self._cell_of.item(link)], _TIERS[tier], rate_mbps)
+            for link, tier, rate_mbps in self._offers[: state["offered"]].tolist()
+        ]
+        try:
+            chosen = self._function(list(links), self._loads)
+            is_many = isinstance(chosen, Iterable) and not isinstance(chosen, str | Link)
+            chosen = [each for each in (chosen if is_many else [chosen]) if each is not None]
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"the policy {self._name!r} failed on a file of user {ue!r}.\n"
+                + own_traceback(error)
+            ) from error
+        state["first"], state["second"] = self._places(chosen, links)
+        state["is_answered"] = True
+
+    def _places(self, chosen: list[Any], links: list[Link]) -> tuple[int, int]:
+        offered = [link.cell for link in links]
+        cells = [each.cell if isinstance(each, Link) else each for each in chosen]
+        for cell in cells:
+            if not isinstance(cell, str) or cell not in offered:
+                raise self._fault(f"{cell!r}", links)
+        places = [offered.index(cell) for cell in dict.fromkeys(cells)]
+        if not places:
+            raise self._fault("no cell", links)
+        if len({links[place].tier for place in places}) < len(places):
+            raise self._fault(f"two cells of one tier ({listing(cells)})", links)
+        return places[0], places[1] if places[1:] else NONE
+
+    def _fault(self, given: str, links: list[Link]) -> InputError:
+        return InputError(
+            f"the policy {self._name!r} gave {given} for a file of user {links[0].ue!r}. It must "
+            "return one of the links that it is given, or one of each tier, or their cells' ids: "
+            f"{listing([link.cell for link in links])}."
+        )

@@ -1,0 +1,105 @@
+"""Figures with 95% intervals, from files whose times are correlated.
+
+Files that overlap slow each other, so the intervals come from the means of long batches of
+consecutive files, which are nearly independent.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dualcell._base.arrays import Floats
+from dualcell._model.traffic_result import Estimate
+from dualcell._traffic.engine.records import Records
+
+_BLOCKS = 256
+_MOST_BATCHES, _FEWEST_BATCHES = 32, 8
+_CORRELATED = 0.2
+"""Batches are joined in pairs while neighbours are more correlated than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Throughput:
+    """Mean size over mean time, and where in the run its error comes from.
+
+    Attributes:
+        edges: Numbers of arrivals that cut the measured files into blocks.
+        pulls: The relative error of the estimate is about the sum of one term a file. These are
+            the sums up to each edge.
+    """
+
+    estimate: Estimate
+    edges: Floats
+    pulls: Floats
+
+
+def throughput(files: Records, first: int) -> Throughput:
+    """Of these `MEASURED` files, the first of which had this number."""
+    edges = _edges(len(files))
+    sizes, times = (np.add.reduceat(files[name], edges[:-1]) for name in ("size_mb", "took_s"))
+    pulls = np.append(0.0, np.cumsum(sizes / sizes.sum() - times / times.sum()))
+    value = float(sizes.sum() / times.sum())
+    width = value * _half_width(np.diff(pulls[:: (len(pulls) - 1) // _MOST_BATCHES]))
+    return Throughput(Estimate(value, width), (edges + first).astype(float), pulls)
+
+
+def file_rates(files: Records) -> tuple[Estimate, Estimate, Estimate]:
+    """The mean, median and 5th percentile of each file's size over its time.
+
+    A quantile's interval is that of the fraction of files under it, mapped back (Woodruff's).
+    """
+    rates = files["size_mb"] / files["took_s"]
+    ordered, last = np.sort(rates), len(rates) - 1
+    edges = np.linspace(0, len(rates), _MOST_BATCHES + 1).astype(np.int64)
+
+    def mean_of(values: Floats) -> Estimate:
+        sums = np.add.reduceat(values, edges[:-1], dtype=float) / len(values)
+        return Estimate(
+            float(sums.sum()), _half_width(sums - sums.sum() * np.diff(edges) / edges[-1])
+        )
+
+    def at(fraction: float) -> float:
+        rank = min(max(fraction, 0.0), 1.0) * last
+        below, above = ordered[math.floor(rank)], ordered[math.ceil(rank)]
+        return float(below + (above - below) * (rank % 1))
+
+    def quantile(fraction: float) -> Estimate:
+        value = at(fraction)
+        width = mean_of(rates <= value).ci95
+        return Estimate(value, max(at(fraction + width) - value, value - at(fraction - width)))
+
+    return mean_of(rates), quantile(0.5), quantile(0.05)
+
+
+def gain(new: Throughput, old: Throughput) -> Estimate:
+    """One throughput over another, less 1. Where both measured the same files, errors cancel."""
+    ratio = new.estimate.value / old.estimate.value
+    begin, end = max(new.edges[0], old.edges[0]), min(new.edges[-1], old.edges[-1])
+    squares = 0.0
+    if begin < end:
+        edges = np.linspace(begin, end, _MOST_BATCHES + 1)
+        apart = np.diff(
+            np.interp(edges, new.edges, new.pulls) - np.interp(edges, old.edges, old.pulls)
+        )
+        squares = _half_width(apart - apart.mean()) ** 2
+    for run in (new, old):
+        alone = 1 - max(end - begin, 0.0) / (run.edges[-1] - run.edges[0])
+        squares += alone * (run.estimate.ci95 / run.estimate.value) ** 2
+    return Estimate(ratio - 1, ratio * math.sqrt(squares))
+
+
+def _edges(count: int) -> np.ndarray:
+    blocks = _BLOCKS if count >= _BLOCKS else _MOST_BATCHES
+    return np.linspace(0, count, blocks + 1).astype(np.int64)
+
+
+def _half_width(errors: Floats) -> float:
+    """Of the 95% interval of a sum of batches, from each batch's difference from their mean."""
+    while len(errors) > _FEWEST_BATCHES and (
+        errors[1:] @ errors[:-1] > _CORRELATED * (errors @ errors)
+    ):
+        errors = errors[::2] + errors[1::2]
+    count = len(errors)
+    return float(stdtrit(count - 1, 0.975) * math.sqrt(errors @ errors * count / (count - 1)))
