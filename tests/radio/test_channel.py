@@ -171,7 +171,7 @@ def test_users_out_of_range_get_finite_values_and_one_warning(tmp_path, model):
     users = {"x_m": [0.0, 0.0, 100.0, 9e6], "y_m": 0.0, "height_m": [25.0, 0.0, 1.5, 1.5]}
     keys = {"macro.channel": model, "macro.sectors": 3, "macro.antenna.elements": 8}
     scenario = from_tables(tmp_path, MAST, users, keys)
-    count = 3 if model in ("uma", "umi", "rma") else 2
+    count = {"uma": 3, "rma": 3, "umi": 4}.get(model, 2)  # A 25 m mast is too high for UMi.
     with pytest.warns(dualcell.InputWarning, match=f"^{count} users outside .*: 2 within") as seen:
         links = scenario.drop().links
     assert len(seen) == 1

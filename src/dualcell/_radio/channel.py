@@ -206,12 +206,12 @@ def _path_loss(batch: Batch, site_key: Keys, crowd: Crowd, scratch: Scratch) -> 
         crowd.height_m,
         walls.deepest_m * depth,
         walls.depth_per_link,
-        pathloss.FIXED_P_LOS[tier.line_of_sight],
-        *arrays,
-        scratch.blocked_db,
-        scratch.p_los,
     )
+    states = scratch.blocked_db, scratch.p_los
+    rest = pathloss.FIXED_P_LOS[tier.line_of_sight], *arrays, *states
     if tier.channel == "rma":
-        pathloss.rural_loss(tier.building_height_m, tier.street_width_m, *links)
+        pathloss.rural_loss(tier.building_height_m, tier.street_width_m, *links, *rest)
     else:
-        pathloss.urban_loss(tier.channel == "uma", *links)
+        pathloss.urban_loss(tier.channel == "uma", *links, *rest)
+    if tier.channel == "uma" and crowd.height_m.max() > pathloss.HIGH_USER_M:
+        pathloss.raise_users(*links, scratch.distance_m, scratch.loss_db, *states)

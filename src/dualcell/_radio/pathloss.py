@@ -34,6 +34,8 @@ TR36814 = {
 }
 """TR 36.814 annex A.2.1.1, in dB: the loss at 1 m, its rise a decade, and the shadowing."""
 
+HIGH_USER_M = 13.0
+
 BLOCKED_SIGMA_DB = {"uma": 6.0, "umi": 7.82, "rma": 8.0}
 """The shadowing out of sight: TR 38.901 table 7.4.1-1."""
 
@@ -83,6 +85,14 @@ def _environment_height_m(high_term: float, user_m: float, chance: float) -> flo
     return drawn if (excess > 0.0) & (choices >= 1.0) else 1.0
 
 
+@inlined
+def _breakpoint_m2(mast_m: float, user_m: float, environment_m: float, ghz: float) -> float:
+    """The square of the distance from the antenna to a user at the breakpoint."""
+    clearance = max(mast_m - environment_m, _LOWEST_M) * max(user_m - environment_m, _LOWEST_M)
+    ground_m = 4.0 * clearance * ghz / _LIGHT_M_PER_NS
+    return ground_m * ground_m + (mast_m - user_m) * (mast_m - user_m)
+
+
 @vectorised
 def urban_loss(
     is_uma: bool,
@@ -110,37 +120,20 @@ def urban_loss(
         (13.54, 39.08, 20.0, 0.6) if is_uma else (22.4, 35.3, 21.3, 0.3)
     )
     log_ghz, users = math.log10(ghz), len(user_key)
-    indoor_m, outdoor_m = np.empty(users), np.empty(users)
-    height_term, h_e, log_break = np.empty(users), np.empty(users), np.empty(users)
-    high_users = False
-    for u in range(users):
-        above = (min(max(user_m[u], 13.0), 23.0) - 13.0) / 10.0
-        height_term[u], h_e[u] = above * math.sqrt(above), 1.0
-        high_users |= is_uma and above > 0.0
+    indoor_m, log_break = np.empty(users), np.empty(users)
 
     # Several short loops run faster than one long one, and those not needed are skipped.
     for m in range(len(site_key)):
         key, h_bs = site_key[m], mast_m[m]
         for u in range(users):
             indoor_m[u] = _indoor_m(depth_m[u], depth_per_link, scramble(key + user_key[u]))
-            outdoor_m[u] = max(distance_m[m, u] - indoor_m[u], 18.0)
-        for u in range(users):
-            near = 18.0 / outdoor_m[u]
-            chance = near + exp(-outdoor_m[u] / reach_m) * (1.0 - near)
+            outdoor_m = max(distance_m[m, u] - indoor_m[u], 18.0)
+            near = 18.0 / outdoor_m
+            chance = near + exp(-outdoor_m / reach_m) * (1.0 - near)
             p_los[m, u] = chance if fixed_p_los < 0.0 else fixed_p_los
-        if high_users:
+        if m == 0 or h_bs != mast_m[m - 1]:
             for u in range(users):
-                p_los[m, u] *= 1.0 + _high_user_term(outdoor_m[u], height_term[u])
-            for u in range(users):
-                high_term = _high_user_term(distance_m[m, u], height_term[u])
-                chance = uniform(scramble(key + user_key[u]), 1)
-                h_e[u] = _environment_height_m(high_term, user_m[u], chance)
-        if high_users or m == 0 or h_bs != mast_m[m - 1]:
-            for u in range(users):
-                h_ut = user_m[u]
-                clearance = max(h_bs - h_e[u], _LOWEST_M) * max(h_ut - h_e[u], _LOWEST_M)
-                break_m = 4.0 * clearance * ghz / _LIGHT_M_PER_NS
-                log_break[u] = 0.5 * log10(break_m * break_m + (h_bs - h_ut) * (h_bs - h_ut))
+                log_break[u] = 0.5 * log10(_breakpoint_m2(h_bs, user_m[u], 1.0, ghz))
         for u in range(users):
             h_ut, d2d = user_m[u], max(distance_m[m, u], _NEAREST_M)
             log_d3d = 0.5 * log10(d2d * d2d + (h_bs - h_ut) * (h_bs - h_ut))
@@ -151,6 +144,48 @@ def urban_loss(
             indoor_db = _INDOOR_DB_PER_M * indoor_m[u]
             loss_db[m, u], blocked_db[m, u] = los + indoor_db, max(los, nlos) + indoor_db
             sigma_db[m, u] = 4.0
+
+
+@vectorised
+def raise_users(
+    site_key: Keys,
+    mast_m: Floats,
+    ghz: float,
+    user_key: Keys,
+    user_m: Floats,
+    depth_m: Floats,
+    depth_per_link: bool,
+    distance_m: Floats,
+    loss_db: Floats,
+    blocked_db: Floats,
+    p_los: Floats,
+) -> None:
+    """Correct `urban_loss` for UMa users above `HIGH_USER_M`.
+
+    They are in sight more often, and may have a higher environment, which brings the breakpoint
+    nearer and so can only add to the loss.
+    """
+    users = len(user_key)
+    height_term, h_e = np.empty(users), np.empty(users)
+    for u in range(users):
+        above = (min(max(user_m[u], HIGH_USER_M), 23.0) - HIGH_USER_M) / 10.0
+        height_term[u] = above * math.sqrt(above)
+    for m in range(len(site_key)):
+        key, h_bs = site_key[m], mast_m[m]
+        for u in range(users):
+            indoor_m = _indoor_m(depth_m[u], depth_per_link, scramble(key + user_key[u]))
+            p_los[m, u] *= 1.0 + _high_user_term(distance_m[m, u] - indoor_m, height_term[u])
+        for u in range(users):
+            high_term = _high_user_term(distance_m[m, u], height_term[u])
+            chance = uniform(scramble(key + user_key[u]), 1)
+            h_e[u] = _environment_height_m(high_term, user_m[u], chance)
+        for u in range(users):
+            h_ut, d2d = user_m[u], max(distance_m[m, u], _NEAREST_M)
+            d3d_m2 = d2d * d2d + (h_bs - h_ut) * (h_bs - h_ut)
+            before = min(_breakpoint_m2(h_bs, h_ut, 1.0, ghz), d3d_m2)
+            after = min(_breakpoint_m2(h_bs, h_ut, h_e[u], ghz), d3d_m2)
+            loss_db[m, u] += 9.0 * log10(before / after)
+            blocked_db[m, u] = max(blocked_db[m, u], loss_db[m, u])
 
 
 @vectorised
