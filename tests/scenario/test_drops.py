@@ -59,3 +59,12 @@ def test_a_pickled_scenario_needs_no_files(tmp_path):
 def test_the_public_members_are_few():
     members = dir(dualcell.load_scenario("paper"))
     assert [name for name in members if not name.startswith("_")] == ["drop", "seed", "trace"]
+
+
+def test_a_notebook_shows_a_scenario_and_its_trace_as_text(tmp_path):
+    path = tmp_path / "a&b.toml"
+    path.write_text('base = "paper"\nmobility.duration_s = 1\n')
+    scenario = dualcell.load_scenario(path)
+    assert "4, on the power-law channel" in scenario._repr_html_()
+    assert "20 users, 5 cells, 5 steps" in scenario.trace()._repr_html_()
+    assert all("a&amp;b" in each._repr_html_() for each in (scenario, scenario.trace()))

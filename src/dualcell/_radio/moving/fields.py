@@ -100,13 +100,18 @@ def draw_fields(rng: np.random.Generator, settings: Mobility, sites: int) -> Fie
 
 @cache
 def _amplitudes() -> NDArray[np.float32]:
-    """The map's spectrum, scaled to a mean of 0 and, once interpolated, a variance of 1."""
+    """The map's spectrum, for a mean of 0 and, once interpolated, a variance of 1.
+
+    Interpolation smooths away some of the variance. Noise on each pixel puts it back, which
+    leaves the correlation beyond two pixels as it was.
+    """
     lag = np.abs(np.fft.fftfreq(_MAP_PIXELS, 1.0 / _MAP_PIXELS))
     power = np.fft.rfft2(np.exp(-np.hypot(lag[:, None], lag) / _PIXELS_PER_CORRELATION)).real
-    power[0, 0] = 0.0
     kept = (2.0 + np.cos(2.0 * np.pi * lag / _MAP_PIXELS)) / 3.0  # By linear interpolation.
     variance = np.fft.irfft2(power * kept[:, None] * kept[: power.shape[1]])[0, 0]
-    return (_MAP_PIXELS * np.sqrt(np.maximum(power, 0.0) / variance)).astype(np.float32)
+    power += (1.0 - variance) / kept.mean() ** 2
+    power[0, 0] = 0.0
+    return (_MAP_PIXELS * np.sqrt(power)).astype(np.float32)
 
 
 @inlined
