@@ -181,6 +181,11 @@ def _build(
         scenario = Scenario(name, given, settings, study, *read_lists(settings, place))
     else:
         scenario = Scenario(name, given, settings, study)
+    if settings.mobility.file and scenario._movements is None:
+        from dualcell._scenario.movement_files.reading import read_movements
+
+        movements = read_movements(settings, scenario._projection, place)
+        scenario = replace(scenario, _movements=movements)
     if settings.users.count is None:
         count = DEFAULT_USERS if scenario._user_list is None else len(scenario._user_list)
         users = settings.users.model_copy(update={"count": count})
