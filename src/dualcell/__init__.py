@@ -19,6 +19,7 @@ _HOMES = {
     "Result": "_model.result",
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
+    "TrafficResult": "_model.traffic_result",
     "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
@@ -27,6 +28,7 @@ _HOMES = {
     "run_study": "_study.run",
     "save": "_api.save",
     "score": "_api.score",
+    "simulate_traffic": "_traffic.simulate",
     "solve": "_api.solve",
 }
 
@@ -40,6 +42,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Trace",
+    "TrafficResult",
     "compare",
     "load_scenario",
     "plots",
@@ -49,6 +52,7 @@ __all__ = [
     "run_study",
     "save",
     "score",
+    "simulate_traffic",
     "solve",
 ]
 
@@ -65,11 +69,13 @@ if _TYPE_CHECKING:
     from dualcell._model.replay_result import Replay
     from dualcell._model.result import Result
     from dualcell._model.trace import Trace
+    from dualcell._model.traffic_result import TrafficResult
     from dualcell._readers.network import read_network
     from dualcell._readers.trace import read_trace
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
     from dualcell._study.run import run_study
+    from dualcell._traffic.simulate import simulate_traffic
 else:
 
     def __getattr__(name: str) -> object:

@@ -8,6 +8,7 @@ from dualcell._report.plots.curves import study_curves
 from dualcell._report.plots.moves import value_by_moves
 from dualcell._report.plots.replay_plots import handover_frontier, handover_map, user_timeline
 from dualcell._report.plots.service_map import service_map
+from dualcell._report.plots.traffic_curves import traffic_curves
 
 __all__ = [
     "cell_loads",
@@ -17,6 +18,7 @@ __all__ = [
     "rate_distribution",
     "service_map",
     "study_curves",
+    "traffic_curves",
     "user_timeline",
     "value_by_moves",
 ]

@@ -68,6 +68,7 @@ def test_no_file_of_an_earlier_result_is_left(tmp_path):
     for earlier in (
         dualcell.compare(network),
         solve(network, "pf", current=[0, 0, 1], max_moves=1),
+        dualcell.simulate_traffic(network, 1, "single", files=100),
         dualcell.replay(trace, ["a3"], max_links=1, frontier=True, time_limit=0),
     ):
         assert names(save(earlier, tmp_path).parent) - usual

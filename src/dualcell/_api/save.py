@@ -7,12 +7,16 @@ from dualcell._base.errors import InputError
 from dualcell._model.comparison import Comparison
 from dualcell._model.replay_result import Replay
 from dualcell._model.result import Result
+from dualcell._model.traffic_result import TrafficResult
 from dualcell._report.files.association_files import association_files
 from dualcell._report.files.replay_files import replay_files
 from dualcell._report.files.result_folder import check_results_folder, write_results
+from dualcell._report.files.traffic_files import traffic_files
 
 
-def save(result: Result | Comparison | Replay, folder: str | os.PathLike[str]) -> Path:
+def save(
+    result: Result | Comparison | TrafficResult | Replay, folder: str | os.PathLike[str]
+) -> Path:
     """Write a result's tables, summary.json and report.html, in place of any earlier result.
 
     Args:
@@ -29,6 +33,8 @@ def save(result: Result | Comparison | Replay, folder: str | os.PathLike[str]) -
         raise InputError(f"the folder must be a path, not {type(folder).__name__}.")
     if isinstance(result, Result | Comparison):
         files = association_files(result)
+    elif isinstance(result, TrafficResult):
+        files = traffic_files(result)
     elif isinstance(result, Replay):
         files = replay_files(result)
     else:

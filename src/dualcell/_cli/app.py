@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dualcell import __version__
-from dualcell._cli import generate, inspect, replay, solve, study
+from dualcell._cli import generate, inspect, replay, solve, study, traffic
 from dualcell._cli.rehearsal import rehearse_when_compiling
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(solve.solve)
 app.command()(solve.score)
 app.command()(solve.compare)
+app.command()(traffic.traffic)
 app.command()(replay.replay)
 app.command()(inspect.inspect)
 app.command()(generate.generate)

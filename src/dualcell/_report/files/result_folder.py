@@ -26,6 +26,7 @@ _STARTS = {
     "cell_results.csv": b"cell,tier,users,used_share,",
     "comparison.csv": b"name,objective,method,status,",
     "moves.csv": b"ue,macro_cell_before,small_cell_before,",
+    "traffic.csv": b"policy,load_mbps,stable,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",

@@ -42,10 +42,12 @@ _UNITS = {
     "_m": "m",
     "_fraction": "0 to 1",
 }
-_COUNTS = {
+_TITLES = {
     "users.count": "Number of users",
     "small.count": "Number of random small cells",
     "clusters.count": "Number of clusters",
+    "load": "Offered load (Mb/s)",
+    "load_fraction": "Offered load, as a fraction of the capacity",
     "layout.sites": "Number of macro sites",
 }
 
@@ -205,7 +207,7 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
     else:
         ax.locator_params("x", integer=x.dtype.is_integer(), steps=[1, 2, 5, 10])
     unit = next((f" ({_UNITS[end]})" for end in _UNITS if x.name.endswith(end)), "")
-    ax.set_xlabel(_COUNTS.get(x.name, x.name + unit), **style.PLAIN)
+    ax.set_xlabel(_TITLES.get(x.name, x.name + unit), **style.PLAIN)
     style.legend(ax, lines, columns=5)
 
 
