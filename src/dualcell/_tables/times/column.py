@@ -1,0 +1,194 @@
+"""Reads a column of times, and sets the moment of ``--at`` against them."""
+
+import datetime
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.errors import InputError, warn
+from dualcell._tables.column_choice import Column
+from dualcell._tables.ids import factorize
+from dualcell._tables.numbers import NO_VALUE
+from dualcell._tables.table import Table
+from dualcell._tables.times.stamps import DAY_S, parse_stamps
+from dualcell._tables.units import folded
+
+Moment = str | float | datetime.date | datetime.time | np.datetime64
+Kind = Literal["number", "date", "yearless", "clock"]
+
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_FORMS = {
+    "number": "a number",
+    "date": "2024-01-31T12:00:00",
+    "yearless": "'Jan 31 12:00:00'",
+    "clock": "12:00:00",
+}
+_COMMON_YEAR, _LEAP_YEAR = 2001, 2000
+_LEAP_DAY = r"(?i)^\D*(29[-/. ]+(0?2\b|feb)|(0?2|feb[a-z]*)[-/. ]+29)"
+_HALF_A_YEAR_S = 183 * DAY_S
+_NIGHT_GAP_S = 14 * 3600
+_UNIX_2000_S = 946_684_800
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A time a row.
+
+    Attributes:
+        values: Numbers as written; else seconds since 1970 (UTC) or since midnight.
+        per_second: What one second is in `values`, where the header says so; else 1.
+        zone_s: The first row's offset from UTC.
+        vague_zone: The name of the time zone, where that does not tell its offset.
+        day_first: How a date such as 05/03 was read.
+        year: The one given to dates that have none.
+    """
+
+    kind: Kind
+    values: Floats
+    span: str
+    per_second: float = 1.0
+    zone_s: float = 0.0
+    vague_zone: str | None = None
+    day_first: bool = True
+    year: int = _COMMON_YEAR
+
+    def only(self, rows: Bools) -> "Times":
+        """The times of some rows."""
+        return replace(self, values=self.values[rows])
+
+    def cut_off(self, at: Moment, place: str) -> float:
+        """The moment `at` on the scale of `values`."""
+        text = str(at).strip()
+        try:
+            number = float(text.replace(",", "."))
+        except ValueError:
+            number = math.nan
+        if self.kind == "number" and not math.isnan(number):
+            return number
+        stamp = self._stamp(text) if math.isnan(number) else None
+        if stamp is not None:
+            seconds = stamp["seconds"] - (self.zone_s if stamp["zone"] is None else 0)
+            days = np.unique((self.values + self.zone_s) // DAY_S)
+            if self.kind == "yearless" and stamp["has_date"]:
+                is_last_year = seconds > self.values.max() + _HALF_A_YEAR_S
+                return float(seconds - is_last_year * _length_s(self.year))
+            if self.kind == ("date" if stamp["has_date"] else "clock"):
+                return float(seconds)
+            if self.kind in ("date", "yearless") and len(days) == 1:
+                return float(seconds + days[0] * DAY_S)
+            if self.kind == "number" and stamp["has_date"] and self.values[0] > _UNIX_2000_S:
+                return float(seconds * 1000 ** int(math.log(self.values[0] / _UNIX_2000_S, 1000)))
+        raise InputError(
+            f"--at {text}: the times in {place} run {self.span}. Write it as {_FORMS[self.kind]}."
+        )
+
+    def _stamp(self, text: str) -> dict[str, Any] | None:
+        """One row of `parse_stamps`; None if the text cannot be set against these times."""
+        is_yearless = self.kind == "yearless"
+        if is_yearless:
+            text = re.sub(r"^\d{4}(?=-)", str(self.year), text)
+        stamp = parse_stamps(pl.Series([text]), self.day_first, self.year).row(0, named=True)
+        is_clear = is_yearless if stamp["is_yearless"] else not stamp["is_unclear"]
+        if stamp["zone"] is not None or stamp["vague_zone"]:
+            is_clear &= stamp["vague_zone"] == self.vague_zone
+        return stamp if is_clear and stamp["seconds"] is not None else None
+
+
+def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
+    """Read a time column; None if it is empty.
+
+    Args:
+        exact: The moments matter, not only their order, so day and month must be clear.
+    """
+    raw = table.raw(column)
+    if isinstance(raw.dtype, pl.Duration):
+        raw = raw.dt.total_nanoseconds() / 1e9
+        return _numbers(table, column, raw.to_numpy())
+    given = raw.drop_nulls().head(1).cast(pl.String)
+    if given.is_empty():
+        return None
+    if raw.dtype.is_numeric():
+        return _numbers(table, column, raw.cast(pl.Float64).to_numpy())
+    if match := re.fullmatch(r"\s*[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)? ?([mun]?s)?\s*", given[0]):
+        text = raw.cast(pl.String).str.strip_chars().str.strip_suffix(match[1] or "")
+        text = text.str.strip_chars().str.replace(",", ".", literal=True)  # Never thousands.
+        column = replace(column, unit=match[1] or column.unit)
+        return _numbers(table, column, text.cast(pl.Float64, strict=False).to_numpy())
+
+    text = table.text(column)
+    dates = [h for h in table.headers if folded(h) == "date" and h != column.header]
+    if dates and given.str.contains(r"^\d\d?:")[0]:
+        text = table.text(Column(dates[0], "time")) + " " + text
+    code, distinct = factorize(text.fill_null(""))
+    times = _read_stamps(table, column, distinct, code, exact)
+    if times.kind == "clock" and np.diff(np.sort(times.values)).max(initial=0) > _NIGHT_GAP_S:
+        warn(
+            f"{table.place}: the clock times run {times.span}, with none for most of the day. If "
+            "the log passes midnight, add a Date column: without one, the evening counts as the "
+            "latest."
+        )
+    return replace(times, values=times.values[code])
+
+
+def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exact: bool) -> Times:
+    """The times of the distinct `text`, of which `code` says which each row has."""
+    year = _LEAP_YEAR if text.str.contains(_LEAP_DAY).any() else _COMMON_YEAR
+    is_logcat = bool(re.match(r"\d\d-\d\d[ T]\d\d?:", text[0]))  # ISO's order, less the year.
+    day_first = not is_logcat
+    stamps = other = parse_stamps(text, day_first, year)
+    if not text.str.contains(r"^\d{4}").all():
+        other = parse_stamps(text, not day_first, year)
+    if other["seconds"].null_count() < stamps["seconds"].null_count():
+        stamps, other, day_first = other, stamps, not day_first
+    first = stamps.row(0, named=True)
+    seconds = _seconds(stamps, year)
+    unread = np.isnan(seconds)
+    for name in ("has_date", "is_yearless"):
+        unread |= (stamps[name] != first[name]).to_numpy()
+    ignore = f"To read the links without times, use {table.naming.flag('time', '')}"
+    table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00. {ignore}")
+    if other is not stamps and not other["seconds"].null_count() and not is_logcat:
+        same_order = np.array_equal(np.argsort(seconds), np.argsort(_seconds(other, year)))
+        if exact or not same_order:
+            unclear = "could have the day or the month first. Write dates as 2024-01-31"
+            table.refuse(stamps["is_unclear"].to_numpy()[code], column, unclear)
+    if stamps["vague_zone"].n_unique() > 1:
+        vague = "is in a zone whose name does not tell its offset, unlike others. Write +01:00, say"
+        table.refuse(stamps["vague_zone"].is_not_null().to_numpy()[code], column, vague)
+    elif first["vague_zone"]:
+        table.remarks.append(
+            f"{first['vague_zone']!r} does not tell an offset from UTC, so the times are taken as "
+            "they read."
+        )
+    kind: Kind = "yearless" if first["is_yearless"] else "date" if first["has_date"] else "clock"
+    span = f"from {text[int(seconds.argmin())]} to {text[int(seconds.argmax())]}"
+    zone_s = first["zone"] or 0.0
+    return Times(kind, seconds, span, 1.0, zone_s, first["vague_zone"], day_first, year)
+
+
+def _seconds(stamps: pl.DataFrame, year: int) -> Floats:
+    """With no year, the dates after a gap of over half a year are from before the new year."""
+    seconds = stamps["seconds"].to_numpy()
+    if stamps["is_yearless"].all() and len(seconds) > 1:
+        ordered = np.sort(seconds)
+        if (gaps := np.diff(ordered)).max() > _HALF_A_YEAR_S:
+            return seconds - _length_s(year) * (seconds > ordered[gaps.argmax()])
+    return seconds
+
+
+def _length_s(year: int) -> int:
+    return (365 + (year == _LEAP_YEAR)) * DAY_S
+
+
+def _numbers(table: Table, column: Column, values: Floats) -> Times | None:
+    if np.isnan(values).all() and table.text(column).is_null().all():
+        return None
+    is_missing = ~np.isfinite(values) | (values == NO_VALUE[0])
+    table.refuse(is_missing, column, "is not a time like those in the other rows")
+    span = f"from {values.min():.15g} to {values.max():.15g}"
+    return Times("number", values, span, _PER_SECOND.get(column.unit, 1.0))
