@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
-from dualcell._base.errors import counted
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.errors import counted, warn
 from dualcell._model.network import Cells
-from dualcell._model.sinr import sinr_from_rsrp
+from dualcell._model.sinr import Reception
+
+_AGREE_DB = 3.0
 
 
 def with_sinr(
@@ -31,11 +33,49 @@ def with_sinr(
         lacking &= np.isnan(values[name])
     if not lacking.any():
         return values
-    sinr = sinr_from_rsrp(listener, cell, values["rsrp_dbm"], cells, noise_figure_db)
-    if not lacking.all():
-        notes.append(
-            f"worked out SINR from RSRP for {counted(int(lacking.sum()), 'link')} "
-            "with no SINR or rate; the others keep theirs."
-        )
-        sinr = np.where(lacking, sinr, values.get("sinr_db", np.nan))
-    return values | {"sinr_db": sinr}
+    heard = Reception(listener, cell, values["rsrp_dbm"], cells, noise_figure_db)
+    if lacking.all():
+        return values | {"sinr_db": heard.sinr_db()}
+
+    measured = values.get("sinr_db", np.full(len(cell), np.nan))
+    is_known = cell < len(cells.ids)
+    beside = heard.shares_a_carrier(is_known & ~np.isnan(measured))
+    derived = heard.sinr_beside_db(measured) if (lacking & beside).any() else heard.sinr_db()
+    if count := int((lacking & is_known).sum()):
+        note = f"worked out SINR from RSRP for {counted(count, 'link')} with no SINR or rate"
+        if count := int((lacking & beside).sum()):
+            note += (
+                f", for {count:,} with the interference that a measured SINR shows on the carrier"
+            )
+        notes.append(f"{note}; the others keep theirs.")
+    if (unchecked := lacking & is_known & ~beside).any():
+        excess_db = np.where(is_known, heard.sinr_db() - measured, np.nan)
+        _warn_of_disagreement(listener, unchecked, excess_db)
+    return values | {"sinr_db": np.where(lacking, derived, measured)}
+
+
+def _warn_of_disagreement(listener: Ints, unchecked: Bools, excess_db: Floats) -> None:
+    """Judge SINRs that no measurement bears on by the links that have both kinds.
+
+    Args:
+        excess_db: Each link's SINR from RSRP less its measured one; NaN where it lacks either.
+    """
+    both = ~np.isnan(excess_db)
+    if (rivals := both & (np.bincount(listener, unchecked)[listener] > 0)).any():
+        both = rivals
+    apart = excess_db[both & (np.abs(excess_db) > _AGREE_DB)]
+    if not len(apart):
+        return
+    is_high = 2 * np.count_nonzero(apart > 0) >= len(apart)
+    size_db = np.abs(apart[(apart > 0) == is_high])
+    amount = (
+        f"{size_db[0]:.1f} dB" if len(size_db) == 1 else f"a median {np.median(size_db):.1f} dB"
+    )
+    warn(
+        f"derived and measured SINRs disagree: on {len(size_db):,} of "
+        f"{counted(int(both.sum()), 'link')} with both, the one from RSRP is {amount} "
+        f"{'higher' if is_high else 'lower'}. So {counted(int(unchecked.sum()), 'link')} with only "
+        f"an RSRP, on carriers where no SINR was measured, may look too "
+        f"{'good' if is_high else 'poor'}. To work out every SINR in the same way, use "
+        "--column 'sinr_db='."
+    )
