@@ -7,7 +7,7 @@ The names in ``__all__`` are the whole public interface. Each is imported on fir
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.2.0"
+from dualcell._base.version import __version__ as __version__
 
 _HOMES = {
     "Comparison": "_model.comparison",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dualcell import __version__
+from dualcell._base.version import __version__
 from dualcell._cli import generate, inspect, replay, solve, study, traffic
 from dualcell._cli.rehearsal import rehearse_when_compiling
 

@@ -47,17 +47,19 @@ def _toy(steps: int) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _compare() -> None:
-    import dualcell
+    from dualcell._api.solve import solve
+    from dualcell._readers.network import read_network
 
-    network = dualcell.read_network(*_toy(1))
+    network = read_network(*_toy(1))
     for max_links in (2, 1):
-        dualcell.solve(network, "pf", max_links=max_links, time_limit=0.1)
+        solve(network, "pf", max_links=max_links, time_limit=0.1)
 
 
 def _replay() -> None:
-    import dualcell
+    from dualcell._mobility.replay import replay
+    from dualcell._readers.trace import read_trace
 
-    dualcell.replay(dualcell.read_trace(*_toy(_STEPS)), ["optimal"], time_limit=0.1)
+    replay(read_trace(*_toy(_STEPS)), ["optimal"], time_limit=0.1)
 
 
 REHEARSALS: dict[str, Callable[[], None]] = {"compare": _compare, "replay": _replay}

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from dualcell import __version__
 from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.errors import InputError, counted
 from dualcell._base.notebook import card
+from dualcell._base.version import __version__
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ, link_rates_mbps
 from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB, Settings
 

@@ -4,8 +4,8 @@ import json
 import shlex
 from pathlib import Path
 
-from dualcell import __version__
 from dualcell._base.errors import InfeasibleError, InputError, counted
+from dualcell._base.version import __version__
 from dualcell._report.wording.measures import at_point
 from dualcell._study import folder as folders
 from dualcell._study.kinds.kind import FAILED, INFEASIBLE

@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dualcell import __version__
 from dualcell._base import progress
 from dualcell._base.compiled import threads
 from dualcell._base.errors import InfeasibleError, InputError, InputWarning, recorded_warnings
+from dualcell._base.version import __version__
 from dualcell._scenario.scenario import Scenario
 from dualcell._study.kinds.kind import FAILED, INFEASIBLE, Kind
 from dualcell._study.options import in_study_terms

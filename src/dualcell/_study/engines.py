@@ -15,8 +15,8 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from dualcell import __version__
 from dualcell._base.errors import InputError
+from dualcell._base.version import __version__
 from dualcell._scenario.scenario import Scenario
 from dualcell._study.drops import Batch, Row
 

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from dualcell import __version__
 from dualcell._base.arrays import Floats
+from dualcell._base.version import __version__
 from dualcell._model.network import MACRO, SMALL, Cells, Users
 from dualcell._model.result import Result, solution_of
 

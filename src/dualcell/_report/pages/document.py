@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 
-from dualcell import __version__
+from dualcell._base.version import __version__
 from dualcell._report.plots import style
 
 _SNAPSHOT = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dualcell import __version__
+from dualcell._base.version import __version__
 from dualcell._model.network import Origin
 from dualcell._report.pages.document import Section
 
