@@ -1,11 +1,17 @@
 """How much a solver may spend on closing its gap."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dualcell._base.compiled import working_clock
 
+WIDE_GAP = 0.01
+"""With a gap over this, a search goes on for as long as there is time."""
+
 _LONGEST_S = 1e7
+_SHORTEST_PART_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,13 +31,31 @@ class Budget:
         deadline = math.inf if repeatable else working_clock() + seconds
         return cls(min(seconds, _LONGEST_S), deadline)
 
+    @property
+    def has_clock(self) -> bool:
+        return self.deadline < math.inf
+
     def left_s(self) -> float:
         return max(self.deadline - working_clock(), 0.0)
+
+    def turns(self, per_second: float) -> Iterator[int]:
+        """Count turns until the deadline; or, where there is none, those that `allows` gives."""
+        if not self.has_clock:
+            return iter(range(self.allows(per_second)))
+        return itertools.takewhile(lambda _: self.left_s() > 0, itertools.count())
+
+    def part(self, fraction: float) -> "Budget":
+        """This fraction of what is left, but no sliver too short to be of use."""
+        if not self.has_clock:
+            return Budget(self.seconds * fraction, self.deadline)
+        left = self.left_s()
+        seconds = min(max(left * fraction, _SHORTEST_PART_S), left)
+        return Budget(min(seconds, self.seconds), working_clock() + seconds)
 
     def nodes(self, columns: int) -> int:
         """HiGHS's node limit, which has to stand in for the deadline where there is none."""
         most = 2**31 - 1
-        return most if self.deadline < math.inf else min(1 + self.allows(5_000 / columns), most)
+        return most if self.has_clock else min(1 + self.allows(5_000 / columns), most)
 
     def allows(self, per_second: float) -> int:
         """How many steps of a kind fit, given how many are allowed for each second of limit."""
