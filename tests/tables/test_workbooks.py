@@ -192,6 +192,10 @@ def test_a_sheet_that_stays_too_large_is_refused_before_it_is_loaded(tmp_path, m
         size = b"\x94\x01\x10" + struct.pack("<4I", 0, 1048575, 0, 16383)
         archive.writestr("xl/worksheets/sheet1.bin", size)
     assert "its values reach to XFD1048576" in refusal(tmp_path / "a.xlsb")
+    old = xls([*LINKS, *[[]] * 65530, [None] * 254 + ["x"]], [])
+    assert "a.xls#A is too large: its values reach to IV65536" in refusal(
+        saved(tmp_path, old, "a.xls")
+    )
     monkeypatch.setattr(limits, "SHEET_FIELDS", 500)
     diagonal = [[None] * k + [1] for k in range(26)]
     assert "reach to Z26, and the limit" in refusal(xlsx(tmp_path, diagonal), CELLS)

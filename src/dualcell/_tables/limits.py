@@ -7,7 +7,7 @@ UNPACKED_BYTES = 2_000_000_000
 """Of a gzip, bzip2 or xz file once unpacked."""
 WORKBOOK_BYTES = 1_000_000_000
 """Of a workbook once unpacked."""
-SHEET_FIELDS = 20_000_000
+SHEET_FIELDS = 10_000_000
 """In the rectangle around a sheet's values, where under one in `SHEET_SPREAD` of them is filled."""
 SHEET_SPREAD = 10
 SCENARIO_BYTES = 10_000_000

@@ -1,4 +1,4 @@
-"""Surveys Excel's binary workbooks: xls for merged fields, and xlsb for its size."""
+"""Surveys Excel's binary workbooks: xls for its size and merged fields, xlsb for its size."""
 
 import re
 import struct
@@ -11,7 +11,9 @@ from dualcell._tables.workbook.survey import Block, Survey, address
 
 _END_OF_CHAIN = 0xFFFFFFFA
 _SMALLEST_WHOLE_STREAM = 4096
-_BOUND_SHEET, _MERGED, _END_OF_SHEET = 0x85, 0xE5, 0x0A
+_START, _END, _BOUND_SHEET, _MERGED, _RUN_OF_NUMBERS = 0x809, 0x0A, 0x85, 0xE5, 0xBD
+_VALUES = {0x06, 0xFD, 0x203, 0x204, 0x205, 0x27E, _RUN_OF_NUMBERS}
+"""The kinds of record that fill a field: a formula, text, a number or a truth value ([MS-XLS])."""
 
 
 def survey_xlsb(archive: zipfile.ZipFile) -> dict[str, Survey]:
@@ -27,29 +29,47 @@ def survey_xlsb(archive: zipfile.ZipFile) -> dict[str, Survey]:
     return surveys
 
 
-def survey_xls(data: bytes) -> list[Survey]:
-    """A survey for each sheet, in order. The format itself keeps a sheet small."""
-    stream = _workbook_stream(data)
-    starts = [int.from_bytes(body[:4], "little") for body in _records(stream, 0, _BOUND_SHEET)]
-    surveys = [Survey() for _ in starts]
-    for survey, start in zip(surveys, starts, strict=True):
-        for body in _records(stream, start, _MERGED):
-            for top, bottom, left, right in struct.iter_unpack("<4H", body[2:]):
-                survey.merged.append(Block(top, left, bottom, right))
-    return surveys
+def survey_xls(data: bytes) -> dict[str, Survey]:
+    """Each sheet's survey, from its BIFF8 records; none for an older or a damaged file."""
+    try:
+        stream = _workbook_stream(data)
+        sheets = [body for kind, body in _records(stream, 0) if kind == _BOUND_SHEET]
+        return {
+            body[8:].decode("utf-16-le" if body[7] & 1 else "latin-1"): _survey(
+                _records(stream, int.from_bytes(body[:4], "little"))
+            )
+            for body in sheets
+        }
+    except (struct.error, ValueError, IndexError):  # The library reads it, or says what is wrong.
+        return {}
 
 
-def _records(stream: bytes, start: int, wanted: int) -> Iterator[bytes]:
-    """The bodies of one kind of BIFF record, up to the end of the part that begins at `start`."""
+def _survey(records: Iterator[tuple[int, bytes]]) -> Survey:
+    survey, last_row, last_column = Survey(), 0, 0
+    for kind, body in records:
+        if kind == _MERGED:
+            blocks = struct.iter_unpack("<4H", body[2:])
+            survey.merged += [Block(top, left, low, right) for top, low, left, right in blocks]
+        elif kind in _VALUES:
+            row, column = struct.unpack_from("<2H", body)
+            count = (len(body) - 6) // 6 if kind == _RUN_OF_NUMBERS else 1
+            last_row, last_column = max(last_row, row), max(last_column, column + count - 1)
+            survey.count += count
+    survey.area, survey.corner = (last_row + 1) * (last_column + 1), address(last_row, last_column)
+    return survey
+
+
+def _records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+    """The kind and body of each record, up to the end of the part that begins at `start`."""
     depth = 0
     while start + 4 <= len(stream):
         kind, size = struct.unpack_from("<2H", stream, start)
         start += 4 + size
-        depth += (kind == 0x809) - (kind == _END_OF_SHEET)  # A chart is a part within its sheet.
+        depth += (kind == _START) - (kind == _END)  # A chart is a part within its sheet.
         if depth <= 0:
             return
-        if kind == wanted:
-            yield stream[start - size : start]
+        if depth == 1:
+            yield kind, stream[start - size : start]
 
 
 def _workbook_stream(data: bytes) -> bytes:

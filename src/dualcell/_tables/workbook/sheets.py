@@ -1,11 +1,9 @@
 """Opens a workbook, picks the sheet, and loads it as text."""
 
 import io
-import struct
 import zipfile
 import zlib
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
@@ -55,6 +53,23 @@ def read_workbook(
     return as_table(columns, survey, place, naming, heads)
 
 
+def _surveyed(data: bytes, path: str) -> tuple[dict[str, Survey], bytes]:
+    """Each sheet's survey, and the workbook for the library to open."""
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_limit(f"{path}, unpacked,", size, limits.WORKBOOK_BYTES, "bytes")
+        if "xl/workbook.xml" in archive.namelist():
+            surveys, closed_up = survey_xlsx(archive)
+            return surveys, closed_up or data
+        surveys = (survey_ods if "content.xml" in archive.namelist() else survey_xlsb)(archive)
+    else:
+        surveys = survey_xls(data)
+    for name, survey in surveys.items():  # The library loads every sheet of these as it opens them.
+        survey.check_size(f"{path}#{name}")
+    return surveys, data
+
+
 class _Book:
     """A workbook whose sheets are known to fit in memory before the library loads them."""
 
@@ -62,27 +77,9 @@ class _Book:
         import fastexcel
 
         self._path = path
-        self._surveys: dict[str, Survey] = {}
-        is_archive = data.startswith(b"PK")
-        if is_archive:
-            data = self._survey_archive(zipfile.ZipFile(io.BytesIO(data))) or data
+        self._surveys, data = _surveyed(data, path)
         self._reader = fastexcel.read_excel(data)
         self.sheets: list[str] = self._reader.sheet_names
-        if not is_archive:
-            with suppress(struct.error, ValueError):  # The library has read it, so go on.
-                self._surveys = dict(zip(self.sheets, survey_xls(data), strict=True))
-
-    def _survey_archive(self, archive: zipfile.ZipFile) -> bytes | None:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check_limit(f"{self._path}, unpacked,", size, limits.WORKBOOK_BYTES, "bytes")
-        if "xl/workbook.xml" in archive.namelist():
-            self._surveys, closed_up = survey_xlsx(archive)
-            return closed_up
-        is_ods = "content.xml" in archive.namelist()
-        self._surveys = survey_ods(archive) if is_ods else survey_xlsb(archive)
-        for name, survey in self._surveys.items():
-            survey.check_size(f"{self._path}#{name}")
-        return None
 
     def survey(self, sheet: str) -> Survey:
         return self._surveys.get(sheet) or Survey()
