@@ -17,7 +17,9 @@ from dualcell._cli.wrapping import wrapped
 
 posix = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full and a shell")
 ADVICE = "--column 'cell=Serving Cell PCI'"
-MESSAGE = f"note: {'word ' * 11}use {ADVICE}, which is the user's choice of 12.5 Mb/s."
+MESSAGE = (
+    f"note: {'word ' * 11}use {ADVICE}, which is the user's choice of 12.5 Mb/s in 3 small cells."
+)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -32,6 +34,7 @@ def test_wrapping_fits_and_loses_no_word(words, width):
 def test_an_option_and_a_unit_stay_in_one_piece(width):
     assert ADVICE in wrapped(MESSAGE, width)
     assert "12.5 Mb/s" in wrapped(MESSAGE, width)
+    assert "3 small cells" in wrapped(MESSAGE, width)
 
 
 def test_tables_are_left_alone_and_wide_letters_count_double():
@@ -46,9 +49,10 @@ def test_results_always_wrap_and_messages_only_for_a_terminal(capsys, monkeypatc
     terminal.show(MESSAGE)
     terminal.show_json({"message": MESSAGE})
     out, err = capsys.readouterr()
-    first, second, data = out.split("\n", 2)
-    assert (f"{first} {second}", err) == (MESSAGE, MESSAGE + "\n")
-    assert json.loads(data) == {"message": MESSAGE}
+    prose, brace, data = out.partition("\n{")
+    assert max(map(len, prose.splitlines())) <= 80
+    assert (prose.replace("\n", " "), err) == (MESSAGE, MESSAGE + "\n")
+    assert json.loads(brace + data) == {"message": MESSAGE}
     monkeypatch.setenv("COLUMNS", "40")
     terminal.say(MESSAGE)
     assert max(map(len, capsys.readouterr().err.splitlines())) <= 40

@@ -9,10 +9,10 @@ _DEFAULT_WIDTH = 80
 _NARROWEST = 20
 
 _QUOTED = r"""(?:'[^']*'|"[^"]*"|`[^`]*`)(?!\w)\S*"""
-_PIECE = re.compile(
-    rf"(?:--[a-z-]+ (?=['\"A-Z\d]|\S+=))?(?:\(?{_QUOTED}|\S+(?: (?:Mb/s|[kMG]Hz|dBm?)\b\S*)?) *"
-)
-"""What stays on one line: a word, a quotation, an option with its value, a number with its unit."""
+_COUNT = r"\d[\d,]*(?: [a-z]+){1,2}[,.](?!\S)"
+_WORD = r"\S+(?: (?:Mb/s|[kMG]Hz|dBm?)\b\S*)?"
+_PIECE = re.compile(rf"(?:--[a-z-]+ |proven )?(?:\(?{_QUOTED}|{_COUNT}|{_WORD}) *")
+"""What stays on one line: a quotation, an option with its value, a number with its unit or noun."""
 
 
 def width_of(stream: TextIO) -> int:
