@@ -1,8 +1,6 @@
 """The command `traffic`."""
 
 import re
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -85,20 +83,19 @@ def traffic(
     def work() -> "TrafficResult":
         from dualcell._traffic.simulate import simulate_with
 
-        with redirect_stdout(sys.stderr):  # What a user's function prints must not spoil --json.
-            named = [name for name in policies or [] if not names_function(name)]
-            options = TrafficOptions(
-                loads=[load for text in loads for load in _numbers(text)] if loads else None,
-                policies=[*named, *load_functions(policies or []).items()] or None,
-                file_mb=file_mb,
-                file_sizes=file_sizes,
-                interference=interference,
-                split_delay_ms=split_delay_ms,
-                files=files,
-                seed=seed,
-                rate_model=rate_model,
-            )
-            return simulate_with(given.network(), options)
+        named = [name for name in policies or [] if not names_function(name)]
+        options = TrafficOptions(
+            loads=[load for text in loads for load in _numbers(text)] if loads else None,
+            policies=[*named, *load_functions(policies or []).items()] or None,
+            file_mb=file_mb,
+            file_sizes=file_sizes,
+            interference=interference,
+            split_delay_ms=split_delay_ms,
+            files=files,
+            seed=seed,
+            rate_model=rate_model,
+        )
+        return simulate_with(given.network(), options)
 
     deliver(work, traffic_text, traffic_files, NAMES, given.files, out, as_json)
 

@@ -4,7 +4,7 @@ import math
 
 from dualcell._traffic.engine.legs import switch_leg, usual_files
 from dualcell._traffic.engine.lists import legs_head, set_due
-from dualcell._traffic.engine.rates import present_rate
+from dualcell._traffic.engine.rates import RATE_WORK, present_rate
 from dualcell._traffic.engine.records import NONE, Records, World, entry_kernel, inner_kernel
 from dualcell._traffic.policies.choice import OWN, choose
 
@@ -12,7 +12,7 @@ DONE, PAUSED, CRAMPED, ASKING, OVERLOADED = range(5)
 """Why `advance` returned. It carries on from there when it is called again."""
 
 _EVENT_WORK = 12
-_OFFER_WORK = 3
+_OFFER_WORK = 6
 
 
 @entry_kernel
@@ -65,7 +65,7 @@ def _make_offers(world: World, user: int) -> None:
             offer.link, offer.tier, offer.files, offer.harm = link, cell.tier, cell.files, cell.harm
             offer.usual_files = usual_files(world.state, world.cells, number)
             state.offered += 1
-    state.work += _OFFER_WORK * state.offered
+            state.work += _OFFER_WORK + RATE_WORK * world.links[link].varies
 
 
 @inner_kernel
@@ -121,7 +121,8 @@ def _attend(world: World, cell: int) -> tuple[int, int]:
             place = file.number - state.first_measured
             if 0 <= place < len(world.measured):
                 world.measured[place].size_mb = file.size_mb
-                world.measured[place].took_s = state.now_s - file.arrived_s
+                last_s = file.left_mb / file.speed_mbps  # The clock might round this away.
+                world.measured[place].took_s = file.since_s - file.arrived_s + last_s
             file.number, file.next_free, state.free_file = NONE, state.free_file, slot
             state.in_progress -= 1
             return 2 * slot, NONE if world.legs[2 * slot + 1].node == NONE else 2 * slot + 1

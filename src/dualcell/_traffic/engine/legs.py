@@ -9,7 +9,7 @@ from dualcell._traffic.engine.lists import (
     put_before,
     take_out,
 )
-from dualcell._traffic.engine.rates import present_rate, rate_loss, retune, share_out
+from dualcell._traffic.engine.rates import RATE_WORK, present_rate, rate_loss, retune, share_out
 from dualcell._traffic.engine.records import NONE, Records, World, inner_kernel
 
 MOST_FILES_A_CELL = 1000
@@ -55,6 +55,7 @@ def _hear_listed_cells(world: World, number: int) -> None:
             loss = rate_loss(link, leg.rate_mbps, links[other].power_mw, cells[heard].files > 0)
             node.cell, node.harm = heard, weight * loss
             cells[heard].harm += node.harm
+            world.state[0].work += 2 * RATE_WORK
 
 
 @inner_kernel

@@ -6,7 +6,8 @@ from typing import Any
 from dualcell._traffic.engine.lists import legs_head, set_due
 from dualcell._traffic.engine.records import Records, World, inner_kernel
 
-_RATE_WORK = 6
+RATE_WORK = 24
+"""What working out a rate costs, where setting a leg's speed costs 1."""
 
 
 @inner_kernel
@@ -78,7 +79,7 @@ def retune(world: World, number: int) -> None:
     """
     leg, state, agenda = world.legs[number], world.state[0], world.agenda
     leg.rate_mbps = present_rate(world.links, world.cells, world.carriers, leg.link)
-    state.work += _RATE_WORK
+    state.work += RATE_WORK
     cell = world.cells[leg.cell]
     if cell.backhaul_mbps < math.inf:
         share_out(world, leg.cell)
