@@ -1,0 +1,98 @@
+"""The file simulator: beside Ciw's processor-sharing queue, and as the network grows."""
+
+from functools import partial
+
+import ciw
+
+import dualcell
+from benchmarks.harness import check, heading, isolated, show, show_target, timed
+from dualcell._base.compiled import threads
+from dualcell._model.network import Network
+from dualcell._model.traffic_options import TrafficOptions
+from dualcell._traffic.simulate import simulate_with
+
+_CIW_FILES = 30_000
+_FILES = 500_000
+_MODES = ("load", "full")
+_LOAD_A_CELL_MBPS = 11.0
+"""About half of hetnet's capacity."""
+
+
+def run() -> None:
+    heading("Bursty traffic: files a second on one thread, the warm-up's included")
+    with threads(1):
+        _beside_ciw()
+        _growing()
+    (seconds, points), peak = isolated(_whole_command)
+    show(f"hetnet, {points} policies and loads, on all threads", f"{seconds:.1f} s, {peak:.0f} MB")
+    _, peak = isolated(_overloaded)
+    show("hetnet, every policy at 100 times its capacity", f"{peak:.0f} MB")
+
+
+def _beside_ciw() -> None:
+    def with_ciw() -> float:
+        ciw.seed(0)
+        queue = ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(0.5)],
+            service_distributions=[ciw.dists.Exponential(1.0)],
+            number_of_servers=[float("inf")],
+        )
+        simulation = ciw.Simulation(queue, node_class=ciw.PSNode)
+        simulation.simulate_until_max_customers(_CIW_FILES)
+        records = simulation.get_all_records()
+        return len(records) / sum(record.service_time for record in records)
+
+    cell = dualcell.read_network(
+        {"ue": ["u"], "cell": ["c"], "rate_mbps": [1.0]},
+        {"cell": ["c"], "tier": ["macro"], "bandwidth_mhz": [10]},
+    )
+    seconds, theirs = timed(with_ciw, 3)
+    options = TrafficOptions([0.5], ["single"], file_sizes="exponential", files=4 * _FILES)
+    rate, ours = _files_a_second(cell, options)
+    check(abs(theirs / 0.5 - 1) < 0.1 and abs(ours / 0.5 - 1) < 0.02, "both give 1 - load")
+    show("One cell at half load: Ciw", f"{_CIW_FILES / seconds:,.0f}")
+    show("One cell at half load: dualcell", f"{rate:,.0f}")
+    show_target("  times Ciw's", rate * seconds / _CIW_FILES, at_least=100)
+
+
+def _growing() -> None:
+    small, large = (
+        dualcell.load_scenario(
+            "hetnet",
+            {"layout.sites": sites, "users.count": 180 * sites, "layout.wrap_around": wrap},
+        ).drop(0)
+        for sites, wrap in ((7, True), (70, False))
+    )
+    for mode in _MODES:
+        for policy in ("single", "dual"):
+            rates = []
+            for network in (small, large):
+                load = _LOAD_A_CELL_MBPS * len(network.cells)
+                options = TrafficOptions([load], [policy], interference=mode, files=_FILES)
+                rates.append(_files_a_second(network, options)[0])
+            show(f"hetnet at half load, {policy}, {mode} interference", f"{rates[0]:,.0f}")
+            show_target("  time a file with ten times the cells", rates[0] / rates[1], at_most=2)
+
+
+def _files_a_second(network: Network, options: TrafficOptions) -> tuple[float, float]:
+    """Over the whole call, with the capacity and the statistics. Also gives the throughput."""
+    dualcell.simulate_traffic(network, options.loads, "dual", files=100)
+    seconds, result = timed(partial(simulate_with, network, options))
+    row = result.table.row(0, named=True)
+    check(row["stable"], "half load is stable")
+    return (row["files"] + row["warm_up_files"]) / seconds, row["throughput_mbps"]
+
+
+def _whole_command() -> tuple[float, int]:
+    result = dualcell.simulate_traffic(dualcell.load_scenario("hetnet").drop(0))
+    return result.seconds, len(result.table)
+
+
+def _overloaded() -> None:
+    options = TrafficOptions([100], relative=True)
+    result = simulate_with(dualcell.load_scenario("hetnet").drop(0), options)
+    check(not result.table["stable"].any(), "100 times the capacity overloads every policy")
+
+
+if __name__ == "__main__":
+    run()
