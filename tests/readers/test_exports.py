@@ -15,10 +15,9 @@ def pairs(network):
 def test_a_pci_on_two_channels_is_two_cells(tmp_path):
     links = saved(tmp_path, "IMSI,EARFCN,PCI,RSRP\n1,1617,7,-85\n1,3350,7,-75\n")
     one = {"PCI": [7], "tier": "macro", "BW": 20}
-    assert "line 3: PCI '7' is on EARFCN 1617 and on 3350" in refusal(links, one)
-    assert "--column 'cell=PCI+EARFCN'" in refusal(links, REUSED)
-    network = read(links, REUSED, columns={"cell": "PCI+EARFCN"})
-    assert pairs(network) == [("1", "7/1617"), ("1", "7/3350")]
+    assert "line 3: '7' is on LTE 1617 and on LTE 3350" in refusal(links, one)
+    for columns in (None, {"cell": "PCI+EARFCN"}):
+        assert pairs(read(links, REUSED, columns=columns)) == [("1", "7/1617"), ("1", "7/3350")]
 
 
 def test_joined_ids_in_slots(tmp_path):

@@ -231,7 +231,7 @@ def column(header, values):
         ("SINR (linear)", [100, 0], "sinr_db", [20]),
         ("sinr_db", [-140, 135.5], "sinr_db", [-140, 135.5]),
         ("RSRP [W]", [1e-12], "rsrp_dbm", [-90]),
-        ("rsrp_dbm", [-230, 12.5], "rsrp_dbm", [-230, 12.5]),
+        ("rsrp_dbm", [-230, -20.5], "rsrp_dbm", [-230, -20.5]),
         ("rsrp", ["-90", "N/A", "2147483647", "", "-"], "rsrp_dbm", [-90]),
     ],
 )
@@ -292,8 +292,9 @@ def test_sinr_comes_from_the_other_cells_on_the_carrier():
 
 
 def test_a_very_strong_link_does_not_round_its_interference_away():
-    network = read(HEARD | {"rsrp_dbm": [-80, 30.5, -125]})
-    assert network.links["sinr_db"][1] == pytest.approx(sinr_db(30.5, -125, NOISE_DBM), abs=1e-9)
+    with pytest.warns(InputWarning, match="Each was used"):
+        network = read_network(HEARD | {"rsrp_dbm": [-80, 30.517, -125]}, CELLS)
+    assert network.links["sinr_db"][1] == pytest.approx(sinr_db(30.517, -125, NOISE_DBM), abs=1e-9)
 
 
 def test_a_given_sinr_is_kept_unless_its_column_is_turned_off():

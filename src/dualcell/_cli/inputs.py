@@ -54,6 +54,10 @@ class Input:
     at: reading.At = None
     unknown_cells: reading.UnknownCells = reading.Unknown.error
     noise_figure: reading.NoiseFigure = DEFAULT_NOISE_FIGURE_DB
+    dialect: reading.Dialect = None
+    missing: reading.Missing = None
+    one_handset: reading.OneHandset = False
+    encoding: reading.Encoding = None
 
     def network(self) -> "Network":
         """Read or draw the network, and print its notes."""
@@ -148,6 +152,10 @@ class Input:
             "names": self.names,
             "unknown_cells": self.unknown_cells.value,
             "noise_figure_db": self.noise_figure,
+            "dialect": self.dialect,
+            "missing": self.missing,
+            "one_handset": self.one_handset,
+            "encoding": self.encoding,
         }
 
     def _refuse(self, names: tuple[str, ...], cause: str) -> None:

@@ -15,6 +15,10 @@ def inspect(
     columns: reading.Columns = None,
     names: reading.Names = None,
     at: reading.At = None,
+    dialect: reading.Dialect = None,
+    missing: reading.Missing = None,
+    one_handset: reading.OneHandset = False,
+    encoding: reading.Encoding = None,
     write_cells: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a cell table to fill in, as a new CSV file."),
@@ -23,24 +27,25 @@ def inspect(
     """Show what is read from links files and what is dropped; write a cell table to fill in."""
 
     def work() -> None:
-        from dualcell._readers.cells import read_cells
+        from dualcell._readers.identities.cell_list import read_cell_list
         from dualcell._readers.inventory import cell_template, describe
         from dualcell._readers.logs.log import read_log
-        from dualcell._readers.radio_vocabulary import RADIO
+        from dualcell._readers.logs.parts import LogOptions
         from dualcell._report.files.output import check_folder, staged_folder, write_csv
-        from dualcell._tables.column_choice import Naming
         from dualcell._tables.sources import read_table
 
         if write_cells is not None:
             if write_cells.exists():
                 raise InputError(f"{write_cells} exists already. Remove it, or choose a new name.")
             check_folder(write_cells.parent)
-        naming = Naming(RADIO, reading.overrides(columns), names)
-        table = None if cells is None else read_table(cells, "cells", naming)
-        ids = None if table is None else read_cells(table).ids
-        log = read_log(links, naming, ids, at)
-        terminal.show(describe(log, None if ids is None else len(ids)))
-        for note in log.users.notes + log.cells.notes:
+        overrides = reading.overrides(columns)
+        options = LogOptions(overrides, names, dialect, missing, one_handset, encoding)
+        table = None if cells is None else read_table(cells, "cells", options.naming)
+        listed = None if table is None else read_cell_list(table)
+        log = read_log(links, options, listed, at)
+        terminal.show(describe(log, len(listed.cells.ids) if listed else None))
+        remarks = [f"{p.table.place}: {remark}" for p in log.parts for remark in p.table.remarks]
+        for note in [*remarks, *log.users.notes, *log.cells.notes, *log.cells.doubts.values()]:
             terminal.say(f"note: {note}")
         if write_cells is not None:
             template, blank = cell_template(log, table)

@@ -59,6 +59,30 @@ NoiseFigure = Annotated[
     float,
     typer.Option("--noise-figure", metavar="DB", help="For working out SINR from RSRP."),
 ]
+Dialect = Annotated[
+    str | None,
+    typer.Option(
+        "--dialect",
+        metavar="NAME",
+        help="The tool that wrote the links: gnettrack, nemo, ns3-lena, ns3-mmwave, tems, xcal or "
+        "none. Default: told from the headers.",
+    ),
+]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--missing",
+        metavar="VALUE",
+        help="The log's own mark for no value; rsrp_dbm=0 is for one quantity. Repeatable.",
+    ),
+]
+OneHandset = Annotated[
+    bool, typer.Option("--one-handset", help="Each links file is one user, named after the file.")
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as gbk."),
+]
 
 
 def overrides(columns: Sequence[str] | None) -> dict[str, list[str]]:

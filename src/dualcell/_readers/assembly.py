@@ -11,7 +11,8 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, counted, did_you_mean, listing, warn
 from dualcell._model.network import Cells, Links, Users
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
-from dualcell._readers.cells import UserRows, read_cells, read_users
+from dualcell._readers.cells import UserRows, read_users
+from dualcell._readers.identities.cell_list import CellList, read_cell_list
 from dualcell._readers.logs.latest_links import CLAIM
 from dualcell._readers.logs.log import Log
 from dualcell._readers.logs.serving import serving_links
@@ -30,6 +31,7 @@ _NOWHERE = Places("", None, None)
 class Assembly:
     """The cell table and any user table, read and checked, and what they make of a log."""
 
+    listed: CellList
     cells: Cells
     _cell_table: Table
     _user_table: Table | None
@@ -56,7 +58,8 @@ class Assembly:
             raise InputError(f"--noise-figure must be from 0 to 100 dB, not {noise_figure_db!r}.")
         self._unknown_cells, self._noise_figure_db = unknown_cells, float(noise_figure_db)
         self._cell_table = read_table(cells, "cells", naming)
-        self.cells = read_cells(self._cell_table)
+        self.listed = read_cell_list(self._cell_table)
+        self.cells = self.listed.cells
         self._user_table = None if ues is None else read_table(ues, "ues", naming)
         self._rows, user_places = None, _NOWHERE
         if self._user_table:
@@ -170,8 +173,9 @@ def _spread(values: Floats, rows: Ints, count: int, default: float) -> Floats:
 def _report_unknown(log: Log, cells: Cells, place: str, unknown_cells: str) -> None:
     ids = log.cells.ids.gather(list(log.unknown)).to_list()
     which = f"{counted(len(ids), 'unknown cell')}, measured but not in {place}: {listing(ids)}"
+    doubt = next((f" {log.cells.doubts[name]}" for name in ids if name in log.cells.doubts), "")
     if unknown_cells == "error":
-        hint = did_you_mean(ids[0], cells.ids.head(5000)) if len(ids) == 1 else ""
+        hint = doubt or (did_you_mean(ids[0], cells.ids.head(5000)) if len(ids) == 1 else "")
         raise InputError(
             f"{next(iter(log.unknown.values()))}: {which}.{hint} "
             "Add the missing rows, or use --unknown-cells interfere (they interfere but serve "
@@ -180,7 +184,7 @@ def _report_unknown(log: Log, cells: Cells, place: str, unknown_cells: str) -> N
     fate = "Their links were dropped"
     if unknown_cells == "interfere":
         fate = "They serve nobody, and interfere wherever SINR is worked out from RSRP"
-    warn(f"{which}. {fate}.")
+    warn(f"{which}.{doubt} {fate}.")
 
 
 def _listed_users(log: Log, table: Table, rows: UserRows) -> Ints:

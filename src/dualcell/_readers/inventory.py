@@ -9,11 +9,13 @@ from dualcell._base.errors import counted, listing
 from dualcell._readers.logs.latest_links import CLAIM
 from dualcell._readers.logs.log import Log
 from dualcell._readers.logs.parts import Part
+from dualcell._report.wording.columns import one_line, paragraph, text_table
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
 _SHAPES = {"link": "a row a link", "report": "a row a report", "matrix": "a column a cell"}
 _MOST_CELLS = 40
+_INDENT = 20
 
 
 def describe(log: Log, known: int | None) -> str:
@@ -22,7 +24,9 @@ def describe(log: Log, known: int | None) -> str:
     blocks.append(("Altogether", list(_link_facts(log, known))))
     lines = []
     for title, facts in blocks:
-        lines += [title, *(f"  {label:<18}{fact}" for label, fact in facts), ""]
+        lines.append(paragraph(one_line(title)))
+        lines += [paragraph(f"  {label:<18}{one_line(fact)}", _INDENT) for label, fact in facts]
+        lines.append("")
     return "\n".join(lines + _cell_lines(log))
 
 
@@ -30,15 +34,21 @@ def _part_facts(part: Part) -> Iterator[tuple[str, str]]:
     table, shape = part.table, part.shape
     slots = "" if shape.kind == "link" else f" ({counted(len(shape.slots), 'cell')} a row)"
     yield "shape", f"{counted(part.rows, 'row')}, {_SHAPES[shape.kind]}{slots}"
-    if shape.ue is None:
-        yield "ue", "none: each row is a user"
+    if part.report is not None:
+        yield "reports", f"{part.reports():,}: rows of one time are one report"
+    if part.is_handset:
+        yield "ue", "the whole table is one user"
+    elif shape.ue is None:
+        yield "ue", f"none: each {'row' if part.report is None else 'report'} is a user"
     headers: dict[str, list[str]] = {}
     for header, column in table.used.items():
         headers.setdefault(column.name, []).append(header)
     for name, read in headers.items():
         span = f", {part.times.span}" if name == "time" and part.times else ""
         yield name, listing(read, 6) + span
-    if spare := [header for header in table.headers if header not in table.used]:
+    unread = set(table.headers) - table.used.keys()
+    unread -= table.joins.keys() | {h for own in table.used for h in table.joins.get(own, ())}
+    if spare := [header for header in table.headers if header in unread]:
         yield "not used", listing(spare, 30)
     for phrase in table.skipped:
         yield "skipped", phrase
@@ -57,8 +67,9 @@ def _link_facts(log: Log, known: int | None) -> Iterator[tuple[str, str]]:
         if name == CLAIM:
             yield "serving links", f"{np.count_nonzero(values > 0):,}"
         elif len(values := values[~np.isnan(values)]):
+            count = f", in {counted(len(values), 'link')}" if len(values) < len(links.user) else ""
             low, middle, high = np.quantile(values, [0, 0.5, 1])
-            yield name, f"from {low:.4g} to {high:.4g}, median {middle:.4g}"
+            yield name, f"from {low:.4g} to {high:.4g}, median {middle:.4g}{count}"
     if log.older:
         yield "dropped", f"values before their link's latest: {log.older:,}"
     if log.twice:
@@ -75,9 +86,10 @@ def _listed(log: Log, known: int) -> list[int]:
 def _cell_lines(log: Log) -> list[str]:
     heard = np.bincount(log.links.cell, minlength=len(log.cells.ids))
     busiest = np.argsort(-heard, kind="stable")[: np.count_nonzero(heard)]
-    shown = [(log.cells.ids[int(cell)], heard[cell]) for cell in busiest[:_MOST_CELLS]]
-    width = max((len(name) for name, _ in shown), default=0) + 2
-    lines = ["Users that hear each cell", *(f"  {name:<{width}}{n:,}" for name, n in shown)]
+    shown = [(log.cells.ids[int(cell)], f"{heard[cell]:,}") for cell in busiest[:_MOST_CELLS]]
+    lines = ["Users that hear each cell"]
+    if shown:
+        lines.append(text_table(["", ""], [(f"  {name}", count) for name, count in shown], left=1))
     if len(busiest) > _MOST_CELLS:
         lines.append(f"  and {counted(len(busiest) - _MOST_CELLS, 'more cell')}")
     return lines

@@ -8,8 +8,9 @@ from dualcell._model.network import Network, Origin
 from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 from dualcell._readers.assembly import Assembly, UnknownCells
 from dualcell._readers.logs.log import read_log
-from dualcell._readers.radio_vocabulary import RADIO
-from dualcell._tables.column_choice import Naming, Overrides
+from dualcell._readers.logs.parts import LogOptions
+from dualcell._readers.logs.row_filters import Missing
+from dualcell._tables.column_choice import Overrides
 from dualcell._tables.sources import Source
 from dualcell._tables.times import Moment
 
@@ -24,6 +25,10 @@ def read_network(
     at: Moment | None = None,
     unknown_cells: UnknownCells = "error",
     noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
+    dialect: str | None = None,
+    missing: Missing | None = None,
+    one_handset: bool = False,
+    encoding: str | None = None,
 ) -> Network:
     """Read a network from files, data frames or arrays.
 
@@ -42,6 +47,11 @@ def read_network(
         at: In a log, use the latest reports up to this time.
         unknown_cells: What becomes of cells that are measured but are not in `cells`.
         noise_figure_db: The users' noise figure, where SINR is worked out from RSRP.
+        dialect: The tool that wrote the links, such as ``"nemo"``, or ``"none"``. By default it
+            is told from the headers.
+        missing: The log's own mark for no value, or a list; ``"rsrp_dbm=0"`` is for one quantity.
+        one_handset: Each links table is one user, named after its file.
+        encoding: That of any text file that is not plainly Unicode. By default it is guessed.
 
     Returns:
         The network. Its ``notes`` say which column was read as what, and which ids were merged.
@@ -53,9 +63,9 @@ def read_network(
         InputWarning: The input was used, but something in it deserves a look.
     """
     with recorded_warnings() as said:
-        naming = Naming(RADIO, columns, names)
-        tables = Assembly(cells, ues, naming, unknown_cells, noise_figure_db, at)
-        log = read_log(links, naming, tables.cells.ids, at, tables.user_ids())
+        options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
+        tables = Assembly(cells, ues, options.naming, unknown_cells, noise_figure_db, at)
+        log = read_log(links, options, tables.listed, at, tables.user_ids())
         users, listed = tables.users(log)
         all_cells, places = tables.mapped(log, listed, len(users.ids))
         all_links = tables.links(log, len(users.ids))

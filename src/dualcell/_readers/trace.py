@@ -11,8 +11,9 @@ from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 from dualcell._model.trace import Samples, Trace
 from dualcell._readers.assembly import Assembly, UnknownCells
 from dualcell._readers.logs.log import read_log_over_time
-from dualcell._readers.radio_vocabulary import RADIO
-from dualcell._tables.column_choice import Naming, Overrides
+from dualcell._readers.logs.parts import LogOptions
+from dualcell._readers.logs.row_filters import Missing
+from dualcell._tables.column_choice import Overrides
 from dualcell._tables.sources import Source
 
 _STEP_S = (1e-6, 1e9)
@@ -29,6 +30,10 @@ def read_trace(
     names: str | Sequence[str] | None = None,
     unknown_cells: UnknownCells = "error",
     noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB,
+    dialect: str | None = None,
+    missing: Missing | None = None,
+    one_handset: bool = False,
+    encoding: str | None = None,
 ) -> Trace:
     """Read moving users from a log with times. It takes whatever `read_network` takes.
 
@@ -51,9 +56,9 @@ def read_trace(
     if stale is not None and not (isinstance(stale, Real) and stale >= 0):
         raise InputError(f"--stale must be zero or more seconds, not {stale!r}.")
     with recorded_warnings() as said:
-        naming = Naming(RADIO, columns, names)
-        tables = Assembly(cells, ues, naming, unknown_cells, noise_figure_db)
-        log, steps = read_log_over_time(links, naming, tables.cells.ids, step, stale)
+        options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
+        tables = Assembly(cells, ues, options.naming, unknown_cells, noise_figure_db)
+        log, steps = read_log_over_time(links, options, tables.listed, step, stale)
         users, _ = tables.users(log)
         all_cells, places = tables.mapped(log, None, len(steps.user))
         all_links = tables.links(log, len(steps.user))

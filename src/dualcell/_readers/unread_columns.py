@@ -3,8 +3,9 @@
 import re
 
 from dualcell._base.errors import listing, warn
-from dualcell._readers.logs.shapes import Shape
+from dualcell._readers.logs.layout import Shape
 from dualcell._readers.radio_vocabulary import meanings, split_unit
+from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
@@ -46,18 +47,7 @@ def warn_of_link_columns(table: Table, shape: Shape) -> None:
     if shape.ue and not shape.time:
         warn_of_unread(table, "time")
     stems = {header: split_unit(header)[0] for header in _spare(table)}
-    slots = {_CELL.sub("", stem): h for h, stem in stems.items() if _CELL.search(stem)}
-    for header, stem in stems.items():
-        slot = _VALUE.sub("", stem)
-        if slot and slot != stem and slot in slots:
-            name = "rsrp_dbm" if "rsrp" in stem else "sinr_db"
-            _warn(
-                table,
-                f"{slots[slot]!r} and {header!r} look like further links, but went unread. Name "
-                f"them with a * for what they share, as in {table.naming.flag('cell', '* PCI')} "
-                f"and {table.naming.flag(name, '* ' + name[:4].upper())}.",
-            )
-            break
+    _warn_of_further_links(table, shape, stems)
     if own := [h for h in stems if any(m.name == "min_rate_mbps" for m in meanings(h))] + [
         h for h in stems if folded(h) == "weight"
     ]:
@@ -75,6 +65,37 @@ def warn_of_link_columns(table: Table, shape: Shape) -> None:
                 f"{rate.header!r} is read as the rate with the whole cell, and counts before the "
                 f"SINR. If it is a measured throughput, use {table.naming.flag('rate_mbps', '')}.",
             )
+
+
+def _warn_of_further_links(table: Table, shape: Shape, stems: dict[str, str]) -> None:
+    cells = {_CELL.sub("", stem): h for h, stem in stems.items() if _CELL.search(stem)}
+    unread: dict[str, dict[str, str]] = {}
+    for header, stem in stems.items():
+        if (slot := _VALUE.sub("", stem)) and slot != stem and slot in cells:
+            name = "rsrp_dbm" if "rsrp" in stem else "sinr_db"
+            if not table.naming.is_off(name):
+                unread.setdefault(cells[slot], {}).setdefault(name, header)
+    if not unread:
+        return
+    # Naming a cell column overrules the recognised ones that are not neighbours: repeat those.
+    kept = {
+        slot.header(): {name: c.header for name, c in slot.values.items() if not c.chosen}
+        for slot in shape.slots
+        if isinstance(slot.cell, Column)
+        and not slot.cell.chosen
+        and not re.search(r"neighbour|\d", slot.cell.slot)
+    }
+    flags = [
+        table.naming.flag(name, header)
+        for cell, values in (kept | unread).items()
+        for name, header in ({"cell": cell} | values).items()
+    ]
+    cell, values = next(iter(unread.items()))
+    _warn(
+        table,
+        f"{cell!r} and {next(iter(values.values()))!r} look like further links, but went unread. "
+        f"To read them too, add {' '.join(flags)}.",
+    )
 
 
 def _spare(table: Table) -> list[str]:

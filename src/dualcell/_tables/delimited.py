@@ -31,6 +31,7 @@ from dualcell._tables.vocabulary import Vocabulary
 _SPACES, _GAPS = " ", "  "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES, _GAPS)
 _SPLITTERS = {_SPACES: r'"[^"]*"|\S+', _GAPS: r"\S+(?: \S+)*"}
+_STRAY_TAB = "\t \t"
 _LONGEST_LINE = 5_000_000
 _BATCH_ROWS = 100_000
 
@@ -46,6 +47,10 @@ def read_delimited(
     header = find_header(rows, place, naming, heads, separator in _SPLITTERS)
     headers = unique_headers(header.headers)
     sample = rows[header.body :]
+    has_strays = separator == "\t" and _has_stray_tabs(lines[header.body :], len(headers))
+    if has_strays:
+        data = bytes(data).replace(_STRAY_TAB.encode(), b"\t")
+        sample = [_split(x.replace(_STRAY_TAB, "\t"), separator) for x in lines[header.body :]]
     schema = _likely_schema(headers, sample, naming.vocabulary, heads)
     parsed = _parse_regular(data, separator, header, schema) if sample else None
     frame, numbers = parsed or _parse_by_row(bytes(data), place, separator, header, headers)
@@ -59,8 +64,18 @@ def read_delimited(
         is_text=True,
         decimal_comma=_has_decimal_commas(sample, separator),
     )
+    if has_strays:
+        table.skipped.append("a blank field that some rows have, and the header has not")
     tidy(table, rows[: header.body], header.row)
     return table
+
+
+def _has_stray_tabs(lines: Sequence[str], width: int) -> bool:
+    """Whether fields of one space are just what makes their rows too long."""
+    blank = [line for line in lines if _STRAY_TAB in line]
+    return bool(blank) and all(
+        line.rstrip().count("\t") + 1 - line.count(_STRAY_TAB) == width for line in blank
+    )
 
 
 def _has_decimal_commas(sample: Sequence[Row], separator: str) -> bool:
@@ -112,6 +127,8 @@ def _sniff(lines: Sequence[str], naming: Naming, heads: Mapping[str, str]) -> tu
         if separator != "," and separator != _SPACES and not any(separator in x for x in lines):
             continue
         rows = [_split(line, separator) for line in lines]
+        if naming.vocabulary.implied_headers(next((row for row in rows if any(row)), [])):
+            return separator, rows
         if lines[1:] and lines[1].startswith('"1"') and len(rows[1]) == len(rows[0]) + 1:
             rows[0].insert(0, "")  # R gives its row names no header.
         index, known = best_header(rows, naming, heads, same_width=separator in _SPLITTERS)
@@ -204,6 +221,8 @@ def _overlong(row: Row, place: str, width: int, separator: str) -> Row:
         ",": "A decimal comma, or a comma in an id, needs quotes around its field.",
         _SPACES: "An id with a space needs quotes around it.",
     }.get(separator, "A field that holds the separator needs quotes around it.")
+    if row.count("") >= len(row) - width and separator == "\t":
+        cause = "Has it a stray tab, which makes a blank field?"
     raise InputError(f"{place}: there are {len(row)} fields, but {width} columns. {cause}")
 
 

@@ -1,5 +1,7 @@
 """Ids that the user builds from several columns, as ``A+B``."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from dualcell._tables.numbers import MISSING_MARKS
@@ -10,12 +12,27 @@ def add_joined(table: Table) -> None:
     """Add a column for each ``A+B`` that the user names, with values such as ``101/1617``."""
     for pattern in table.naming.sums():
         for parts in _parts(pattern, table):
-            texts = [table.as_text(table.frame.get_column(part)) for part in parts]
-            frame = pl.DataFrame({str(place): text for place, text in enumerate(texts)})
-            is_missing = pl.any_horizontal(pl.all().str.to_lowercase().is_in(MISSING_MARKS))
-            joined = pl.when(~is_missing).then(pl.concat_str(pl.all(), separator="/"))
-            header = "+".join(parts) if "*" in pattern else pattern
-            table.frame = table.frame.with_columns(frame.select(joined.alias(header)).to_series())
+            add_join(table, parts, None if "*" in pattern else pattern)
+
+
+def add_join(table: Table, parts: Sequence[str], header: str | None = None) -> str:
+    """Add the `joined` column, and return its header: by default ``A+B``."""
+    header = header or "+".join(parts)
+    table.frame = table.frame.with_columns(joined(table, parts).alias(header))
+    table.joins[header] = tuple(parts)
+    return header
+
+
+def joined(table: Table, parts: Sequence[str]) -> pl.Series:
+    """Each row's values with ``/`` between them; null where one is missing."""
+    frame = pl.DataFrame({str(place): given_text(table, part) for place, part in enumerate(parts)})
+    return frame.select(pl.concat_str(pl.all(), separator="/")).to_series()
+
+
+def given_text(table: Table, header: str) -> pl.Series:
+    """A column as text, null where it holds a mark for no value."""
+    text = table.as_text(table.frame.get_column(header))
+    return text.set(text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False), None)
 
 
 def _parts(pattern: str, table: Table) -> list[list[str]]:

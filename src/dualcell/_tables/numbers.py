@@ -6,7 +6,7 @@ import polars as pl
 from dualcell._base.arrays import Floats
 from dualcell._tables.units import UNITS, as_unit
 
-NO_VALUE = (2147483647, -2147483648, 9223372036854775807)
+NO_VALUE = (2147483647, -2147483648, 4294967295, 9223372036854775807, 18446744073709551615)
 """What Android and many modems log for a measurement that they do not have."""
 MISSING_MARKS = [
     *("", "n/a", "na", "n.a.", "#n/a", "<na>", "null", "none", "nil", "\\n", "-", "--", "---"),

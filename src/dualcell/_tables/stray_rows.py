@@ -40,6 +40,7 @@ def tidy(table: Table, above: Sequence[Row], header_row: int | None) -> None:
         first = len(table) - len(footer)
         table.skipped.append(f"the footer from {table.line(first)} ({footer[0][:40]!r})")
         table.frame = table.frame.head(first)
+        table.lines = table.lines if isinstance(table.lines, int) else table.lines[:first]
 
 
 def _drop_inner_rows(table: Table, above: Sequence[Row]) -> None:

@@ -13,6 +13,7 @@ Get one from `dualcell._tables.sources.read_table`::
     notes = table.notes()
 """
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -41,6 +42,7 @@ class Table:
         skipped: What was left out, such as a title or a footer, each as a phrase.
         used: The columns read so far.
         remarks: Whole notes on how it was read, without its place.
+        joins: For each column that was built from others, their headers.
         is_log: Whether it holds measurements, so that ``--missing`` applies to it.
     """
 
@@ -55,6 +57,7 @@ class Table:
     skipped: list[str] = field(default_factory=list)
     used: dict[str, Column] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    joins: dict[str, tuple[str, ...]] = field(default_factory=dict)
     is_log: bool = False
 
     @property
@@ -229,6 +232,9 @@ class Table:
             if cause == "is not a number" and column.name in self.naming.vocabulary.optional:
                 off = self.naming.flag(column.name, "")
                 cause += f". Leave the field empty for the default, or ignore the column with {off}"
+            elif cause.startswith("is not a number") and self.is_log:
+                mark = shlex.quote(str(self.as_text(values[bad.row : bad.row + 1])[0] or "NaN"))
+                cause = f"is not a number. If it marks a missing value, use --missing {mark}"
             raise self._bad_value(bad.row, column, cause) from None
         if not infinite:
             self.refuse(np.isinf(found), column, "is not a finite number")

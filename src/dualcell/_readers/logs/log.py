@@ -2,24 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from dualcell._base.arrays import Bools, Ints
+from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError, counted, listing, warn
+from dualcell._readers.identities.cell_list import CellList
+from dualcell._readers.identities.matching import number_cells
+from dualcell._readers.identities.roster import Roster
 from dualcell._readers.logs.latest_links import CLAIM, Entries, has_value, joined, latest_links
 from dualcell._readers.logs.measurements import read_values
-from dualcell._readers.logs.parts import Part, by_headers, open_parts
+from dualcell._readers.logs.parts import LogOptions, Part, by_headers, open_parts
 from dualcell._readers.logs.places import latest_places, row_places
-from dualcell._readers.logs.roster import Roster, cell_numbers, user_numbers
 from dualcell._readers.logs.serving import read_claims
 from dualcell._readers.logs.steps import Steps, at_steps
+from dualcell._readers.logs.users import number_users, user_notes
 from dualcell._readers.positions import Places
-from dualcell._readers.reused_ids import refuse_reused_ids
 from dualcell._readers.unread_columns import warn_of_link_columns
-from dualcell._tables.column_choice import Column, Naming
 from dualcell._tables.sources import Source
 from dualcell._tables.table import Table
 from dualcell._tables.times import Moment
@@ -52,31 +52,29 @@ class Log:
 
 def read_log(
     links: Source,
-    naming: Naming,
-    cells: pl.Series | None,
+    options: LogOptions,
+    listed: CellList | None,
     at: Moment | None,
     row_ids: pl.Series | None = None,
 ) -> Log:
     """Read and combine `links`, one source or a list of them, as they stand at one moment.
 
     Args:
-        cells: The ids in the cell table, if there is one.
+        listed: The cell table, if there is one.
         row_ids: The ids in the user table, for links that have a row a user and no user column.
     """
-    parts = open_parts(links, naming, cells, exact_times=at is not None)
-    log = Log(Roster("user"), Roster("cell", cells), parts)
+    parts = open_parts(links, options, listed, exact_times=at is not None)
+    log = Log(Roster("user"), Roster("cell", listed.cells.ids if listed else None), parts)
     _check_clocks(log.parts, at)
-    _number_users(log, at, row_ids)
-    log.users.warn_of_lookalikes()
+    number_users(parts, log.users, at, row_ids)
     parts = [part for part in log.parts if len(part.table)]
     if not parts:
         spans = [f"{p.table.place} runs {p.times.span}" for p in log.parts if p.times]
         raise InputError(f"--at {at}: no report is that early. {'; '.join(spans)}.")
 
-    known = 0 if cells is None else len(cells)
     current = _latest_reports(parts, len(log.users.ids))
     log.places = latest_places(parts, len(log.users.ids))
-    entries = joined([_entries(log, part, known, current.get(part)) for part in parts])
+    entries = joined(_all_entries(log, parts, listed, current))
     _free_text(log)
     log.older = _keep_latest(log, entries, np.arange(len(log.users.ids)))
     if all(part.times for part in parts) and _share_a_clock(parts):
@@ -88,44 +86,35 @@ def read_log(
 
 
 def read_log_over_time(
-    links: Source, naming: Naming, cells: pl.Series, step_s: float | None, stale_s: float | None
+    links: Source,
+    options: LogOptions,
+    listed: CellList,
+    step_s: float | None,
+    stale_s: float | None,
 ) -> tuple[Log, Steps]:
     """Like `read_log`, but at every step: the log's links and places are those of samples."""
-    parts = open_parts(links, naming, cells, exact_times=True)
-    log = Log(Roster("user"), Roster("cell", cells), parts)
+    parts = open_parts(links, options, listed, exact_times=True)
+    log = Log(Roster("user"), Roster("cell", listed.cells.ids), parts)
     for part in parts:
         if not part.times:
             raise part.table.error(
                 None,
                 f"a trace needs times, and there are none among {listing(part.table.headers, 20)}. "
-                f"If they have another name, use {naming.flag('time')}.",
+                f"If they have another name, use {options.naming.flag('time')}.",
             )
     if len({part.times.kind for part in parts if part.times}) > 1:
         spans = [f"{p.table.place} runs {p.times.span}" for p in parts if p.times]
         raise InputError(f"a trace needs all times given in one way, but {'; '.join(spans)}.")
-    for part, name in zip(parts, _handsets(parts), strict=True):
-        if part.shape.ue:
-            part.user = user_numbers(part.table, part.shape.ue, log.users)
-        else:
-            part.user = np.repeat(log.users.add(pl.Series([name]), name), len(part.table))
-            part.is_handset = True
-    log.users.warn_of_lookalikes()
     for part in parts:
-        part.entries = _entries(log, part, len(cells), None)
+        part.is_handset = part.shape.ue is None
+    number_users(parts, log.users, None, None)
+    for part, entries in zip(parts, _all_entries(log, parts, listed, None), strict=True):
+        part.entries = entries
     steps = at_steps(parts, step_s, stale_s)
     log.places = row_places(parts, steps.row)
     _free_text(log)
     _keep_latest(log, steps.links, steps.user)
     return log, steps
-
-
-def _handsets(parts: Sequence[Part]) -> list[str]:
-    """A user's id for each table: its file's bare name, or as much as tells them apart."""
-    places = [part.table.place for part in parts]
-    names = [Path(place).name.partition(".")[0] or place for place in places]
-    if len(set(names)) < len(set(places)):
-        return places
-    return ["1"] if places == ["the links table"] else names
 
 
 def _free_text(log: Log) -> None:
@@ -163,10 +152,11 @@ def _warn_of_stale_links(log: Log) -> None:
     age = np.maximum.reduceat(time, starts) - np.minimum.reduceat(time, starts)
     if stale := int(np.count_nonzero(age > _STALE_S)):
         flag = log.parts[0].table.naming.flag("ue", "")
+        advice = f" For a drive test, {flag} makes each row a user."
         warn(
             f"the links of {counted(stale, 'user')} were measured up to {age.max():,.0f} s apart, "
             f"as for {log.users.ids[int(user[starts[age.argmax()]])]!r}, but count as heard at "
-            f"once. For a drive test, {flag} makes each row a user."
+            f"once.{'' if log.parts[0].is_handset else advice}"
         )
 
 
@@ -182,27 +172,6 @@ def _check_clocks(parts: Sequence[Part], at: Moment | None) -> None:
         )
 
 
-def _number_users(log: Log, at: Moment | None, row_ids: pl.Series | None) -> None:
-    """Drop the rows after `at`, and give each other row its user."""
-    nameless = sum(part.rows for part in log.parts if part.shape.ue is None)
-    if row_ids is None or len(row_ids) != nameless:
-        row_ids = pl.int_range(1, nameless + 1, eager=True).cast(pl.String)
-    for part in log.parts:
-        table, shape, keep = part.table, part.shape, None
-        if at is not None and part.times:
-            keep = part.times.values <= part.times.cut_off(at, table.place)
-            part.dropped[f"rows after {at}"] = len(table) - int(keep.sum())
-            part.times = part.times.only(keep)
-            table.keep(keep)
-            if not len(table) and len(log.parts) > 1:
-                warn(f"{table.place} has no report up to {at}: it runs {part.times.span}.")
-        if shape.ue is None:
-            ids, row_ids = row_ids[: part.rows], row_ids[part.rows :]
-            part.user = log.users.add(ids if keep is None else ids.filter(keep), table.place)
-        elif len(table):
-            part.user = user_numbers(table, shape.ue, log.users)
-
-
 def _latest_reports(parts: Sequence[Part], users: int) -> dict[Part, Bools]:
     """Where a row is a whole report: which rows are their user's latest, if not all are."""
     current = {}
@@ -214,23 +183,29 @@ def _latest_reports(parts: Sequence[Part], users: int) -> dict[Part, Bools]:
     return {part: rows for part, rows in current.items() if not rows.all()}
 
 
-def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries:
+def _all_entries(
+    log: Log, parts: Sequence[Part], listed: CellList | None, current: dict[Part, Bools] | None
+) -> list[Entries]:
+    """Each part's measurements: of its `current` rows, or of all if that is None."""
+    known = len(log.cells.ids)
+    values = [read_values(part.table, part.shape) for part in parts]
+    cells = number_cells([(part.table, part.shape) for part in parts], log.cells, listed)
+    return [
+        _entries(log, part, cell, own, known, current.get(part) if current else None)
+        for part, cell, own in zip(parts, cells, values, strict=True)
+    ]
+
+
+def _entries(
+    log: Log, part: Part, cell: Ints, values: dict[str, Floats], known: int, current: Bools | None
+) -> Entries:
     table, shape = part.table, part.shape
-    values, notes = read_values(table, shape)
-    names = [slot.cell for slot in shape.slots]
-    if shape.kind == "matrix":
-        cell = log.cells.add(pl.Series(names, dtype=pl.String), table.place)
-        cell = np.broadcast_to(cell, (len(table), len(names)))
-    else:
-        columns = [name for name in names if isinstance(name, Column)]
-        refuse_reused_ids(table, columns[0])
-        cell = cell_numbers(table, columns, log.cells)
     measured, named = has_value(values), cell >= 0
     if len(log.cells.ids) > known:
         _record_unknown(log, table, cell, measured & (cell >= known))
     if (claims := read_claims(table, shape, cell, log.cells)) is not None:
         values[CLAIM] = claims
-    log.notes += _column_notes(part) + notes
+    log.notes += table.notes(ids_as_columns=shape.kind == "matrix") + user_notes(part)
     warn_of_link_columns(table, shape)
 
     # In a log with a row a link, an empty value stays, since it ends the link's earlier ones.
@@ -249,7 +224,7 @@ def _entries(log: Log, part: Part, known: int, current: Bools | None) -> Entries
                 f"the first on {table.line(row)}."
             )
     time = part.seconds() if part.times else None
-    if len(names) == 1 and shape.kind == "link":
+    if shape.kind == "link":
         flat = {name: array[:, 0] for name, array in values.items()}
         return Entries(part.user, cell[:, 0], flat, time).where(keep[:, 0])
     rows = part.entry_row = np.nonzero(keep)[0]
@@ -279,18 +254,3 @@ def _record_unknown(log: Log, table: Table, cell: Ints, is_unknown: Bools) -> No
     first = pl.Series(cell[is_unknown]).arg_unique().to_numpy()
     for number, row in zip(cell[is_unknown][first].tolist(), rows[first].tolist(), strict=True):
         log.unknown.setdefault(number, f"{table.place}, {table.line(row)}")
-
-
-def _column_notes(part: Part) -> list[str]:
-    table, shape = part.table, part.shape
-    notes = table.notes(ids_as_columns=shape.kind == "matrix")
-    if part.is_handset:
-        notes.append(f"{table.place}: took the whole table to be one user.")
-    elif shape.ue is None:
-        spare = [header for header in table.headers if header not in table.used]
-        message = f"{table.place}: there is no user column, so each row is a user."
-        if spare and shape.kind == "link" and not table.naming.is_off("ue"):
-            warn(f"{message} If it is among {listing(spare)}, use {table.naming.flag('ue')}.")
-        elif table.is_text or shape.kind != "matrix":
-            notes.append(message)
-    return notes

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
-from dualcell._base.errors import warn
-from dualcell._readers.logs.shapes import QUANTITIES, UNSTATED, Shape
+from dualcell._base.errors import counted, warn
+from dualcell._readers.logs.layout import QUANTITIES, UNSTATED, Shape
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
@@ -21,15 +21,17 @@ _RANGES = {
 }
 _PLACEHOLDERS = (255, 999, 9999, 32767, 32768, 65535, 99999)
 _LOWEST_TYPICAL_SINR_DB = -40.0
+_HIGHEST_TYPICAL_RSRP_DBM = -15.0
+_LONE_DB = 15.0
+"""A value that is this much above the next lower one does not belong with the others."""
 _RSRP_INDEX = (
     "It looks like a 3GPP report index: for dBm, subtract 141 (LTE) or 157 (NR SS-RSRP) from it"
 )
 
 
-def read_values(table: Table, shape: Shape) -> tuple[dict[str, Floats], list[str]]:
-    """Each quantity, with shape (rows, slots) and NaN for no value; and any notes."""
+def read_values(table: Table, shape: Shape) -> dict[str, Floats]:
+    """Each quantity, with shape (rows, slots) and NaN for no value."""
     values: dict[str, Floats] = {}
-    notes = []
     for name in (*QUANTITIES, UNSTATED):
         columns = [slot.values.get(name) for slot in shape.slots]
         if any(columns):
@@ -38,13 +40,41 @@ def read_values(table: Table, shape: Shape) -> tuple[dict[str, Floats], list[str
                 columns = [column and replace(column, name=name) for column in columns]
                 others = [table.naming.flag(other, "*") for other in _RANGES if other != name]
                 if table.is_text:
-                    notes.append(
-                        f"{table.place}: read a matrix of {name}, with a column a cell. "
+                    table.remarks.append(
+                        f"read a matrix of {name}, with a column a cell. "
                         f"If it holds something else, use {' or '.join(others[:2])}."
                     )
             found = _checked(table, name, columns, alone=not values and len(_names(shape)) == 1)
+            if name == "sinr_db":
+                found = _without_zero_columns(table, shape, columns, found)
+            elif name == "rsrp_dbm" and "coupling_loss_db" not in _names(shape):
+                found = _without_lone_peaks(table, columns, found)
             values[name] = np.fmax(values[name], found) if name in values else found
-    return values, notes
+    return {name: array for name, array in values.items() if not _is_unused(name, values)}
+
+
+def _is_unused(name: str, values: dict[str, Floats]) -> bool:
+    """Whether this is an SINR beside other quantities that never has a value."""
+    is_beside = name == "sinr_db" and "rsrp_dbm" in values
+    return is_beside and bool(np.isnan(values[name][:100]).all() and np.isnan(values[name]).all())
+
+
+def _without_zero_columns(
+    table: Table, shape: Shape, columns: list[Column | None], sinr: Floats
+) -> Floats:
+    """A phone that does not measure SINR logs 0 for it. Beside an RSRP, such a column is none."""
+    for index in np.flatnonzero(~(np.abs(sinr[:100]) > 0).any(axis=0)).tolist():
+        column, given = columns[index], np.count_nonzero(sinr[:, index] == 0)
+        if column is None or not given or (np.abs(sinr[:, index]) > 0).any():
+            continue
+        cause = f"{table.place}: {column.header!r} is 0 wherever it is filled, as if not measured"
+        has_rsrp = "rsrp_dbm" in shape.slots[index].values
+        if has_rsrp and not column.chosen and given >= min(2, len(table)):
+            sinr = np.where(np.arange(sinr.shape[1]) == index, np.nan, sinr)
+            warn(f"{cause}, so SINR is worked out from RSRP. To use it, name it with --column.")
+        elif given >= (2 if table.is_text and shape.kind != "matrix" else 6):
+            warn(f"{cause}. It was read as 0 dB.")
+    return sinr
 
 
 def _names(shape: Shape) -> set[str]:
@@ -95,10 +125,12 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
         refuse(values >= 0, f"cannot be an RSRP in dBm. {_positive_rsrp(table, values, header)}")
     if least < low or most > high:
         outside = (values < low) | (values > high)
-        placeholder = "looks like a mark for a missing value. Leave such fields empty, or write n/a"
-        refuse(outside & np.isin(np.abs(values), _PLACEHOLDERS), placeholder)
+        marks = outside & np.isin(np.abs(values), _PLACEHOLDERS)
+        refuse(marks, f"looks like a mark for a missing value{_if_marks(values, marks)}")
         if name == "rate_mbps":
-            refuse(values < 0, "is negative, which a rate cannot be")
+            refuse(
+                values < 0, f"is negative, which a rate cannot be{_if_marks(values, values < 0)}"
+            )
             flag = table.naming.flag("rate_bps", header)
             refuse(outside, f"is too high for Mb/s. If it is in bit/s, use {flag}")
         cause = "Is it in tenths of a dB, or has its decimal mark been lost?"
@@ -108,10 +140,11 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
         elif name == "rsrp_dbm" and least >= low and most <= 127:
             cause = f"{_RSRP_INDEX}. Or has its minus sign been lost?"
         unit = "an SINR in dB" if name == "sinr_db" else "an RSRP in dBm"
-        refuse(outside, f"cannot be {unit}. {cause}")
+        refuse(outside, f"cannot be {unit}. {cause.rstrip('.')}{_if_marks(values, outside, cause)}")
     if name == "rsrp_dbm" and most >= 0:
-        refuse(values == 0, "cannot be an RSRP in dBm. If 0 means no value, leave the field empty")
-        refuse((values > 0) & (values % 1 == 0), f"cannot be an RSRP in dBm. {_RSRP_INDEX}")
+        whole = (values >= 0) & (values % 1 == 0)
+        refuse(values == 0, f"cannot be an RSRP in dBm{_if_marks(values, whole)}")
+        refuse(whole, f"cannot be an RSRP in dBm. {_RSRP_INDEX}{_if_marks(values, whole)}")
     if name == "sinr_db" and least >= 0 and 60 < most <= 127 and _is_index(values):
         refuse(
             values > 60,
@@ -121,6 +154,39 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
     if alone and (most > 100 or np.count_nonzero(values[:100] == values[:100]) >= 6):
         _doubt(table, name, header, least, most)
     return values
+
+
+def _if_marks(values: Floats, bad: Bools, after: str = "") -> str:
+    """A further sentence that names the `bad` values as marks, if there are few kinds of them."""
+    marks = np.unique(values[bad])
+    if not 0 < len(marks) <= 3 or bad.all():
+        return ""
+    flags = " ".join(f"--missing {mark:.15g}" for mark in marks)
+    named = f"{marks[0]:.15g}" if len(marks) == 1 else "each such number"
+    return f"{'' if after.endswith('?') else '.'} If {named} means no value, use {flags}"
+
+
+def _without_lone_peaks(table: Table, columns: list[Column | None], rsrp: Floats) -> Floats:
+    """Drop -1, which phones log for no value, and a stray transmit power; doubt other peaks."""
+    high = rsrp > _HIGHEST_TYPICAL_RSRP_DBM
+    if not high.any():
+        return rsrp
+    usual = np.fmax.reduce(rsrp[~high], initial=-np.inf)
+    steps = np.unique(np.append(rsrp[high], usual if usual > -np.inf else rsrp[high][0]))
+    lone = rsrp >= steps[1:][np.diff(steps) > _LONE_DB].min(initial=np.inf)
+    is_round = np.abs(rsrp - np.round(rsrp, 2)) < 1e-5  # A simulator's peak has more digits.
+    dropped = (rsrp == -1) | (lone & (rsrp > 0) & is_round)
+    doubted = (lone | (rsrp > 0)) & ~dropped
+    for which, fate in ((dropped, "Took each as no value"), (doubted, "Each was used")):
+        if which.any():
+            row = int(which.any(axis=1).argmax())
+            name = columns[0].header if columns[0] and not columns[1:] else "RSRP"
+            warn(
+                f"{table.place}, {table.line(row)}: {name} has "
+                f"{counted(int(which.sum()), 'value')} far too high for a received power, such "
+                f"as {rsrp[which][0]:g} dBm. {fate}."
+            )
+    return np.where(dropped, np.nan, rsrp)
 
 
 def _doubt(table: Table, name: str, header: str, least: float, most: float) -> None:

@@ -1,17 +1,23 @@
 """Opens each links table: its rows of data, its shape and its times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.errors import InputError
+from dualcell._base.errors import InputError, warn
+from dualcell._readers.dialects.registry import dialects_called
+from dualcell._readers.identities.cell_list import CellList
 from dualcell._readers.logs.latest_links import Entries
-from dualcell._readers.logs.shapes import Shape, find_shape
-from dualcell._tables.column_choice import Naming
+from dualcell._readers.logs.layout import Export, Shape
+from dualcell._readers.logs.row_filters import Missing, blank_marks, drop_other_rows, read_marks
+from dualcell._readers.logs.shapes import find_shape
+from dualcell._readers.logs.split_rows import join_split_rows
+from dualcell._readers.radio_vocabulary import RADIO, VALUES
+from dualcell._tables.column_choice import Naming, Overrides
 from dualcell._tables.sources import Source, read_table
 from dualcell._tables.table import Table
 from dualcell._tables.times import Times, read_times
@@ -20,12 +26,31 @@ _UNIX_S = (9e8, 4e9)
 """From 1998 to 2096."""
 
 
+class LogOptions:
+    """What the user says of how to read: the keywords of `read_network`, checked."""
+
+    def __init__(
+        self,
+        columns: Overrides | None,
+        names: str | Sequence[str] | None,
+        dialect: str | None,
+        missing: Missing | None,
+        one_handset: bool,
+        encoding: str | None,
+    ) -> None:
+        self.naming = Naming(RADIO, columns, names, encoding=encoding)
+        self.dialects, self.is_named = dialects_called(dialect), dialect is not None
+        self.marks = read_marks(missing)
+        self.one_handset = bool(one_handset)
+
+
 @dataclass(eq=False)
 class Part:
     """One links table, and what became of its rows.
 
     Attributes:
-        rows: Its rows of data. `table` keeps only those up to ``--at``.
+        rows: Its rows of data. `table` keeps only those that are of use.
+        report: Each row's report, where one may run over several.
         user: Each row's user.
         dropped: From a cause to how many rows or values it cost.
         is_handset: Whether the whole table is one user.
@@ -37,11 +62,16 @@ class Part:
     shape: Shape
     times: Times | None
     rows: int
+    report: Ints | None
     user: Ints = field(default_factory=lambda: np.arange(0))
     dropped: dict[str, int] = field(default_factory=dict)
     is_handset: bool = False
     entries: Entries = field(init=False)
     entry_row: Ints = field(init=False)
+
+    def reports(self) -> int:
+        """How many rows there are, or how many reports if those run over several."""
+        return len(self.table) if self.report is None else int(self.report.max()) + 1
 
     def seconds(self) -> Floats:
         """Each row's time. A bare number is in seconds, unless it is Unix time in a finer unit."""
@@ -54,24 +84,47 @@ class Part:
 
 
 def open_parts(
-    links: Source, naming: Naming, cells: pl.Series | None, *, exact_times: bool
+    links: Source, options: LogOptions, listed: CellList | None, *, exact_times: bool
 ) -> list[Part]:
-    """Read `links`, which is one source or a list of them. `cells` are the cell table's ids."""
-    sources = _as_list(links)
+    """Read `links`, which is one source or a list of them."""
+    sources, cells = _as_list(links), listed.cells.ids if listed else None
     tables = []
     for done, source in enumerate(sources):
         progress.report("Reading links", *((done, len(sources)) if sources[1:] else ()))
-        table = read_table(source, "links", naming, cells)
+        table = read_table(source, "links", options.naming, cells)
         if sources[1:] and table.place == "the links table":
             table.place = f"links table {done + 1}"
         tables.append(table)
-    naming.check_all_used()
-    parts = []
-    for table in tables:
-        shape = find_shape(table, cells)
-        times = read_times(table, shape.time, exact=exact_times) if shape.time else None
-        parts.append(Part(table, shape, times, len(table)))
-    return parts
+    options.naming.check_all_used()
+    names = listed.names() if listed and listed.written is not None else cells
+    return [_opened(table, options, names, exact_times) for table in tables]
+
+
+def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_times: bool) -> Part:
+    rows, table.is_log = len(table), True
+    drop_other_rows(table)
+    export = _as_its_tool_means(table, options, cells)
+    shape = find_shape(table, cells, export)
+    if options.one_handset:
+        shape = replace(shape, ue=None)
+    blank_marks(table, shape, options.marks)
+    report = join_split_rows(table, shape, has_events=bool(export and export.has_events))
+    times = read_times(table, shape.time, exact=exact_times) if shape.time else None
+    return Part(table, shape, times, rows, report, is_handset=options.one_handset)
+
+
+def _as_its_tool_means(table: Table, options: LogOptions, cells: pl.Series | None) -> Export | None:
+    fitting = (d for d in options.dialects if options.is_named or d.recognises(table.headers))
+    if (dialect := next(fitting, None)) is None:
+        return None
+    export = dialect.read(table, cells)
+    if not any(column.name in VALUES for column in export.columns):
+        if options.is_named:
+            warn(f"{table.place} has no measurement under a header of {dialect.title}'s.")
+        return None
+    off = "" if options.is_named else " If it is not, use --dialect none."
+    table.remarks.insert(0, f"read as a log of {dialect.title} (dialect {dialect.name}).{off}")
+    return export
 
 
 def by_headers(parts: Sequence[Part]) -> list[list[Part]]:

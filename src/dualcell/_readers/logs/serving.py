@@ -10,9 +10,9 @@ import polars as pl
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import counted, warn
+from dualcell._readers.identities.roster import Roster
 from dualcell._readers.logs.latest_links import CLAIM, Entries
-from dualcell._readers.logs.roster import Roster
-from dualcell._readers.logs.shapes import Shape
+from dualcell._readers.logs.layout import Shape
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, match_ids

@@ -8,7 +8,7 @@ from dualcell._base.errors import listing, warn
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, match_ids, positions_in
-from dualcell._tables.numbers import MISSING_MARKS
+from dualcell._tables.numbers import MISSING_MARKS, NO_VALUE
 from dualcell._tables.table import Table
 
 _TYPED_BY_HAND = 20_000
@@ -17,11 +17,16 @@ _ROUNDED = r"^\d[.,]\d{1,5}E\+\d\d$"
 
 
 class Roster:
-    """The ids met so far, in order and as first spelt, with notes on other spellings."""
+    """The ids met so far, in order and as first spelt, with notes on other spellings.
+
+    Attributes:
+        doubts: For an id that the cell table lacks though it has its like, the reason.
+    """
 
     def __init__(self, noun: str, ids: pl.Series | None = None) -> None:
         self.ids = pl.Series(dtype=pl.String) if ids is None else ids
         self.notes: list[str] = []
+        self.doubts: dict[str, str] = {}
         self._noun = noun
 
     def add(self, ids: pl.Series, place: str) -> Ints:
@@ -72,6 +77,11 @@ def user_numbers(table: Table, column: Column, users: Roster) -> Ints:
             column,
             "is a long id that a spreadsheet has rounded, so users can no longer be told apart. "
             "Export the file again with this column as text",
+        )
+    if marks := ids.filter(ids.is_in(list(map(str, NO_VALUE)))).to_list():
+        warn(
+            f"{table.place}: the user {marks[0]!r} looks like a mark for an unknown id, so its "
+            "rows may be those of several users."
         )
     return np.repeat(users.add(ids, table.place)[code], lengths)
 

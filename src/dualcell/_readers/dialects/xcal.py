@@ -1,0 +1,29 @@
+"""Accuver XCAL and XCAP: ``LTE KPI PCell Serving RSRP [dBm]``, ``5G KPI PCell RF Serving PCI``."""
+
+import re
+from collections.abc import Sequence
+
+from dualcell._readers.dialects.base import LegDialect, leg_name
+
+_HEADER = re.compile(
+    r"(?i)(?:.* )?(?P<technology>LTE|5G|NR|5G-NR)(?: KPI)? (?:PS?Cell|SCell ?\[?(?P<added>\d+)\]?)"
+    r"(?: RF)?(?: Serving| (?P<neighbour>Neighbou?r)(?: ?(?:Top ?|\[)?(?P<number>\d+)\]?)?)?"
+    r" (?P<rest>.+)"
+)
+
+
+class Xcal(LegDialect):
+    """Each header starts with its technology and its carrier."""
+
+    name = "xcal"
+    title = "XCAL"
+
+    def recognises(self, headers: Sequence[str]) -> bool:
+        return any(_HEADER.fullmatch(h) and re.search(r" (KPI|RF) ", h) for h in headers)
+
+    def split(self, header: str) -> tuple[str, str] | None:
+        if not (match := _HEADER.fullmatch(header)):
+            return None
+        technology = "lte" if match["technology"].upper() == "LTE" else "nr"
+        role = "neighbour" if match["neighbour"] else "scell" if match["added"] else "serving"
+        return leg_name(technology, role, match["added"], match["number"]), match["rest"]

@@ -1,0 +1,135 @@
+"""Leaves out what is no downlink measurement of LTE or NR: rows, and a log's own marks."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dualcell._base.arrays import Bools, Ints
+from dualcell._base.errors import InputError, counted
+from dualcell._readers.identities.channels import technology_columns
+from dualcell._readers.identities.tags import technology
+from dualcell._readers.logs.layout import QUANTITIES, UNSTATED, Shape
+from dualcell._readers.radio_vocabulary import meanings
+from dualcell._tables.column_choice import Column
+from dualcell._tables.ids import factorize
+from dualcell._tables.table import Table
+from dualcell._tables.units import folded
+
+Missing = str | float | Sequence[str | float]
+
+_UP, _DOWN = r"ul|uplink|pusch|pucch|srs|prach", r"dl|downlink|pdsch|pdcch|pbch|ssb|csirs"
+_DIRECTION = re.compile(r"dl.?ul|ul.?dl|(link)?dir(ection)?|link(type)?")
+_SAMPLE = 200
+
+
+def drop_other_rows(table: Table) -> None:
+    """Drop the rows that are marked as uplink, or as 2G or 3G."""
+    if column := _direction_column(table):
+        words = f"{_UP}|u|up" if _is_named(column) else _UP
+        code, values = factorize(table.raw(column), table.as_text)
+        _drop(table, column, [bool(re.fullmatch(words, folded(v))) for v in values], code, "uplink")
+    told = technology_columns(table, table.headers)
+    if column := next((each for each in told if not each.slot), None):
+        code, values = factorize(table.frame.get_column(column.header), table.as_text)
+        _drop(table, column, [technology(v) == "older" for v in values], code, "2G or 3G")
+
+
+def _drop(table: Table, column: Column, is_other: list[bool], code: Ints, what: str) -> None:
+    rows: Bools = np.array([*is_other, False])[code]
+    if rows.all():
+        raise table.error(
+            None,
+            f"by {column.header!r}, every row is {what}, but links are the downlink of LTE or NR. "
+            f"To read them all the same, use {table.naming.flag(column.name, '')}.",
+        )
+    if rows.any():
+        table.used[column.header] = column
+        table.skipped.append(f"{counted(int(rows.sum()), 'row')} marked as {what}")
+        table.keep(~rows)
+
+
+def _is_named(column: Column) -> bool:
+    return column.chosen or bool(_DIRECTION.fullmatch(folded(column.header)))
+
+
+def _direction_column(table: Table) -> Column | None:
+    """The user's choice, else a column under any header whose first values are DL and UL."""
+    if table.naming.is_off("link_direction"):
+        return None
+    chosen = table.naming.chosen(table.headers)
+    if own := [column for column in chosen if column.name == "link_direction"]:
+        return own[0]
+    taken = {column.header for column in chosen}
+    for values in table.frame.head(_SAMPLE).iter_columns():
+        is_id = any(meaning.name in ("ue", "cell") for meaning in meanings(values.name))
+        if values.dtype in (pl.String, pl.Categorical, pl.Enum) and not is_id:
+            column = Column(values.name, "link_direction")
+            words = f"{_UP}|{_DOWN}" + ("|[ud]|up|down" if _is_named(column) else "")
+            given = [folded(value) for value in values.drop_nulls().head(1)]
+            if given and re.fullmatch(f"{words}|", given[0]) and values.name not in taken:
+                given = [word for value in values.drop_nulls() if (word := folded(value))]
+                if given and all(re.fullmatch(words, word) for word in given):
+                    return column
+    return None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A log's own way to say "no value", in the columns called `name`, or in all if it is empty."""
+
+    name: str
+    text: str
+
+    def applies_to(self, name: str) -> bool:
+        """A number from 0 up may well be a cell's id, unless the mark is for cells."""
+        if self.name:
+            return name == self.name or (name == UNSTATED and self.name != "cell")
+        return name != "cell" or not self.text.isdecimal()
+
+
+def read_marks(missing: Missing | None) -> list[Mark]:
+    """From each ``VALUE`` or ``NAME=VALUE`` of ``--missing``."""
+    given = [] if missing is None else missing if isinstance(missing, list | tuple) else [missing]
+    marks = []
+    for each in map(str, given):
+        name, equals, text = each.partition("=")
+        if not (equals and re.fullmatch(r"\w+", name)):
+            marks.append(Mark("", each.strip()))
+        elif found := [m.name for m in meanings(name) if m.name in ("cell", *QUANTITIES)]:
+            marks.append(Mark(found[0], text.strip()))
+        else:
+            raise InputError(
+                f"--missing {each}: write VALUE, or NAME=VALUE with cell, sinr_db, rsrp_dbm or "
+                "rate_mbps as NAME."
+            )
+    return marks
+
+
+def blank_marks(table: Table, shape: Shape, marks: Sequence[Mark]) -> None:
+    """Empty each field of a cell or a value that holds one of `marks`, as text or as a number."""
+    columns = [(name, c) for slot in shape.slots for name, c in slot.values.items()]
+    columns += [("cell", slot.cell) for slot in shape.slots if isinstance(slot.cell, Column)]
+    blanked, count = {}, 0
+    for name, column in columns:
+        if texts := [mark.text for mark in marks if mark.applies_to(name)]:
+            values, wanted = table.frame.get_column(column.header), pl.Series(texts)
+            is_mark = _as_numbers(values).is_in(_as_numbers(wanted).drop_nulls().to_list())
+            is_mark = is_mark.fill_null(False)
+            if not values.dtype.is_numeric():
+                words = table.as_text(values).str.to_lowercase()
+                is_mark |= words.is_in(wanted.str.to_lowercase().to_list()).fill_null(False)
+            blanked[column.header] = pl.when(~is_mark).then(pl.col(column.header))
+            count += int(is_mark.sum())
+    if marks:
+        table.frame = table.frame.with_columns(**blanked)
+        table.remarks.append(f"{counted(count, 'field')} held a mark that --missing names.")
+
+
+def _as_numbers(values: pl.Series) -> pl.Series:
+    if not values.dtype.is_numeric():
+        values = values.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
+        values = values.str.replace("\u2212", "-", literal=True)
+    return values.cast(pl.Float64, strict=False)
