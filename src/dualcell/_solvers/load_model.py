@@ -6,7 +6,6 @@ then well scaled, however far apart the rates are, and the relaxation is
 far tighter than that of the usual big-M model.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
+from dualcell._solvers.highs import Programme, minimise
 
 _WHOLE = 1e6
 """Worths are scaled so that the problem's is this large: HiGHS has absolute tolerances."""
@@ -23,23 +23,17 @@ _GAP = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`links` and `loads` have shape (columns, 2), macro then small; an absent link is -1.
-
-    The `cover` of a user's columns has to add up to 1 or more.
-    """
+    """`links` and `loads` have shape (columns, 2), macro then small; an absent link is -1."""
 
     links: Ints
     loads: Ints
     worth: Floats
-    cover: Floats | float = 1.0
 
     @classmethod
-    def of_links(
-        cls, problem: Problem, link: Ints, load: Ints, worth: Floats, cover: Floats | float = 1.0
-    ) -> "Columns":
+    def of_links(cls, problem: Problem, link: Ints, load: Ints, worth: Floats) -> "Columns":
         """Columns of one link each."""
         here = problem.is_small[problem.cell[link], None] == np.array([False, True])
-        return cls(np.where(here, link[:, None], -1), load[:, None] * here, worth, cover)
+        return cls(np.where(here, link[:, None], -1), load[:, None] * here, worth)
 
 
 def solve_columns(
@@ -53,44 +47,52 @@ def solve_columns(
         The links chosen, shape (users, 2), if a choice was found; and a bound on the worth,
         which is minus infinity where no choice exists.
     """
-    import highspy
-
-    highs = highspy.Highs()
-    for option, value in {
-        "output_flag": False,
-        "time_limit": budget.left_s(),
-        "mip_max_nodes": budget.nodes(len(columns.worth)),
+    matrix, lower, upper = _constraints(problem, columns, per_user)
+    cost = np.zeros(len(matrix[0]) - 1)
+    cost[: len(columns.worth)] = -columns.worth * (_WHOLE / scale)
+    options = {
+        **limits(budget, len(columns.worth)),
         "mip_pscost_minreliable": 2,
         "mip_feasibility_tolerance": 1e-8,
         "mip_rel_gap": 0.0,
         "mip_abs_gap": _GAP * _WHOLE,
-    }.items():
-        highs.setOptionValue(option, value)
-    (start, index, entry), lower, upper = _constraints(problem, columns, per_user)
-    count = len(start) - 1
-    cost = np.zeros(count)
-    cost[: len(columns.worth)] = -columns.worth * (_WHOLE / scale)
-    model = highspy.HighsLp()
-    model.num_col_, model.num_row_ = count, len(lower)
-    model.col_cost_, model.col_lower_, model.col_upper_ = cost, np.zeros(count), np.ones(count)
-    model.row_lower_, model.row_upper_ = lower, upper
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = start, index, entry
-    model.integrality_ = [highspy.HighsVarType.kInteger] * count
-    highs.passModel(model)
-    highs.run()
-
-    status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    if status == statuses.kInfeasible:
-        return None, -math.inf
-    if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
-        return None, math.inf
-    bound = (_GAP - info.mip_dual_bound / _WHOLE) * scale
-    if not (info.mip_node_count >= 0 and math.isfinite(bound)):
-        bound = math.inf
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+    }
+    found = minimise(Programme(cost, matrix, lower, upper, upper=1.0, integer=True), options)
+    bound = (_GAP - found.bound / _WHOLE) * scale
+    if found.x is None:
         return None, bound
-    chosen = columns.links[np.array(highs.getSolution().col_value)[: len(columns.worth)] > 0.5]
+    chosen = columns.links[found.x[: len(columns.worth)] > 0.5]
     return problem.as_pairs(chosen[chosen >= 0]), bound
+
+
+def limits(budget: Budget, columns: int) -> dict[str, float | int]:
+    """The options that keep HiGHS to the budget."""
+    return {"time_limit": budget.left_s(), "mip_max_nodes": budget.nodes(columns)}
+
+
+class Rows:
+    """The constraints of an integer programme, gathered a family at a time."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._lower: list[float] = []
+        self._upper: list[float] = []
+
+    def add(
+        self, rows: int, low: float, high: float, *terms: tuple[Ints, Ints, Ints | Floats | float]
+    ) -> None:
+        """Add `rows` rows from `low` to `high`. A term lists rows, variables and factors."""
+        for row, variable, factor in terms:
+            self._entries.append((len(self._lower) + row, variable, np.ones(len(row)) * factor))
+        self._lower.extend([low] * rows)
+        self._upper.extend([high] * rows)
+
+    def compressed(self, variables: int) -> tuple[tuple[Ints, Ints, Floats], Floats, Floats]:
+        """The matrix in compressed columns, and the rows' limits."""
+        row, variable, factor = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        order = np.lexsort((row, variable))
+        start = np.searchsorted(variable[order], np.arange(variables + 1))
+        return (start, row[order], factor[order]), np.array(self._lower), np.array(self._upper)
 
 
 def _constraints(
@@ -103,34 +105,14 @@ def _constraints(
     states, state = np.unique(problem.cell[link] * base + load, return_inverse=True)
     _, example, seat = np.unique(link * base + load, return_index=True, return_inverse=True)
     y = count + np.arange(len(states))
-    entries: list[tuple[Ints, Ints, Floats]] = []
-    lower: list[float] = []
-    upper: list[float] = []
-
-    def add(
-        rows: int, low: float, high: float, *terms: tuple[Ints, Ints, Ints | Floats | float]
-    ) -> None:
-        for row, variable, factor in terms:
-            entries.append((len(lower) + row, variable, np.ones(len(row)) * factor))
-        lower.extend([low] * rows)
-        upper.extend([high] * rows)
-
+    rows = Rows()
     owner = problem.user[columns.links.max(axis=1)]
-    add(problem.users, 1, np.inf, (owner, np.arange(count), columns.cover))
+    rows.add(problem.users, 1, np.inf, (owner, np.arange(count), 1))
     slot = owner if per_user == 1 else 2 * owner + columns.links.argmax(axis=1)
-    add(per_user * problem.users, 0, 1, (slot, np.arange(count), 1))
+    rows.add(per_user * problem.users, 0, 1, (slot, np.arange(count), 1))
     # A cell has one load; it then has that many users; and a link is used only at that load.
-    add(problem.cells, 0, 1, (states // base, y, 1))
-    add(len(states), 0, 0, (state, column, 1), (y - count, y, -(states % base)))
-    add(
-        len(example),
-        -np.inf,
-        0,
-        (seat, column, 1),
-        (np.arange(len(example)), y[state[example]], -1),
-    )
-
-    row, variable, factor = (np.concatenate(part) for part in zip(*entries, strict=True))
-    order = np.lexsort((row, variable))
-    start = np.searchsorted(variable[order], np.arange(count + len(states) + 1))
-    return (start, row[order], factor[order]), np.array(lower), np.array(upper)
+    rows.add(problem.cells, 0, 1, (states // base, y, 1))
+    rows.add(len(states), 0, 0, (state, column, 1), (y - count, y, -(states % base)))
+    seats = np.arange(len(example))
+    rows.add(len(seats), -np.inf, 0, (seat, column, 1), (seats, y[state[example]], -1))
+    return rows.compressed(count + len(states))

@@ -9,133 +9,110 @@ one cell, so ``u`` has any sign and there is no ``v``. For any such prices,
 is at least the optimum.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dualcell._base import progress
-from dualcell._base.arrays import Bools, Floats, Ints, sum_by
-from dualcell._base.compiled import kernel
+from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
+from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell
+from dualcell._solvers.load_choice import NEVER, PAIR_PRICE, PRICE, WEIGHT, Choice, LoadChoice
 from dualcell._solvers.load_model import Columns
-from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose, take, top_means
 from dualcell._solvers.volume import Volume
 
 
-class _Rows(NamedTuple):
-    """A row a link, grouped by cell, by falling weighted rate."""
-
-    first: Ints
-    user: Ints
-    tier: Ints
-    rate: Floats
-    top_mean: Floats
-
-
 class Decoupled:
-    """The best prices so far, their bound, and how often each link has been chosen of late."""
+    """The best prices so far, their bound, and how often each link has been chosen of late.
+
+    Prices have shape (3, users): ``u``, then ``v`` for each tier. `cells` holds the limits on
+    loads under which `evaluate` works.
+    """
 
     def __init__(self, problem: Problem, max_links: int) -> None:
         self._problem, self._max_links = problem, max_links
-        rate = problem.rate * problem.weight[problem.user]
-        first, self._link = by_cell(problem.cell, rate, problem.cells)
-        rate, cell = rate[self._link], problem.cell[self._link]
-        nobody = np.zeros(problem.cells, dtype=np.int64)
-        means = top_means(first, rate, nobody, np.zeros(problem.cells))
-        user = problem.user[self._link]
-        self._rows = _Rows(first, user, problem.is_small[cell].astype(np.int64), rate, means)
+        self._rate = problem.rate * problem.weight[problem.user]
+        self.cells = LoadChoice(problem, self._rate, 0.0)
+        self._slot = problem.is_small[problem.cell] * problem.users + problem.user
+        self._terms = np.zeros((problem.users, 2, 4))
+        self._terms[:, :, WEIGHT], self._terms[:, :, PAIR_PRICE] = 1.0, NEVER
 
         # Start each user's price near what it costs the cell that it harms least.
-        size = np.diff(first)[cell]
-        harm = np.full(problem.users, np.inf)
-        np.minimum.at(harm, user, (rate[first[cell]] - rate) / size)
+        top = np.zeros(problem.cells)
+        np.maximum.at(top, problem.cell, self._rate)
+        harm = (top[problem.cell] - self._rate) / self.cells.high[problem.cell]
         prices = np.zeros((3, problem.users))
-        prices[0] = 0.5 * harm
+        prices[0] = 0.5 * np.minimum.reduceat(harm, problem.start[:-1])
         only_link = np.diff(problem.start) == 1
-        prices[0, only_link] = 2 * rate[first[problem.cell[problem.start[:-1][only_link]]]]
-        self._volume = Volume(self._evaluate, prices, signed=max_links == 1)
+        prices[0, only_link] = 2 * top[problem.cell[problem.start[:-1][only_link]]]
+        self._volume = Volume(self._with_usage, prices, signed=max_links == 1)
 
     @property
     def bound(self) -> float:
         return self._volume.bound
 
-    def lower(self, value: float, steps: int) -> None:
-        """Take `steps` steps; `value` is the best known."""
+    @property
+    def prices(self) -> Floats:
+        return self._volume.prices
+
+    def lower(self, value: float, steps: int, budget: Budget | None = None) -> None:
+        """Take `steps` steps, or those that fit in a `budget`; `value` is the best known."""
         for done in range(steps):
-            if self.bound <= value * (1 + 1e-8):
+            if self.bound <= value * (1 + 1e-8) or (budget and budget.left_s() <= 0):
                 break
             progress.report("Tightening the bound", done, steps)
             self._volume.step(value)
 
     def suggestion(self) -> Ints:
         """An association near the cells' recent choices."""
-        usage = np.empty(len(self._link))
-        usage[self._link] = self._volume.usage
-        return self._problem.nearest(usage, self._max_links)
+        return self._problem.nearest(self._volume.usage, self._max_links)
 
-    def _bonus(self, prices: Floats) -> Floats:
-        return (prices[0] - prices[1:])[self._rows.tier, self._rows.user]
+    def evaluate(self, prices: Floats) -> tuple[float, Floats, Choice]:
+        """The bound that these prices prove, its slope in each, and what the cells chose."""
+        for tier in range(2):
+            np.subtract(prices[0], prices[1 + tier], out=self._terms[:, tier, PRICE])
+        choice = self.cells.choose(self._terms.reshape(-1, 4))
+        count = np.bincount(self._slot[choice.link], minlength=prices[1:].size).reshape(2, -1)
+        slopes = np.empty_like(prices)
+        slopes[0] = count[0] + count[1] - 1
+        slopes[1:] = 1 - count if self._max_links == 2 else 0.0
+        return float(choice.credit + prices[1:].sum() - prices[0].sum()), slopes, choice
 
-    def _evaluate(self, prices: Floats) -> tuple[float, Floats, Floats]:
-        """`prices` holds ``u``, then ``v`` for each tier."""
-        rows, users = self._rows, self._problem.users
-        taken = np.empty(len(rows.rate), dtype=np.bool_)
-        value = _choose_all(rows, self._bonus(prices), taken).sum()
-        usage = taken.astype(np.float64)
-        count = sum_by(rows.tier * users + rows.user, usage, 2 * users).reshape(2, users)
-        slopes = np.vstack([count.sum(axis=0) - 1, (1 - count) * (self._max_links - 1)])
-        return float(value + prices[1:].sum() - prices[0].sum()), slopes, usage
+    def _with_usage(self, prices: Floats) -> tuple[float, Floats, Floats]:
+        bound, slopes, choice = self.evaluate(prices)
+        usage = np.zeros(len(self._rate))
+        usage[choice.link] = 1.0
+        return bound, slopes, usage
+
+    def by_user(self) -> Floats:
+        """Each user's term of the bound. Those of a connected part add up to that part's bound."""
+        prices = self.prices
+        _, slopes, choice = self.evaluate(prices)
+        rate = self._rate[choice.link] / choice.load
+        own = sum_by(self._problem.user[choice.link], rate, self._problem.users)
+        return np.asarray(own + (prices * slopes).sum(axis=0))
 
     def losses(self, limit: float, most: int) -> tuple[Columns, float]:
         """The columns that lower the bound by at most `limit`, or the `most` that lower it least.
 
+        A column is a link at one load of its cell.
+
         Returns:
             The columns, and a bound on every association that uses any other.
         """
-        rows = self._rows
-        bonus = self._bonus(self._volume.prices)
-        best = _choose_all(rows, bonus, np.empty(len(bonus), dtype=np.bool_))
-        row, load, limit = _least_losses(rows, bonus, best, limit, most)
-        columns = Columns.of_links(self._problem, self._link[row], load, rows.rate[row] / load)
-        return columns, self.bound - limit
-
-
-@kernel
-def _choose_all(rows: _Rows, bonus: Floats, taken: Bools) -> Floats:
-    """Each cell's best worth."""
-    first, _, _, rate, top_mean = rows
-    work, stack = np.empty(len(rate)), np.empty(STACK_SIZE, dtype=np.int64)
-    best = np.empty(len(first) - 1)
-    for c in range(len(best)):
-        best[c] = choose(first[c], first[c + 1], rate, top_mean, bonus, 0, 0.0, taken, work, stack)
-    return best
-
-
-@kernel
-def _least_losses(
-    rows: _Rows, bonus: Floats, bests: Floats, limit: float, most: int
-) -> tuple[Ints, Ints, float]:
-    """Each (row, load) whose forcing costs its cell at most `limit`, lowered until `most` fit."""
-    first, rate, work = rows.first, rows.rate, np.empty(len(bonus))
-    row_of, load_of = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
-    loss_of = np.empty(most)
-    found = 0
-    for c in range(len(first) - 1):
-        begin, end, best = first[c], first[c + 1], bests[c]
-        for load in range(1, end - begin + 1):
-            value, last = take(begin, end, rate, bonus, 0, 0.0, load, work)
-            for row in range(begin, end if best - value <= limit else begin):
-                loss = best - value + max(last - rate[row] / load - bonus[row], 0.0)
-                while found == most and loss <= limit:
-                    limit = 0.8 * limit if limit > 1e-12 * abs(best) else -np.inf
-                    found = 0
-                    for place in range(most):
-                        if loss_of[place] <= limit:
-                            row_of[found], load_of[found] = row_of[place], load_of[place]
-                            loss_of[found] = loss_of[place]
-                            found += 1
-                if loss <= limit:
-                    row_of[found], load_of[found], loss_of[found] = row, load, loss
-                    found += 1
-    return row_of[:found], load_of[:found], limit
+        problem = self._problem
+        bonus = (self.prices[0] - self.prices[1:]).ravel()[self._slot]
+        first, order = by_cell(problem.cell, self._rate, problem.cells)
+        found = []
+        for link in filter(len, np.split(order, first[1:-1])):
+            credit = self._rate[link] / np.arange(1, len(link) + 1)[:, None] + bonus[link]
+            ranked = -np.sort(-credit, axis=1)
+            worth = ranked.cumsum(axis=1).diagonal()
+            loss = np.maximum(ranked.diagonal()[:, None] - credit, 0.0)
+            loss += (max(worth.max(), 0.0) - worth)[:, None]
+            load, row = np.nonzero(loss <= limit)
+            found.append((link[row], load + 1, loss[load, row]))
+        link, load, loss = (np.concatenate(part) for part in zip(*found, strict=True))
+        if len(loss) > most:
+            limit = float(np.partition(loss, most)[most])
+            link, load = link[loss < limit], load[loss < limit]
+        return Columns.of_links(problem, link, load, self._rate[link] / load), self.bound - limit

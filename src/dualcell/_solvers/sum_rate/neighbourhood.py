@@ -5,6 +5,7 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
+from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.sum_rate.one_macro import solve_star
 from dualcell._solvers.sum_rate.star import build_star
@@ -38,7 +39,7 @@ def _worth(problem: Problem, link: Ints) -> Floats:
     return problem.rate[link] * problem.weight[problem.user[link]]
 
 
-def improve_by_macro(problem: Problem, links: Ints) -> Ints:
+def improve_by_macro(problem: Problem, links: Ints, budget: Budget) -> Ints:
     """Re-solve each macro's users exactly, in turn, until nothing changes.
 
     A user's options are its present links and, in a tier that it does not use, the link whose
@@ -60,6 +61,8 @@ def improve_by_macro(problem: Problem, links: Ints) -> Ints:
     changed_at = np.zeros(problem.cells, dtype=np.int64)
     solved_at = np.full(len(groups), -1)
     for turn in range(_MOST_PASSES * len(groups)):
+        if budget.left_s() <= 0:
+            break
         users = groups[turn % len(groups)]
         cells, cell = np.unique(problem.cell_of(pairs[users, SMALL]), return_inverse=True)
         if changed_at[cells].max() <= solved_at[turn % len(groups)]:

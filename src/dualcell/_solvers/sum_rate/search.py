@@ -5,27 +5,35 @@ from dataclasses import replace
 import numpy as np
 
 from dualcell._base import progress
-from dualcell._base.arrays import Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._model.network import SMALL
 from dualcell._model.problem import Problem
-from dualcell._model.score import CLOSED, Answer, as_objective, value_of
+from dualcell._model.score import CLOSED, Answer, as_objective, equal_shares, value_of
 from dualcell._model.settings import Settings
-from dualcell._solvers.budget import Budget
+from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.load_model import solve_columns
 from dualcell._solvers.paper import solve_paper
-from dualcell._solvers.parts import components
+from dualcell._solvers.parts import connected_users, outside, part_of, within
 from dualcell._solvers.rules import Starts
 from dualcell._solvers.sum_rate.decoupled import Decoupled
 from dualcell._solvers.sum_rate.descent import descend
+from dualcell._solvers.sum_rate.load_branching import LoadTree
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
-_PART_LINKS = 500
+_FEW_LINKS = 200
+"""Up to this size, single moves and the bound's suggestions find all that whole macros would."""
+
+_LINKS_A_MACRO = 50
+_FEW_PARTS = 8
 _ROUNDS = 12
 _MOST_POLISHES = 4
 _ANNEALING_LINKS = 10_000_000
 _MOST_HOT_SWEEPS = 300
 _LINKS_A_SECOND = 100_000
 _COLUMNS_A_SECOND = 3_000
+_EASY_COLUMNS = 4_000
+_BRANCHING_LINKS_A_SECOND = 200_000
+_BRANCHING_GAP = WIDE_GAP / 2
 
 
 def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: Budget) -> Answer:
@@ -35,33 +43,75 @@ def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: 
         return as_objective(problem, settings, answer, is_sum=True)
     if _is_star(problem, settings):
         return _solve_exactly(problem)
-    known = starts()
     links, bound = np.full((problem.users, 2), -1), 0.0
-    parts = list(components(problem))
-    # Steps are sized by the whole, in which each part counts for its overhead too.
-    size = len(problem.rate) + _PART_LINKS * len(parts)
-    for users, part_links, part in parts:
-        if _is_star(part, settings):
+    tangled = []
+    for users in connected_users(problem):
+        if _is_star(problem, settings, users):
+            part_links, part = part_of(problem, users)
             answer = _solve_exactly(part)
+            assert answer.bound is not None
+            links[users] = outside(part_links, answer.links)
+            bound += answer.bound
         else:
-            own = [
-                np.where(start[users] >= 0, np.searchsorted(part_links, start[users]), -1)
-                for start in known
-            ]
-            answer = _Search(part, settings, budget).run(own, size)
-        assert answer.bound is not None
-        links[users] = np.where(answer.links >= 0, part_links[answer.links], -1)
-        bound += answer.bound
+            tangled.append(users)
+    if tangled:
+        bound += _search_parts(problem, settings, tangled, starts(), budget, links)
     return Answer(links, bound=bound)
 
 
-def _is_star(problem: Problem, settings: Settings) -> bool:
+def _search_parts(
+    problem: Problem,
+    settings: Settings,
+    parts: list[Ints],
+    starts: list[Ints],
+    budget: Budget,
+    links: Ints,
+) -> float:
+    """Fill in the `links` of these parts' users, and return a bound on their sum rate.
+
+    Many parts get their first answer together, so that a part costs nothing once time is up.
+    """
+
+    def search(users: Ints, budget: Budget) -> _Search:
+        part_links, part = part_of(problem, users)
+        found = _Search(part, settings, [within(part_links, start[users]) for start in starts])
+        found.run(budget)
+        links[users] = outside(part_links, found.links)
+        return found
+
+    bounds, sizes = np.full(len(parts), np.inf), np.array([len(users) for users in parts])
+    values = np.zeros(len(parts))
+    if len(parts) > _FEW_PARTS:
+        everyone = np.sort(np.concatenate(parts))
+        first = search(everyone, Budget(0.0, 0.0))
+        starts = [links]
+        places = np.searchsorted(everyone, np.concatenate(parts))
+        bounds, values = (
+            np.add.reduceat(term[places], np.cumsum(sizes) - sizes) for term in first.by_user()
+        )
+    while True:
+        is_open = np.flatnonzero(bounds > values * CLOSED)
+        for place, left in zip(is_open, np.cumsum(sizes[is_open][::-1])[::-1], strict=True):
+            if bounds[place] < np.inf and (budget.left_s() <= 0 or budget.seconds == 0):
+                break
+            whole = left if budget.has_clock else sizes.sum()
+            found = search(parts[place], budget.part(sizes[place] / whole))
+            bounds[place], values[place] = min(bounds[place], found.bound), found.value
+        # The last parts may have left time that the first were short of.
+        starts = [links]
+        is_wide = bounds.sum() > values.sum() * (1 + WIDE_GAP)
+        if not (is_wide and budget.has_clock and budget.left_s() > 0):
+            return float(np.maximum(bounds, values).sum())
+
+
+def _is_star(problem: Problem, settings: Settings, users: Ints | slice = slice(None)) -> bool:
     """Whether the exact method applies: one macro, one candidate a tier, and two links allowed."""
-    macros = problem.cell[problem.start[:-1][problem.split > problem.start[:-1]]]
+    start, split, end = problem.start[:-1][users], problem.split[users], problem.start[1:][users]
+    macros = problem.cell[start[split > start]]
     return bool(
         settings.max_links == 2
-        and (problem.split - problem.start[:-1]).max() <= 1
-        and (problem.start[1:] - problem.split).max() <= 1
+        and (split - start).max() <= 1
+        and (end - split).max() <= 1
         and (macros == macros[:1]).all()
     )
 
@@ -79,76 +129,102 @@ def _solve_exactly(problem: Problem) -> Answer:
 class _Search:
     """The best association of one part so far, and the steps that better it or its bound."""
 
-    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
-        self._problem, self._settings, self._budget = problem, settings, budget
-        self._links, self._value = problem.strongest(), -np.inf
-
-    def run(self, starts: list[Ints], size: int) -> Answer:
-        problem, settings = self._problem, self._settings
-        if settings.max_links == 2:
-            starts = [*starts, solve_paper(problem).links]
-        for links in starts:
+    def __init__(self, problem: Problem, settings: Settings, starts: list[Ints]) -> None:
+        self._problem, self._settings = problem, settings
+        self._decoupled = Decoupled(problem, settings.max_links)
+        self.links, self.value, self.bound = problem.strongest(), -np.inf, np.inf
+        for links in [*starts, solve_paper(problem).links] if settings.max_links == 2 else starts:
             self._offer(links)
-        self._polish(self._links)
 
-        decoupled = Decoupled(problem, settings.max_links)
+    def run(self, budget: Budget) -> None:
+        problem, decoupled, size = self._problem, self._decoupled, len(self._problem.rate)
+        self._polish(self.links, budget)
         steps = int(np.clip(5e6 / size, 20, 150))
-        rounds = self._budget.allows(_LINKS_A_SECOND / len(problem.rate))
-        for _ in range(max(min(rounds, _ROUNDS), 1)):
-            decoupled.lower(self._value, steps)
-            if decoupled.bound > self._value * CLOSED:
-                self._polish(decoupled.suggestion())
-            if decoupled.bound <= self._value * CLOSED or self._budget.left_s() <= 0:
+        for done in range(min(max(budget.allows(_LINKS_A_SECOND / size), 1), _ROUNDS)):
+            before = decoupled.bound
+            decoupled.lower(self.value, steps, budget if done else None)
+            self.bound = decoupled.bound
+            if not self._is_within(0.0):
+                self._polish(decoupled.suggestion(), budget)
+            has_stalled = before - self.bound < 0.02 * (self.bound - self.value)
+            if self._is_within(0.0) or has_stalled or budget.left_s() <= 0:
                 break
-        if decoupled.bound > self._value * CLOSED and self._budget.left_s() > 0:
-            sweeps = min(_ANNEALING_LINKS // size, _MOST_HOT_SWEEPS)
-            self._polish(descend(problem, settings.max_links, self._links, sweeps))
-        bound = self._close(decoupled)
-        return Answer(self._links, bound=max(bound, self._value))
+
+        is_narrow = self._is_within(_BRANCHING_GAP)
+        if not self._is_within(0.0) and budget.left_s() > 0:
+            sweeps = min(min(budget.allows(2e6), _ANNEALING_LINKS) // size, _MOST_HOT_SWEEPS)
+            self._polish(descend(problem, self._settings.max_links, self.links, sweeps), budget)
+            most = budget.allows(_COLUMNS_A_SECOND)
+            self._close(most if is_narrow else min(most, _EASY_COLUMNS), is_narrow, budget)
+        if not self._is_within(_BRANCHING_GAP):
+            self._branch(budget)
+
+    def by_user(self) -> tuple[Floats, Floats]:
+        """Each user's term of the first bound, and of the value."""
+        problem = self._problem
+        rates = equal_shares(problem, self.links) * problem.rate_of(self.links)
+        return self._decoupled.by_user(), rates.sum(axis=1) * problem.weight
+
+    def _is_within(self, gap: float) -> bool:
+        return self.bound <= self.value * (CLOSED + gap)
 
     def _offer(self, links: Ints) -> None:
         value = value_of(self._problem, self._settings, Answer(links))
-        if value > self._value:
-            self._links, self._value = links, value
+        if value > self.value:
+            self.links, self.value = links, value
 
-    def _polish(self, links: Ints) -> None:
+    def _polish(self, links: Ints, budget: Budget) -> None:
         progress.report("Improving one macro at a time")
         problem, settings = self._problem, self._settings
+        # One macro at a time pays its overhead only where macros have many users.
+        by_macro = settings.max_links == 2 and len(problem.rate) > max(
+            _FEW_LINKS, _LINKS_A_MACRO * np.count_nonzero(~problem.is_small)
+        )
         value = -np.inf
-        for _ in range(_MOST_POLISHES):
-            if settings.max_links == 2:
-                links = improve_by_macro(problem, links)
+        for _ in range(_MOST_POLISHES if by_macro else 1):
+            if by_macro and budget.left_s() > 0:
+                links = improve_by_macro(problem, links, budget)
             links = descend(problem, settings.max_links, links)
             before, value = value, value_of(problem, settings, Answer(links))
-            if value <= before * (1 + 1e-5) or self._budget.left_s() <= 0:
+            if value <= before * (1 + 1e-5) or budget.left_s() <= 0:
                 break
         self._offer(links)
 
-    def _close(self, decoupled: Decoupled) -> float:
-        """Give HiGHS ever more of the columns that could still be in a better association."""
-        problem, budget = self._problem, self._budget
-        bound = decoupled.bound
-        most = budget.allows(_COLUMNS_A_SECOND)
-        pairs = (np.bincount(problem.cell).astype(float) ** 2).sum()
-        count = 2 * len(problem.rate) + 200
-        if count > most or pairs > 1000 * most:
-            return bound
-        while bound > self._value * CLOSED and budget.left_s() > 0:
-            progress.report(f"Closing a gap of {bound / self._value - 1:.3%} with HiGHS")
-            needed = decoupled.bound - self._value
-            columns, outside = decoupled.losses(needed * (1 + 1e-9), min(count, most))
+    def _close(self, most: int, in_part: bool, budget: Budget) -> None:
+        """Give HiGHS ever more of the columns that could still be in a better association.
+
+        Unless it may be given them `in_part`, it gets none where they are more than `most`.
+        """
+        problem, decoupled = self._problem, self._decoupled
+        count = 2 * len(problem.rate) + 200 if in_part else most
+        if count > most or (np.bincount(problem.cell).astype(float) ** 2).sum() > 300 * most:
+            return
+        while not self._is_within(0.0) and budget.left_s() > 0:
+            progress.report(f"Closing a gap of {self.bound / self.value - 1:.3%} with HiGHS")
+            needed = decoupled.bound - self.value
+            columns, others = decoupled.losses(needed * (1 + 1e-9), min(count, most))
+            if not in_part and others > self.value:
+                return
             if len(columns.worth):
                 links, inside = solve_columns(
-                    problem,
-                    columns,
-                    self._settings.max_links,
-                    self._value,
-                    budget,
+                    problem, columns, self._settings.max_links, self.value, budget
                 )
                 if links is not None:
                     self._offer(links)
-                bound = min(bound, max(inside, outside))
-            if count >= most or outside <= self._value:
-                break
+                self.bound = min(self.bound, max(inside, others))
+            if count >= most or others <= self.value:
+                return
             count *= 3
-        return bound
+
+    def _branch(self, budget: Budget) -> None:
+        problem, max_links = self._problem, self._settings.max_links
+        tree = LoadTree(self._decoupled, is_signed=max_links == 1)
+        for _ in budget.turns(_BRANCHING_LINKS_A_SECOND / (len(problem.rate) + 5_000)):
+            progress.report(f"Closing a gap of {self.bound / self.value - 1:.2%} by branching")
+            for chosen in tree.branch(self.value, budget):
+                usage = np.bincount(np.concatenate(chosen), minlength=len(problem.rate))
+                near = problem.nearest(usage / len(chosen), max_links)
+                self._offer(descend(problem, max_links, near))
+            self.bound = min(self.bound, max(tree.bound, self.value))
+            if self._is_within(_BRANCHING_GAP):
+                break

@@ -1,4 +1,4 @@
-"""Closing the gap of a fair objective under round-robin, on networks small enough for HiGHS."""
+"""Closing the gap of a fair mean under round-robin, on networks small enough for HiGHS."""
 
 import math
 
@@ -7,11 +7,11 @@ import numpy as np
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
 from dualcell._model.problem import Problem
-from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, value_of
+from dualcell._model.score import PROVEN_GAP, Answer, value_of
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.fair.round_robin.local_search import improve
-from dualcell._solvers.fair.round_robin.seat_bound import rate_for, utility
+from dualcell._solvers.fair.round_robin.seat_bound import rate_for
+from dualcell._solvers.load_choice import utility
 from dualcell._solvers.load_model import Columns, solve_columns
 
 _LISTED_A_SECOND = 200_000
@@ -32,7 +32,7 @@ def close_mean(
     tier = problem.is_small[problem.cell]
     states = np.bincount(2 * problem.user + tier, reach, 2 * problem.users).reshape(-1, 2)
     listed = states.sum() + (settings.max_links - 1) * states.prod(axis=1).sum()
-    if listed > budget.allows(_LISTED_A_SECOND):
+    if listed > budget.allows(_LISTED_A_SECOND) or problem.users > budget.allows(_COLUMNS_A_SECOND):
         return found
 
     links, loads, user = _choices(problem, settings.max_links)
@@ -54,31 +54,6 @@ def close_mean(
             chosen = better
         ceiling = min(ceiling, proven) if proven > -math.inf else ceiling
     return Answer(chosen, bound=min(found.bound, value * rate_for(ceiling, settings.alpha)))
-
-
-def close_minimum(problem: Problem, settings: Settings, found: Answer, budget: Budget) -> Answer:
-    """Bisect on the least rate, asking HiGHS whether any association reaches each level."""
-    assert found.bound is not None
-    if (np.bincount(problem.cell) ** 2.0).sum() > budget.allows(_COLUMNS_A_SECOND):
-        return found
-    link, load = _states(problem, np.arange(len(problem.rate)))
-    level_of = problem.rate[link] / load / problem.weight[problem.user[link]]
-    links, value, bound = found.links, value_of(problem, settings, found), found.bound
-    while bound > value * CLOSED and budget.left_s() > 0:
-        progress.report(f"Closing a gap of {bound / value - 1:.3%} with HiGHS")
-        level = math.sqrt(value * bound) if bound > 1.1 * value else value * (1 + PROVEN_GAP / 3)
-        # One link that reaches the level is enough; rounding a sliver up only relaxes.
-        cover = np.clip(level_of / level, 1e-8, 1.0)
-        columns = Columns.of_links(problem, link, load, np.zeros(len(link)), cover)
-        better, proven = solve_columns(problem, columns, settings.max_links, 1.0, budget)
-        if proven == -math.inf:
-            bound = level
-        elif better is not None and value_of(problem, settings, Answer(better)) > value:
-            links = improve(problem, settings, better)
-            value = value_of(problem, settings, Answer(links))
-        else:
-            break
-    return Answer(links, bound=bound)
 
 
 def _states(problem: Problem, link: Ints) -> tuple[Ints, Ints]:

@@ -3,30 +3,32 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, value_of
 from dualcell._model.settings import Settings
-from dualcell._solvers.budget import Budget
+from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.fair.assignment.matchings import is_single_pf, single_pf
 from dualcell._solvers.fair.prices.relaxation import (
-    FINE,
     GOOD_GAP,
     Relaxation,
     Relaxed,
     precision_for,
 )
 from dualcell._solvers.fair.prices.rounding import rounded
-from dualcell._solvers.fair.round_robin.integer_closing import close_mean, close_minimum
+from dualcell._solvers.fair.round_robin.integer_closing import close_mean
 from dualcell._solvers.fair.round_robin.local_search import improve
+from dualcell._solvers.fair.round_robin.max_min import close_minimum, raise_minimum
 from dualcell._solvers.fair.round_robin.seat_bound import Seats
 from dualcell._solvers.rules import Starts
 
-_ANNEALING_WORK_A_SECOND = 2e6
+_SMALL_LINKS = 10_000
+_NARROW_GAP = 1e-3
+"""Beyond `_SMALL_LINKS`, a gap under this is not worth the time that it takes to close."""
+
+_ANNEALING_LINKS_A_SECOND = 6e5
 _MOST_HOT_SWEEPS = 900
-_SEAT_WORK_A_SECOND = 6e8
+_SEAT_LINKS_A_SECOND = 20_000
 _SEAT_STEPS_A_ROUND = 150
 _SEAT_ROUNDS = 8
 
@@ -42,73 +44,103 @@ def best_round_robin(
     if is_single_pf(problem, settings):
         return single_pf(problem, relaxation.solve(None, 1e-4))
     root = relaxation.root(precision_for(problem, settings.max_links))
-    found = search_equal_shares(problem, settings, root, starts(), budget)
-    is_open = not _is_closed(problem, settings, found, GOOD_GAP) and budget.left_s() > 0
-    if settings.max_links == 2 and is_open and _seat_rounds(problem, budget) > 1:
-        # The bound's choices are nearly exact for one link a user, and make a good start for two.
-        single = replace(settings, max_links=1)
-        start = improve(problem, single, problem.keep_best(found.links, problem.rate))
-        start = _tightened(problem, single, root, start, budget).links
-        links = _best(problem, settings, [found.links, _annealed(problem, settings, start, budget)])
-        found = replace(found, links=links)
-    if _is_closed(problem, settings, found, CLOSED - 1):
-        return found
     if settings.alpha == math.inf:
-        return close_minimum(problem, settings, found, budget)
-    return close_mean(problem, settings, found, root.cell_price, budget)
+        links = search_equal_shares(problem, settings, root, starts(), budget).links
+        return close_minimum(problem, settings, root, links, budget)
+    search = _MeanSearch(problem, settings, root, _start(problem, settings, root, starts()), budget)
+    search.begin()
+    search.finish()
+    return Answer(search.links, bound=search.bound)
 
 
 def search_equal_shares(
     problem: Problem, settings: Settings, root: Relaxed, starts: list[Ints], budget: Budget
 ) -> Answer:
-    """Climb from the best of `starts` and the relaxation's choice, anneal, then tighten."""
+    """The first steps of `best_round_robin`, which leave most of the budget."""
+    links = _start(problem, settings, root, starts)
+    if settings.alpha == math.inf:
+        return Answer(raise_minimum(problem, settings, root, links, budget), bound=root.bound)
+    search = _MeanSearch(problem, settings, root, links, budget)
+    search.begin()
+    return Answer(search.links, bound=search.bound)
+
+
+def _start(problem: Problem, settings: Settings, root: Relaxed, starts: list[Ints]) -> Ints:
+    """The best of `starts` and the relaxation's choice."""
     tries = [*starts, rounded(problem, root, max_links=1)]
     if settings.alpha == 1:
         tries.append(single_pf(problem, root).links)
-    links = improve(problem, settings, _best(problem, settings, tries))
-    if not _is_closed(problem, settings, Answer(links, bound=root.bound), GOOD_GAP):
-        links = _annealed(problem, settings, links, budget)
-    return _tightened(problem, settings, root, links, budget)
-
-
-def _annealed(problem: Problem, settings: Settings, links: Ints, budget: Budget) -> Ints:
-    work = len(problem.rate) * (2 + problem.users / problem.cells)
-    sweeps = min(
-        budget.allows(_ANNEALING_WORK_A_SECOND / work), _MOST_HOT_SWEEPS, 10 * problem.users
-    )
-    return (
-        improve(problem, settings, links, sweeps) if sweeps >= 10 and budget.left_s() > 0 else links
-    )
-
-
-def _tightened(
-    problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
-) -> Answer:
-    """Lower the `Seats` bound round by round, and climb from the association that it suggests."""
-    rounds = _seat_rounds(problem, budget)
-    found = Answer(links, bound=root.bound)
-    gap = CLOSED - 1 if precision_for(problem, settings.max_links) == FINE else GOOD_GAP
-    if rounds == 0 or _is_closed(problem, settings, found, gap):
-        return found
-    seats = Seats(problem, settings, root, value_of(problem, settings, found))
-    for _ in range(rounds):
-        if _is_closed(problem, settings, found, gap) or budget.left_s() <= 0:
-            break
-        seats.lower(value_of(problem, settings, found), _SEAT_STEPS_A_ROUND)
-        links = _best(problem, settings, [links, improve(problem, settings, seats.suggestion())])
-        found = Answer(links, bound=seats.bound)
-    return found
-
-
-def _seat_rounds(problem: Problem, budget: Budget) -> int:
-    step_work = (np.bincount(problem.cell) ** 2.0).sum() + 100 * len(problem.rate) + 100_000
-    return min(budget.allows(_SEAT_WORK_A_SECOND / step_work / _SEAT_STEPS_A_ROUND), _SEAT_ROUNDS)
-
-
-def _best(problem: Problem, settings: Settings, tries: list[Ints]) -> Ints:
     return max(tries, key=lambda links: value_of(problem, settings, Answer(links)))
 
 
-def _is_closed(problem: Problem, settings: Settings, found: Answer, gap: float) -> bool:
-    assert found.bound is not None
-    return found.bound <= value_of(problem, settings, found) * (1 + gap)
+class _MeanSearch:
+    """The best association for a fair mean so far, and the steps that better it or its bound."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
+    ) -> None:
+        self._problem, self._settings, self._root, self._budget = problem, settings, root, budget
+        self._is_small = len(problem.rate) <= _SMALL_LINKS
+        self._seats: Seats | None = None
+        self.links, self.value, self.bound = links, 0.0, root.bound
+        self._offer(improve(problem, settings, links, budget))
+
+    def begin(self) -> None:
+        """Anneal, then tighten the bound."""
+        if self._is_open(GOOD_GAP if self._is_small else _NARROW_GAP):
+            self._anneal(self.links)
+        self._tighten(self._seat_rounds())
+
+    def finish(self) -> None:
+        """Try a second start and HiGHS; then, while the gap is wide, go on as at first."""
+        problem, settings, budget = self._problem, self._settings, self._budget
+        has_pairs = settings.max_links == 2
+        if has_pairs and self._is_small and self._is_open(GOOD_GAP) and self._seat_rounds() > 1:
+            # The bound's choices are nearly exact for one link a user, and a good start for two.
+            start = problem.keep_best(self.links, problem.rate)
+            single = _MeanSearch(problem, replace(settings, max_links=1), self._root, start, budget)
+            single._tighten(self._seat_rounds())
+            self._anneal(single.links)
+        if self._is_open(CLOSED - 1):
+            found = Answer(self.links, bound=self.bound)
+            found = close_mean(problem, settings, found, self._root.cell_price, budget)
+            assert found.bound is not None
+            self._offer(found.links)
+            self.bound = found.bound
+        for turn in budget.turns(0):
+            if not self._is_open(WIDE_GAP):
+                break
+            self._tighten(1)
+            self._anneal(self.links, seed=turn + 1)
+
+    def _is_open(self, gap: float) -> bool:
+        return self.bound > self.value * (1 + gap) and self._budget.left_s() > 0
+
+    def _offer(self, links: Ints) -> None:
+        value = value_of(self._problem, self._settings, Answer(links))
+        if value > self.value:
+            self.links, self.value = links, value
+
+    def _anneal(self, links: Ints, seed: int = 0) -> None:
+        problem, budget = self._problem, self._budget
+        sweeps = budget.allows(_ANNEALING_LINKS_A_SECOND / len(problem.rate))
+        if sweeps >= 10 and budget.left_s() > 0:
+            sweeps = min(sweeps, _MOST_HOT_SWEEPS, 10 * problem.users)
+            self._offer(improve(problem, self._settings, links, budget, sweeps, seed))
+
+    def _seat_rounds(self) -> int:
+        rounds = self._budget.allows(_SEAT_LINKS_A_SECOND / (len(self._problem.rate) + 1_000))
+        return min(rounds, _SEAT_ROUNDS)
+
+    def _tighten(self, rounds: int) -> None:
+        """Lower the `Seats` bound round by round, and climb from the association it suggests."""
+        problem, settings, budget = self._problem, self._settings, self._budget
+        gap = CLOSED - 1 if self._is_small else _NARROW_GAP
+        for _ in range(rounds):
+            if not self._is_open(gap):
+                break
+            self._seats = self._seats or Seats(problem, settings, self._root, self.value)
+            self._seats.lower(self.value, _SEAT_STEPS_A_ROUND, gap, budget)
+            self.bound = min(self.bound, self._seats.bound)
+            if self._is_open(gap):
+                self._offer(improve(problem, settings, self._seats.suggestion(), budget))

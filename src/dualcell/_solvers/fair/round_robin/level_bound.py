@@ -1,0 +1,226 @@
+"""A bound for max-min under round-robin: prices that rule a level out.
+
+User ``k`` pays ``u[k]`` to be brought to the level. A link that gives it the part ``g`` of the
+level earns all of that if ``g >= 1``. Otherwise a macro earns the part ``h(g)`` and a small cell
+the part ``1 - h(1 - g)``, where ``h`` is the user's own rising curve from 0 to 1. Two links that
+reach the level together thus earn at least ``u[k]``. Each cell chooses the load and users that earn
+it most. If all cells together earn less than ``sum u``, no association reaches the level.
+"""
+
+import math
+
+import numpy as np
+
+from dualcell._base import progress
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.compiled import kernel
+from dualcell._model.problem import Problem
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.columns import by_cell, largest_first
+from dualcell._solvers.fair.prices.relaxation import Relaxed
+
+_PIECES = 12
+"""A curve is straight between this many even steps of ``g``."""
+
+_ALONE = _PIECES + 1  # The column of the earnings for g >= 1. One more column pads it.
+_PRICE, _PRICE_DRIFT, _PRICE_SQUARE, _CURVE_SQUARE, _FLOOR = range(5)  # Of a user.
+_LOAD, _WORTH, _CUT = range(3)  # Of a load that a cell has tried.
+
+_PACE, _SOFTNESS, _STRIDE = 0.08, 0.02, 0.1
+_HALVING_STEPS = 40
+_SLACK = 5e-4
+"""A proof may overstate a cell's earnings by this part, which lets it skip more loads."""
+
+
+class Levels:
+    """The prices and curves so far. `bound` is the lowest level that they have ruled out."""
+
+    def __init__(self, problem: Problem, max_links: int, root: Relaxed) -> None:
+        self._first, link = by_cell(problem.cell, problem.rate, problem.cells)
+        self._slot = problem.slot(2)[link]
+        self._rate = (problem.rate / problem.weight[problem.user])[link]
+        self._can_pair = (problem.strongest() >= 0).all(axis=1) & (max_links == 2)
+        self._generator = np.random.default_rng(0)
+        self.bound = self._level = root.bound
+        self._steps = 0
+
+        # Start near the prices of free shares. No two are the same, so that no earnings tie.
+        cost = np.minimum.reduceat(root.cost, problem.start[:-1]) * problem.weight
+        apart = self._generator.uniform(0.99, 1.01, problem.users)
+        self._users = np.zeros((problem.users, 5))
+        self._users[:, _PRICE] = (1 + cost / cost.mean()) / 2 * apart
+        self._users[:, _FLOOR] = 1e-6 * apart
+        self._users[:, _PRICE_SQUARE], self._users[:, _CURVE_SQUARE] = 0.1, 0.01
+        self._curve = np.tile(np.linspace(0, 1, _PIECES + 1), (problem.users, 1))
+        self._drift = np.zeros_like(self._curve)
+        self._earning, self._use = np.zeros((2, 2 * problem.users, _PIECES + 3))
+        self._load = np.ones(problem.cells, dtype=np.int64)
+        most = int(np.diff(self._first).max())
+        self._tried, self._work = np.empty((most + 1, 3)), np.empty(most + 1)
+        self._adjust(0.0)
+
+    @property
+    def prices(self) -> Floats:
+        """Each user's price: how much it matters to the proof."""
+        return self._users[:, _PRICE]
+
+    def lower(self, value: float, steps: int, budget: Budget) -> None:
+        """Take `steps` steps, then prove what they allow; `value` is the best known."""
+        lowest = value * (1 + 1e-7)
+        for done in range(steps):
+            progress.report("Tightening the bound", done, steps)
+            scale = max(1 / (1 + self._steps / _HALVING_STEPS), 0.03)
+            ratio = self._earned(self._level, _SOFTNESS * scale, _STRIDE * math.sqrt(scale + 0.3))
+            self._level = min(max(self._level * max(ratio, 0.8) ** 0.5, lowest), self.bound)
+            self._adjust(_PACE * scale)
+            self._steps += 1
+            if budget.left_s() <= 0:
+                break
+        level = self._level
+        for attempt in range(4):
+            if level >= self.bound or (attempt > 1 and budget.left_s() <= 0):
+                break
+            ratio = self._earned(level, 0.0, 0.0)
+            if ratio < 1 - 1e-9:
+                self.bound = level * (1 + 1e-9)
+            else:
+                level *= ratio ** (1.3 + attempt) * (1 + 3e-4 * 4**attempt)
+
+    def _earned(self, level: float, softness: float, stride: float) -> float:
+        """The cells' earnings over the sum of prices. Only with no `stride` is it a proof."""
+        strides = self._generator.uniform(0, 2 * stride, 64)
+        earned = _earn(
+            self._first, self._slot, self._rate, self._earning, level, softness, strides,
+            self._load, self._tried, self._work, self._use,
+        )  # fmt: skip
+        return float(earned / self.prices.sum())
+
+    def _adjust(self, pace: float) -> None:
+        self._users[:, _PRICE] /= self.prices.mean()
+        _adjust(
+            self._users, self._can_pair, self._curve, self._drift, pace, self._use, self._earning
+        )
+
+
+@kernel
+def _place(got: float) -> tuple[int, float]:
+    """The column of earnings at or before `got`, and how far `got` is towards the next."""
+    if got >= 1:
+        return _ALONE, 0.0
+    column = min(int(got * _PIECES), _PIECES - 1)
+    return column, got * _PIECES - column
+
+
+@kernel
+def _earn(
+    first: Ints,
+    slot: Ints,
+    rate: Floats,
+    earning: Floats,
+    level: float,
+    softness: float,
+    strides: Floats,
+    last_load: Ints,
+    tried: Floats,
+    work: Floats,
+    use: Floats,
+) -> float:
+    """The cells' best earnings. With some `softness`, add their slope in `earning` to `use`.
+
+    Links earn less as the load rises, so one more user adds at most what the last one earns. That
+    rules out runs of loads. Each step up also skips a part of the load, taken from `strides`.
+    Loads that earn within about `softness` of the best share in the slope.
+    """
+    total, drawn = 0.0, 0
+    for c in range(len(last_load)):
+        begin, end = first[c], first[c + 1]
+        best, count, load, least = 0.0, 0, last_load[c], 0.0
+        while load <= end - begin:
+            kept, share = 0, 1 / (load * level)
+            for row in range(begin, end):
+                column, part = _place(rate[row] * share)
+                low = earning[slot[row], column]
+                work[kept] = credit = low + part * (earning[slot[row], column + 1] - low)
+                kept += credit > least
+            if kept < load and least > 0:
+                least = 0.0
+                continue
+            worth = largest_first(work, kept - kept, kept, min(load, kept))
+            cut = work[load - 1] if kept >= load else 0.0
+            tried[count, _LOAD], tried[count, _WORTH], tried[count, _CUT] = load, worth, cut
+            count += 1
+            if worth > best:
+                best, last_load[c] = worth, load
+            if count == 1:  # Last time's load has set the standard; now start from the bottom.
+                load, least = 1, 0.0
+            elif cut > 0:
+                spare = (best * (1 + _SLACK - 4 * softness) - worth) / cut
+                drawn = (drawn + 1) % len(strides)
+                load += 1 + int(min(max(spare, load * strides[drawn]), end - begin))
+                least = 0.7 * cut
+            else:
+                break
+        total += best * (1 + _SLACK)
+        if softness == 0 or best == 0:
+            continue
+
+        weights = 0.0
+        for turn in range(count):
+            weight = math.exp((tried[turn, _WORTH] / best - 1) / softness)
+            is_twin = turn > 0 and tried[turn, _LOAD] == tried[0, _LOAD]
+            tried[turn, _WORTH] = weight if weight > 0.05 and not is_twin else 0.0
+            weights += tried[turn, _WORTH]
+        for turn in range(count):
+            weight, share = tried[turn, _WORTH] / weights, 1 / (tried[turn, _LOAD] * level)
+            for row in range(begin, end if weight > 0 else begin):
+                column, part = _place(rate[row] * share)
+                low = earning[slot[row], column]
+                if low + part * (earning[slot[row], column + 1] - low) >= tried[turn, _CUT]:
+                    use[slot[row], column] += weight * (1 - part)
+                    use[slot[row], column + 1] += weight * part
+    return total
+
+
+@kernel
+def _adjust(
+    users: Floats,
+    can_pair: Bools,
+    curve: Floats,
+    drift: Floats,
+    pace: float,
+    use: Floats,
+    earning: Floats,
+) -> None:
+    """Step each price's logarithm and each curve against its slope, and rewrite `earning`.
+
+    As in Adam, a step is the recent mean slope over the recent root mean square. `use` is cleared.
+    """
+    for k in range(len(users)):
+        macro, small = 2 * k, 2 * k + 1
+        excess, square = use[macro, _ALONE] + use[small, _ALONE] - 1, 0.0
+        for knot in range(_PIECES + 1 if can_pair[k] else 0):
+            slope = use[macro, knot] - use[small, _PIECES - knot]
+            excess += slope * curve[k, knot] + use[small, _PIECES - knot]
+            square += slope * slope
+            drift[k, knot] += 0.3 * (slope - drift[k, knot])
+        users[k, _PRICE_DRIFT] += 0.3 * (excess - users[k, _PRICE_DRIFT])
+        users[k, _PRICE_SQUARE] += 0.05 * (excess * excess - users[k, _PRICE_SQUARE])
+        users[k, _CURVE_SQUARE] += 0.05 * (square - users[k, _CURVE_SQUARE])
+        step = pace * users[k, _PRICE_DRIFT] / (math.sqrt(users[k, _PRICE_SQUARE]) + 0.05)
+        price = users[k, _PRICE] = max(users[k, _PRICE] * math.exp(-step), users[k, _FLOOR])
+        earning[macro, _ALONE] = earning[small, _ALONE] = price
+
+        if can_pair[k]:
+            # The curve must rise: average its running maximum and, from the right, its minimum.
+            step = 2 * pace / (math.sqrt(users[k, _CURVE_SQUARE]) + 0.05)
+            highest, lowest = 0.0, 1.0
+            for knot in range(_PIECES + 1):
+                curve[k, knot] = min(max(curve[k, knot] - step * drift[k, knot], 0.0), 1.0)
+                earning[macro, knot] = highest = max(highest, curve[k, knot])
+            for knot in range(_PIECES, -1, -1):
+                lowest = min(lowest, curve[k, knot])
+                curve[k, knot] = (earning[macro, knot] + lowest) / 2
+                earning[macro, knot] = price * curve[k, knot]
+                earning[small, _PIECES - knot] = price * (1 - curve[k, knot])
+        for column in range(_ALONE + 1):
+            use[macro, column] = use[small, column] = 0.0

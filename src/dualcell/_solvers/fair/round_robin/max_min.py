@@ -1,0 +1,114 @@
+"""Max-min under round-robin: searches for a higher level take turns with proofs against one."""
+
+import numpy as np
+
+from dualcell._base import progress
+from dualcell._base.arrays import Floats, Ints
+from dualcell._model.problem import Problem
+from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, equal_shares, value_of
+from dualcell._model.settings import Settings
+from dualcell._solvers.budget import WIDE_GAP, Budget
+from dualcell._solvers.fair.prices.relaxation import GOOD_GAP, Relaxed
+from dualcell._solvers.fair.round_robin.level_bound import Levels
+from dualcell._solvers.fair.round_robin.level_model import choices_at, reach_level
+from dualcell._solvers.fair.round_robin.local_search import even_out
+from dualcell._solvers.fair.round_robin.weighted_search import WeightedSearch
+from dualcell._solvers.parts import connected_users, outside, part_of
+
+_SWEEP_LINKS_A_SECOND = 2e6
+_FEWEST_SWEEPS, _MOST_SWEEPS = 16, 300
+_PUSHES_A_SECOND = 1e6
+_PUSHES_A_LINK = 1_000
+_MOST_PUSHES = 10_000_000
+_STEPS = 80
+_TURN_LINKS_A_SECOND = 12_000
+_CHOICES_A_SECOND = 600
+_FEW_CHOICES = 200
+
+
+def raise_minimum(
+    problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
+) -> Ints:
+    """A first association, at least as good as `links`, in a small part of the budget."""
+    value = value_of(problem, settings, Answer(links))
+    if root.bound <= value * CLOSED:
+        return links
+    sweeps = min(budget.allows(_SWEEP_LINKS_A_SECOND / len(problem.rate)), 5 * problem.users)
+    sweeps = min(max(sweeps, _FEWEST_SWEEPS), _MOST_SWEEPS)
+    search = WeightedSearch(problem, settings, even_out(problem, settings, links, sweeps, budget))
+    if root.bound > search.value * (1 + GOOD_GAP):
+        search.run(_pushes(problem, budget), root.bound, budget)
+    return search.links
+
+
+def close_minimum(
+    problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
+) -> Answer:
+    """Narrow the gap between `links` and the bound of free shares."""
+    search, bound = WeightedSearch(problem, settings, links), root.bound
+    levels = None
+    may_decide = True
+    for turn in budget.turns(_TURN_LINKS_A_SECOND / (len(problem.rate) + 2_000)):
+        if bound <= search.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
+            break
+        if turn > 0 or len(problem.rate) > _FEW_CHOICES:
+            levels = levels or Levels(problem, settings.max_links, root)
+            levels.lower(search.value, _STEPS, budget)
+            bound = min(bound, levels.bound)
+            search.run(_pushes(problem, budget), bound, budget)
+        if may_decide:
+            prices = None if levels is None else levels.prices
+            bound, may_decide = _decide(problem, settings, search, bound, prices, budget)
+    return Answer(search.links, bound=max(bound, search.value))
+
+
+def _pushes(problem: Problem, budget: Budget) -> int:
+    links = len(problem.rate)
+    return min(budget.allows(_PUSHES_A_SECOND), min(links, _PUSHES_A_LINK) * links, _MOST_PUSHES)
+
+
+def _decide(
+    problem: Problem,
+    settings: Settings,
+    search: WeightedSearch,
+    bound: float,
+    prices: Floats | None,
+    budget: Budget,
+) -> tuple[float, bool]:
+    """Ask HiGHS about levels between the value and `bound`, for as long as it can tell.
+
+    A level that some users cannot reach is out of reach for all. HiGHS gets the connected part that
+    has the least rate or, if that is too large, the users whose `prices` matter.
+
+    Returns:
+        The new bound, and whether to ask again later.
+    """
+    parts, most = connected_users(problem), budget.allows(_CHOICES_A_SECOND)
+    part_number = np.empty(problem.users, dtype=np.int64)
+    part_number[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), [len(p) for p in parts])
+    while bound > search.value * CLOSED and budget.left_s() > 0:
+        links, gap = search.links.copy(), bound / search.value - 1
+        rates = (equal_shares(problem, links) * problem.rate_of(links)).sum(axis=1)
+        whole = parts[part_number[(rates / problem.weight).argmin()]]
+        priced = [] if prices is None else [np.flatnonzero(prices > 1e-3 * prices.max())]
+        for users in [whole, *priced]:
+            part_links, part = part_of(problem, users)
+            is_near = gap < WIDE_GAP or (users is whole and len(part.rate) <= _FEW_CHOICES)
+            level = search.value * (1 + (PROVEN_GAP / 3 if is_near else min(gap / 3, 0.1)))
+            choices = choices_at(part, settings.max_links, level, most)
+            if choices is not None:
+                break
+        else:
+            return bound, True
+        progress.report(f"Closing a gap of {gap:.3%} with HiGHS")
+        allowed = budget if users is whole else budget.part(0.2)
+        found, is_impossible = reach_level(part, choices, allowed)
+        if is_impossible:
+            bound = level
+        elif found is None or users is not whole:
+            return bound, False
+        else:
+            links[users] = outside(part_links, found)
+            search.restart(links)
+            search.run(_pushes(part, budget), bound, budget)
+    return bound, False

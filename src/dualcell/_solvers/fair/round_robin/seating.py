@@ -1,0 +1,170 @@
+"""An association that knows what one more user, or one fewer, would do to each cell's users.
+
+The state is four record arrays, which Numba compiles far faster than a tuple of plain ones.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualcell._base.arrays import Floats, Ints
+from dualcell._base.compiled import kernel
+from dualcell._model.problem import Problem
+
+Records = NDArray[Any]
+
+_SHORT = 0.03
+"""Under max-min, what a user loses by being under the level at all."""
+
+
+def _records(count: int, whole: str, real: str) -> Records:
+    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.zeros(count, np.dtype(fields, align=True))
+
+
+class Seating(NamedTuple):
+    """The arguments that every kernel here starts with.
+
+    Attributes:
+        users: The range of each user's links, its `weight`, and its weighted `utility`.
+        legs: Entry ``2 k + tier`` has the `link` that user ``k`` uses there or -1, its `cell` and
+            `rate`, the user's `seat`, and the user's part in the cell's `rise` and `fall`.
+        cells: The `first` of each cell's seats, and its `load`. Times `scale`, `rise` and `fall`
+            are the change in its users' summed utility if the load rises, and falls, by one.
+        links: Each link's `cell` and `rate`. There are as many seats as links, so the `leg` in
+            each seat is kept here too.
+    """
+
+    users: Records
+    legs: Records
+    cells: Records
+    links: Records
+
+    @classmethod
+    def of(cls, problem: Problem, chosen: Ints, rate: Floats, weight: Floats) -> "Seating":
+        """Seat the association `chosen`. Call `refresh` before reading any utility."""
+        users = _records(problem.users, "start split end", "weight utility")
+        legs = _records(2 * problem.users, "link cell seat", "rate rise fall")
+        cells = _records(problem.cells, "first load", "rise fall scale")
+        links = _records(len(rate), "cell leg", "rate")
+        users["start"], users["end"] = problem.start[:-1], problem.start[1:]
+        users["split"], users["weight"] = problem.split, weight
+        links["cell"], links["rate"] = problem.cell, rate
+        reach = np.bincount(problem.cell, minlength=problem.cells)
+        cells["first"] = np.cumsum(reach) - reach
+        legs["link"] = chosen.ravel()
+        return cls(users, legs, cells, links)
+
+    def association(self) -> Ints:
+        """Shape (users, 2): the links in use."""
+        return np.array(self.legs["link"].reshape(-1, 2), dtype=np.int64)
+
+
+@kernel
+def utility(rate: float, alpha: float) -> float:
+    """The alpha-fair utility; at infinity, minus the shortfall from a level of 1."""
+    if alpha == math.inf:
+        return rate - 1 - _SHORT if rate < 1 else 0.0
+    if alpha == 1:
+        return math.log(rate)
+    if alpha == 2:
+        return -1 / rate
+    return math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
+
+
+@kernel
+def rescore(users: Records, legs: Records, cells: Records, k: int, alpha: float) -> float:
+    """Bring user `k`'s utility and its parts in its cells up to date; return the change."""
+    user, got = users[k], 0.0
+    for place in range(2 * k, 2 * k + 2):
+        leg = legs[place]
+        if leg.link >= 0:
+            got += leg.rate / cells[leg.cell].load
+    before, now = user.utility, utility(got, alpha)
+    user.utility = user.weight * now
+    for place in range(2 * k, 2 * k + 2):
+        leg = legs[place]
+        if leg.link >= 0:
+            cell = cells[leg.cell]
+            own, weight = leg.rate / cell.load, user.weight / cell.scale
+            rise = weight * (utility(got - own / (cell.load + 1), alpha) - now)
+            fall = 0.0
+            if cell.load > 1:
+                fall = weight * (utility(got + own / (cell.load - 1), alpha) - now)
+            cell.rise += rise - leg.rise
+            cell.fall += fall - leg.fall
+            leg.rise, leg.fall = rise, fall
+    return float(user.utility - before)
+
+
+@kernel
+def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha: float) -> None:
+    """Work everything out afresh from the legs' links, which clears all rounding and scaling."""
+    for c in range(len(cells)):
+        cell = cells[c]
+        cell.load, cell.rise, cell.fall, cell.scale = 0, 0.0, 0.0, 1.0
+    for place in range(len(legs)):
+        leg = legs[place]
+        leg.rise = leg.fall = 0.0
+        if leg.link >= 0:
+            leg.cell, leg.rate = links[leg.link].cell, links[leg.link].rate
+            cell = cells[leg.cell]
+            leg.seat = cell.first + cell.load
+            links[leg.seat].leg = place
+            cell.load += 1
+    for k in range(len(users)):
+        rescore(users, legs, cells, k, alpha)
+
+
+@kernel
+def relink(
+    users: Records,
+    legs: Records,
+    cells: Records,
+    links: Records,
+    k: int,
+    macro: int,
+    small: int,
+    alpha: float,
+    crowd: int,
+) -> tuple[float, int]:
+    """Put user `k` on these links; return the change in total utility, and the users rescored.
+
+    A cell with more than `crowd` users is not rescored. Its `scale` follows the load as it would
+    if they all had one link, and the change that is returned leaves them out.
+    """
+    before = (legs[2 * k].link, legs[2 * k + 1].link, macro, small)
+    for turn in range(4):  # Leave the old cells, then join the new.
+        leg, link = legs[2 * k + turn % 2], before[turn]
+        if link == before[turn ^ 2]:
+            continue
+        leg.link = link if turn > 1 else -1
+        if link < 0:
+            continue
+        leg.cell, leg.rate = links[link].cell, links[link].rate
+        cell = cells[leg.cell]
+        load = cell.load
+        if turn > 1:
+            leg.seat = cell.first + load
+            links[leg.seat].leg = 2 * k + turn - 2
+            cell.load += 1
+        else:
+            last = links[cell.first + load - 1].leg
+            links[leg.seat].leg, legs[last].seat = last, leg.seat
+            cell.load -= 1
+            cell.rise -= leg.rise
+            cell.fall -= leg.fall
+            leg.rise = leg.fall = 0.0
+        if cell.load > crowd:
+            cell.scale *= math.exp((alpha - 2) * math.log(cell.load / load))
+    gain, rescored = rescore(users, legs, cells, k, alpha), 1
+    for turn in range(4):
+        if before[turn] >= 0 and before[turn] != before[turn ^ 2]:
+            cell = cells[links[before[turn]].cell]
+            if cell.load <= crowd:
+                rescored += cell.load
+                for seat in range(cell.first, cell.first + cell.load):
+                    gain += rescore(users, legs, cells, links[seat].leg >> 1, alpha)
+    return gain, rescored
