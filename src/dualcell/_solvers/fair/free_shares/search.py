@@ -1,56 +1,148 @@
 """The optimal scheduler: which steps solve each objective."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from dualcell._base import progress
+from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import Parts
 from dualcell._model.problem import Problem
-from dualcell._model.score import Answer, as_objective
+from dualcell._model.score import Answer, as_objective, equal_shares
 from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.assignment.matchings import greedy_sum_rate, is_single_pf
-from dualcell._solvers.fair.free_shares.branching import ShareSearch
-from dualcell._solvers.fair.free_shares.floors import meet_floors
-from dualcell._solvers.fair.prices.relaxation import GOOD_GAP
+from dualcell._solvers.fair.free_shares.branching import branch
+from dualcell._solvers.fair.free_shares.floors import (
+    MET,
+    meet_floors,
+    refusal,
+    without_idle_backhaul,
+)
+from dualcell._solvers.fair.free_shares.incumbent import Incumbent
+from dualcell._solvers.fair.free_shares.integer_model import most_utility
+from dualcell._solvers.fair.free_shares.max_min import first_level, highest_level
+from dualcell._solvers.fair.free_shares.packing import climb
+from dualcell._solvers.fair.free_shares.single_link_search import balance
+from dualcell._solvers.fair.prices.relaxation import GOOD_GAP, Relaxation
 from dualcell._solvers.fair.round_robin.search import best_round_robin, search_equal_shares
 from dualcell._solvers.rules import Starts
 
 _FEW_USERS_A_CELL = 6
+_ROOM = 2.0
+"""Limits that the relaxation keeps by this factor are left out, unless the answer breaks them."""
+
+_HIGHS_GAP = 0.003
+_HIGHS_LINKS_A_SECOND = 300
+_HIGHS_NODE_WORK_A_SECOND = 40_000
 
 
 def best_shares(
     parts: Parts, problem: Problem, settings: Settings, starts: Starts, budget: Budget
 ) -> Answer:
     """Any objective with free shares, floors and backhaul limits."""
-    has_floors = bool(problem.floor.any())
-    has_limits = has_floors or bool(np.isfinite(problem.backhaul).any())
-    if not has_limits:
-        if settings.alpha == 0:
-            matched = greedy_sum_rate(problem, problem.slot(settings.max_links))
-            return as_objective(problem, settings, matched, is_sum=True)
-        if is_single_pf(problem, settings):
-            return best_round_robin(problem, settings, starts, budget)
+    problem = without_idle_backhaul(problem)
+    if settings.alpha == math.inf:
+        return _best_minimum(parts, problem, settings, starts, budget)
+    if not _has_limits(problem):
+        return _best_unlimited(parts, problem, settings, starts, budget)
+    if settings.alpha > 0:
+        free = replace(
+            problem, floor=np.zeros(problem.users), backhaul=np.full(problem.cells, np.inf)
+        )
+        rough = Relaxation(free, settings.alpha, settings.max_links).solve(None, 1e-2)
+        if _keeps_limits(problem, np.arange(len(problem.rate)), rough.flow, _ROOM):
+            answer = _best_unlimited(parts, free, settings, starts, budget)
+            shares = equal_shares(free, answer.links) if answer.shares is None else answer.shares
+            used = answer.links[answer.links >= 0]
+            if _keeps_limits(problem, used, shares[answer.links >= 0] * free.rate[used], 1.0):
+                return answer
+            return _best_mean(parts, problem, settings, lambda: [answer.links, *starts()], budget)
+    return _best_mean(parts, problem, settings, starts, budget)
 
-    feasible = meet_floors(parts, problem, settings, budget) if has_floors else None
-    search = ShareSearch(problem, settings.alpha, settings.max_links)
-    search.improve()
+
+def _has_limits(problem: Problem) -> bool:
+    return bool(problem.floor.any() or np.isfinite(problem.backhaul).any())
+
+
+def _keeps_limits(problem: Problem, link: Ints, flow: Floats, room: float) -> bool:
+    rate = sum_by(problem.user[link], flow, problem.users)
+    carried = sum_by(problem.cell[link], flow, problem.cells)
+    return bool((rate >= room * problem.floor).all() and (room * carried <= problem.backhaul).all())
+
+
+def _best_unlimited(
+    parts: Parts, problem: Problem, settings: Settings, starts: Starts, budget: Budget
+) -> Answer:
+    if settings.alpha == 0:
+        matched = greedy_sum_rate(problem, problem.slot(settings.max_links))
+        return as_objective(problem, settings, matched, is_sum=True)
+    if is_single_pf(problem, settings):
+        return best_round_robin(problem, settings, starts, budget)
+    return _best_mean(parts, problem, settings, starts, budget)
+
+
+def _best_minimum(
+    parts: Parts, problem: Problem, settings: Settings, starts: Starts, budget: Budget
+) -> Answer:
+    """Floors that are in step with the weights, or under a level reached, change nothing."""
+    levels = problem.floor / problem.weight
+    free = replace(problem, floor=np.zeros(problem.users))
+    best = Incumbent(free, math.inf, settings.max_links, budget)
+    best.needed = float(levels.max()) * MET
+    first_level(best, starts)
+    if best.value < best.needed and np.ptp(levels) > 0:
+        best = Incumbent(problem, math.inf, settings.max_links, budget)
+        first_level(best, starts)
+        if best.value < 0:
+            best.adopt(meet_floors(parts, problem, settings, budget, starts))
+    highest_level(best)
+    if best.value < best.needed:
+        raise refusal(parts, problem, settings, best, starts)
+    return best.answer()
+
+
+def _best_mean(
+    parts: Parts, problem: Problem, settings: Settings, starts: Starts, budget: Budget
+) -> Answer:
+    best = Incumbent(problem, settings.alpha, settings.max_links, budget)
+    has_limits = _has_limits(problem)
+    if best.value < 0 <= best.bound:
+        climb(best, 0.0)
+    if best.value < 0:
+        best.adopt(meet_floors(parts, problem, settings, budget, starts))
+    best.dive()
+    if settings.max_links == 1 and best.wants_more():
+        balance(best, 0.0)
     # Where cells have few users, rounding is crude, and equal shares are nearly the best.
     is_sparse = problem.users < _FEW_USERS_A_CELL * problem.cells
-    if is_sparse and search.gap() > GOOD_GAP and not has_limits and settings.alpha > 0:
-        search.offer(search_equal_shares(problem, settings, search.root, starts(), budget).links)
-    for links in [
-        *(starts() if search.wants_more() else []),
-        *([feasible.links] if feasible else []),
-    ]:
-        if search.wants_more():
-            search.offer(links)
-    search.branch(budget)
-    if search.value >= 0:
-        return as_objective(problem, settings, search.answer(), is_sum=False)
-    # The floors leave no room to choose: only the answer that was made to meet them does.
-    assert feasible is not None
-    bound = search.root.bound if search.root.bound >= 0 else None
-    return as_objective(
-        problem, settings, replace(feasible, bound=bound, prices=None), is_sum=False
-    )
+    if is_sparse and best.gap() > GOOD_GAP and not has_limits and settings.alpha > 0:
+        equal = search_equal_shares(problem, settings, best.root, starts(), budget)
+        best.offer(equal.links, required=True)
+    for links in starts() if best.wants_more() else []:
+        if best.wants_more():
+            best.offer(links)
+    for effort in best.efforts():
+        if settings.max_links == 1 and best.is_wide():
+            balance(best, effort)
+        if has_limits or settings.alpha > 1:
+            climb(best, effort)
+        if branch(best, effort / 4 if best.is_wide() else effort):
+            break
+        _close_with_highs(best, effort)
+    return as_objective(problem, settings, best.answer(), is_sum=False)
+
+
+def _close_with_highs(best: Incumbent, effort: float) -> None:
+    """The programme is exact for the sum rate; for the rest, it only comes near."""
+    links, gap = len(best.flow), _HIGHS_GAP if best.alpha else 0.0
+    fits = links <= _HIGHS_LINKS_A_SECOND * min(effort, 10 * best.budget.seconds)
+    if not (fits and best.goes_on() and best.value > 0 and best.gap() > gap):
+        return
+    progress.report(f"Closing a gap of {best.gap():.3%} with HiGHS")
+    nodes = 1 + int(effort * _HIGHS_NODE_WORK_A_SECOND / links)
+    found, bound = most_utility(best, nodes, gap / 3)
+    if found is not None:
+        best.offer(found)
+    best.bound = min(best.bound, bound)

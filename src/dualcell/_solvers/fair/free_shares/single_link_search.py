@@ -1,39 +1,44 @@
 """Local search for single connectivity with free shares, where a cell's utility has a formula.
 
 A cell shares its band in proportion to ``g = (w r ** (1 - alpha)) ** (1 / alpha)``, and its users'
-utility is then ``(sum g) ** alpha / (1 - alpha)``. Under max-min ``g = w / r``, and the largest
-sum decides; a high power stands in for that.
+utility is then ``(sum g) ** alpha / (1 - alpha)``.
 """
 
 import math
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._base.compiled import kernel
-from dualcell._model.problem import Problem
+from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 
-_MAX_MIN_POWERS = (8.0, 24.0, 72.0)
+_FIRST_WORK, _WORK_A_SECOND = 3e6, 5e5
+_FIRST_SWEEPS, _SWEEPS_A_SECOND, _MOST_SWEEPS = 300, 500, 100_000
 
 
-def balance(problem: Problem, alpha: float, links: Ints, sweeps: int) -> Ints:
-    """Anneal from `links`, by moving one user at a time. Floors and backhaul are not seen."""
-    choice = links.max(axis=1)
+def balance(best: Incumbent, effort: float) -> None:
+    """Anneal from the incumbent, by moving one user at a time. Floors and backhaul are not seen.
+
+    An `effort` of 0 is for a first answer, and takes no notice of the deadline.
+    """
+    problem, choice, power = best.problem, best.links.max(axis=1), max(best.alpha, 0.1)
+    work = max(_FIRST_WORK, effort * _WORK_A_SECOND)
+    sweeps = int(
+        min(work / len(best.flow), _FIRST_SWEEPS + effort * _SWEEPS_A_SECOND, _MOST_SWEEPS)
+    )
     log_rate, log_weight = np.log(problem.rate), np.log(problem.weight[problem.user])
-    powers = _MAX_MIN_POWERS if alpha == math.inf else (max(alpha, 0.1),)
-    if alpha == math.inf:
-        log_g = log_weight - log_rate
-    else:
-        log_g = (log_weight + (1 - powers[0]) * log_rate) / powers[0]
+    log_g = (log_weight + (1 - power) * log_rate) / power
     g = np.exp(np.minimum(log_g - log_g[choice].max(), 200.0))
     g /= np.bincount(problem.cell[choice], g[choice]).max()
-    generator = np.random.default_rng(0)
-    for power in powers:
-        own = g * log_rate if power == 1 else np.zeros(len(g))
-        for heat in [*np.geomspace(0.2, 0.005, sweeps // len(powers)), 0.0, 0.0, 0.0]:
-            noise = heat * generator.gumbel(size=len(g))
-            _sweep(problem.start, problem.cell, g, own, power, noise, problem.cells, choice)
-    return problem.as_pairs(choice)
+    own = g * log_rate if power == 1 else np.zeros(len(g))
+    generator = np.random.default_rng(sweeps)
+    for heat in [*np.geomspace(0.2, 0.005, sweeps), 0.0, 0.0, 0.0]:
+        if effort and not best.goes_on():
+            return
+        noise = heat * generator.gumbel(size=len(g))
+        total = sum_by(problem.cell[choice], g[choice], problem.cells)
+        _sweep(problem.start, problem.cell, g, own, float(power), noise, total, choice)
+    best.offer(problem.as_pairs(choice))
 
 
 @kernel
@@ -51,12 +56,9 @@ def _sweep(
     own: Floats,
     power: float,
     noise: Floats,
-    cells: int,
+    total: Floats,
     choice: Ints,
 ) -> None:
-    total = np.zeros(cells)
-    for link in choice:
-        total[cell[link]] += g[link]
     for k in range(len(choice)):
         link = choice[k]
         # What is at stake is the curvature of the cell's utility over this user's load.

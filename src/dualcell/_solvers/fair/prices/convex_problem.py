@@ -36,6 +36,27 @@ class Convex(NamedTuple):
     def by_user(self, per_link: Floats) -> Floats:
         return np.add.reduceat(per_link, self.start[:-1])
 
+    def on_links(self, kept: Ints, start: Ints) -> "Convex":
+        """The problem with just the links `kept`, of which each user's begin at `start`."""
+        resource, use = self.resource.take(kept, axis=1), self.use.take(kept, axis=1)
+        return self._replace(start=start, resource=resource, use=use)
+
+    def fullest(self, amount: Floats) -> Floats:
+        """For each link, the largest `amount` among the resources that it uses."""
+        if len(self.use) == 1:
+            return amount[self.resource[0]]
+        return np.where(self.use > 0, amount[self.resource], 0.0).max(axis=0)
+
+    def fitted(self, user: Ints, part: Floats, rate: Floats) -> Floats:
+        """Link rates near each `user`'s `rate` times `part`: floors first, the rest as fits."""
+        if self.floor.any():
+            needed, wanted = part * self.floor[user], part * np.maximum(rate - self.floor, 0)[user]
+            squeeze = self.usage(wanted) / np.maximum(1 - self.usage(needed), 1e-300)
+            flow = needed + wanted / np.maximum(self.fullest(squeeze), 1e-300)
+        else:
+            flow = part * rate[user]
+        return flow / np.maximum(self.fullest(self.usage(flow)), 1e-300)
+
 
 class Iterate(NamedTuple):
     """A method's present guess.

@@ -81,12 +81,8 @@ class _Point:
         for blend in (0.0, 0.05):
             crowd = np.bincount(convex.resource[0])[convex.resource[0]]
             flow = flow + blend / (crowd * convex.use.max(axis=0))
-            flow *= 0.5 / self._fullest(convex.usage(flow))
+            flow *= 0.5 / convex.fullest(convex.usage(flow))
         return flow
-
-    def _fullest(self, amount: Floats) -> Floats:
-        """For each link, the largest `amount` among the resources that it uses."""
-        return np.where(self._convex.use > 0, amount[self._convex.resource], 0.0).max(axis=0)
 
     def _split(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         links, resources = self._ends
@@ -215,11 +211,7 @@ class _Point:
             )
             part = np.where(trickle, 0.0, part)
             part /= convex.by_user(part)[user]
-        needed, wanted = part * convex.floor[user], part * np.maximum(rate - convex.floor, 0)[user]
-        needs, wants = convex.usage(needed), convex.usage(wanted)
-        squeeze = wants / np.maximum(1 - needs, 1e-300)
-        flow = needed + wanted / np.maximum(self._fullest(squeeze), 1e-300)
-        flow /= np.maximum(self._fullest(convex.usage(flow)), 1e-300)
+        flow = convex.fitted(user, part, rate)
 
         paid = self._worth + need_price.sum(axis=0)
         free = np.ones(len(paid))

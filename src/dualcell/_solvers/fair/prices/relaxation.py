@@ -4,7 +4,7 @@ The bound is worked out from the prices alone, so it holds whether or not they h
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from dualcell._base import progress
 from dualcell._base.arrays import Bools, Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._model.score import SLACK, fair_mean
+from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices import interior_point, smoothed_dual
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
 
@@ -24,6 +25,8 @@ GOOD_GAP = 2e-4
 
 _ROUGH = 5e-5
 _SMALL_LINKS = 10_000
+_HURRIED = 5e-3
+_FEW_LINKS = 3_000
 _CAP_ROUNDS = 3
 
 
@@ -63,7 +66,10 @@ class Relaxation:
         work: The links solved so far, weighted by the cost of the method that solved them.
     """
 
-    def __init__(self, problem: Problem, alpha: float, max_links: int) -> None:
+    def __init__(
+        self, problem: Problem, alpha: float, max_links: int, budget: Budget | None = None
+    ) -> None:
+        self._budget = budget
         self.problem, self.alpha, self.max_links = problem, alpha, max_links
         self.work, self.slot = 0, problem.slot(max_links)
         best_rate = np.maximum.reduceat(problem.rate, problem.start[:-1])
@@ -100,7 +106,9 @@ class Relaxation:
                 break
             capped |= shares > 0.6
             self._capped = _with_kind(self._plain, capped, slot, self._plain.use[0])
-            tighter = self.solve(None, precision)
+            tighter = self.solve(None, precision, optional=len(share) > _SMALL_LINKS)
+            if tighter.bound > relaxed.bound * (1 + 4 * precision):  # It was cut short.
+                break
             relaxed = replace(tighter, bound=min(tighter.bound, relaxed.bound))
         return relaxed
 
@@ -112,34 +120,41 @@ class Relaxation:
         *,
         useless: float = 0.0,
         caps: bool = True,
+        optional: bool = False,
     ) -> Relaxed:
         """Solve on the `allowed` links (None: all), starting from the prices of `near`.
 
         Stops once the bound is within `precision` of the value, or is down to `useless`. The links
-        of one association need no `caps`.
+        of one association need no `caps`. At the deadline, an `optional` solve gives up, and a
+        long one settles for less precision.
         """
         problem = self.problem
         convex = self._capped if caps else self._plain
         if allowed is not None:
             kept = np.flatnonzero(allowed)
-            convex = convex._replace(
-                start=np.searchsorted(kept, problem.start),
-                resource=convex.resource.take(kept, axis=1),
-                use=convex.use.take(kept, axis=1),
-            )
+            convex = convex.on_links(kept, np.searchsorted(kept, problem.start))
+        is_long = convex.use.shape[1] > _SMALL_LINKS and not smoothed_dual.is_easy(convex)
         bound, value, price, flow = math.inf, -1.0, None, None
-        for iterate in self._iterates(convex, precision, near):
-            progress.report("Finding the cells' prices")
-            new_bound, budget = self._bound(convex, iterate)
-            if new_bound < bound or price is None:
-                bound, price = min(bound, new_bound), iterate.price / budget
-            rate = iterate.rate * self._unit
-            met = (rate >= problem.floor * (1 - SLACK / 2)).all()
-            new_value = fair_mean(rate, problem.weight, self.alpha) if met else -1.0
-            if new_value > value or value < 0:
-                value, flow = new_value, iterate.flow
-                strictly = met and (rate >= problem.floor * (1 - 1e-12)).all()
-            if bound <= useless or (strictly and bound <= value * (1 + precision)):
+
+        def is_late() -> bool:
+            may_stop = optional or (is_long and bound <= value * (1 + _HURRIED))
+            return may_stop and self._budget is not None and self._budget.left_s() <= 0
+
+        for solved, iterates in self._methods(convex, precision, near, is_late):
+            for iterate in iterates:
+                progress.report("Finding the cells' prices")
+                new_bound, budget = self._bound(solved, iterate)
+                if new_bound < bound or price is None:
+                    bound, price = min(bound, new_bound), iterate.price / budget
+                rate = iterate.rate * self._unit
+                met = (rate >= problem.floor * (1 - SLACK / 2)).all()
+                new_value = fair_mean(rate, problem.weight, self.alpha) if met else -1.0
+                if new_value > value or value < 0:
+                    value, flow = new_value, iterate.flow
+                    strictly = met and (iterate.rate >= solved.floor * (1 - 1e-12)).all()
+                if bound <= useless or (strictly and bound <= value * (1 + precision)) or is_late():
+                    break
+            if bound <= max(useless, value * (1 + 4 * precision)) or is_late():
                 break
         assert price is not None and flow is not None
         flow, cost = flow * self._unit, convex.cost(price)
@@ -149,21 +164,29 @@ class Relaxation:
             flow[kept], cost[kept] = found
         return Relaxed(bound, value, flow, cost, price[: problem.cells])
 
-    def _iterates(
-        self, convex: Convex, precision: float, near: Relaxed | None
-    ) -> Iterator[Iterate]:
-        """The market where it applies, and the interior-point method if that is not enough."""
-        links = convex.use.shape[1]
-        low, high = smoothed_dual.ALPHAS
-        if len(convex.use) == 1 and not convex.floor.any() and low <= self.alpha <= high:
-            self.work += links + 300
+    def _methods(
+        self, convex: Convex, precision: float, near: Relaxed | None, is_late: Callable[[], bool]
+    ) -> Iterator[tuple[Convex, Iterator[Iterate]]]:
+        """The methods to try in turn, the quickest first, each with the problem that it solves."""
+        links, is_easy = convex.use.shape[1], smoothed_dual.is_easy(convex)
+        market_first = is_easy or links > _FEW_LINKS
+        if market_first:
+            self.work += (links + 300) * (1 if is_easy else 4)
             warm = None
-            if near is not None:  # The scale at which users spend what they would at its value.
+            if near is not None and is_easy:
+                # The scale at which users spend what they would at its value.
                 level = max(near.value / self._unit, 1e-3) ** (1 - self.alpha)
                 warm = np.maximum(near.cell_price, 1e-100) * (self.problem.users * level)
-            yield from smoothed_dual.iterates(convex, precision, warm)
+            yield convex, smoothed_dual.iterates(convex, precision, warm, is_late)
         self.work += 6 * (links + 500)
-        yield from interior_point.iterates(convex, precision)
+        yield convex, interior_point.iterates(convex, precision)
+        if not market_first:
+            self.work += 6 * (links + 500)
+            yield convex, smoothed_dual.iterates(convex, precision, None, is_late)
+        if convex.floor.any():  # Floors that fill a resource exactly leave no interior.
+            self.work += 6 * (links + 500)
+            eased = convex._replace(floor=convex.floor * (1 - SLACK / 4))
+            yield eased, interior_point.iterates(eased, precision)
 
     def _bound(self, convex: Convex, iterate: Iterate) -> tuple[float, float]:
         """The bound that these prices prove, and the money that buys it.

@@ -1,277 +1,137 @@
-"""The fast way to the cells' prices, for an alpha-fair objective with no limit but the bands.
+"""The fast way to the prices: Newton's method on the dual, smoothed and then sharpened in stages.
 
-Each cell sells its band at a price. A user buys ``(w / q) ** (1 / alpha)`` of rate, where ``q`` is
-the cost of a bit on its cheapest link. The prices are right when every band is just sold out; they
-then minimise the convex dual.
-
-"Cheapest" is smoothed, so that Newton's method applies: a user spreads its spending over links in
-proportion to ``cost ** -sharpness``, and the sharpness is raised in stages. The Hessian is never
-formed. Only undecided users couple one price to another, so conjugate gradients run over a list
-of just those, and the work grows in step with the network.
+Each resource is sold at a price, and the prices are right when every one is just sold out or next
+to free; they then minimise the convex dual. The `Market` smooths each user's choice of link, so
+that Newton's method applies. Only undecided users couple one price to another, so the work grows
+in step with the network.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel, kernel_with
+from dualcell._base.arrays import Floats
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
+from dualcell._solvers.fair.prices.market import Market
+from dualcell._solvers.fair.prices.newton_step import Laplacian
 
-ALPHAS = (0.25, 5.0)
-"""Outside this range demand is too steep, or prices are too far apart, for this method."""
-
-_COLD, _WARM, _SHARPEST = 2, 6, 24
+_EASY_ALPHAS = (0.25, 5.0)
+_COLD, _WARM, _SHARP, _SHARPEST = 2, 6, 8, 24
 _MOST_STEPS = 40
 
 
-class _Market(NamedTuple):
-    """The links, and what users buy at the present prices.
-
-    Attributes:
-        time: The part of its cell's band that each link needs for a unit of rate.
-        first: Where each user's entries start: those are the links that it buys from.
-        link: Each entry's link, and `part` its part of the user's `spend`.
-        sold: The spending on each cell; it equals the price when the band is just sold out.
-    """
-
-    start: Ints
-    cell: Ints
-    time: Floats
-    weight: Floats
-    cheapest: Floats
-    spend: Floats
-    first: Ints
-    link: Ints
-    part: Floats
-    sold: Floats
+def is_easy(convex: Convex) -> bool:
+    """Whether every band sells out, and a small error in a price costs only its square."""
+    low, high = _EASY_ALPHAS
+    return len(convex.use) == 1 and not convex.floor.any() and low <= convex.alpha <= high
 
 
-def iterates(convex: Convex, precision: float, warm: Floats | None) -> Iterator[Iterate]:
-    """Clear the market at ever higher sharpness. Ends early if a stage does not converge."""
-    users, links, cells = len(convex.weight), convex.use.shape[1], convex.resources
-    market = _Market(
-        start=convex.start,
-        cell=convex.resource[0],
-        time=convex.use[0],
-        weight=convex.weight,
-        cheapest=np.empty(users),
-        spend=np.empty(users),
-        first=np.zeros(users + 1, dtype=np.int64),
-        link=np.empty(links + 1, dtype=np.int64),
-        part=np.empty(links + 1),
-        sold=np.empty(cells),
+def iterates(
+    convex: Convex, precision: float, warm: Floats | None, is_late: Callable[[], bool]
+) -> Iterator[Iterate]:
+    """Clear the market at ever higher sharpness, until a stage does not converge or `is_late`."""
+    easy = is_easy(convex)
+    cutoff = (8.0 if easy else 16.0) if precision > 1e-5 else 30.0
+    market = Market(convex, cutoff, margin=precision / 4)
+    clearing = _Clearing(convex, market, cutoff, 0.0 if easy else precision / 5)
+    price = (
+        np.full(convex.resources, len(convex.weight) / convex.resources) if warm is None else warm
     )
-    cutoff = 8.0 if precision > 1e-5 else 30.0
-    price = np.full(cells, users / cells) if warm is None else warm.copy()
     cleared: list[Floats] = []
     for doublings in range(_COLD if warm is None else _WARM, _SHARPEST + 1, 2):
         softness = 0.5**doublings
         if len(cleared) == 2:  # Log-prices move in a nearly straight line with the softness.
-            price *= (cleared[1] / cleared[0]) ** 0.25
+            price = price * (cleared[1] / cleared[0]) ** 0.25
+        is_sharp = softness**2 <= 10 * precision if easy else doublings >= _SHARP
         tolerance = min(0.5 * math.sqrt(softness), 0.1)
-        converged = _clear(market, convex.alpha, doublings, cutoff, tolerance, price)
-        cleared = [*cleared[-1:], price.copy()]
-        if softness**2 <= 10 * precision or not converged:
-            yield Iterate(cleared[-1], market.cheapest, 1.0, *_deliver(market))
+        if not easy:
+            tolerance = max(softness / 40, precision / 10) if is_sharp else tolerance / 3
+        price, converged = clearing.clear(price, doublings, tolerance, is_late)
+        cleared = [*cleared[-1:], price]
+        if is_sharp or not converged:
+            yield market.iterate(price, 1e-4 if easy else precision / 10)
         if not converged:
             return
 
 
-@kernel
-def _buy(market: _Market, alpha: float, doublings: int, cutoff: float, price: Floats) -> None:
-    """Work out demand. Sharpness is ``2 ** doublings``; parts under ``exp(-cutoff)`` are 0."""
-    start, cell, time, weight, cheapest, spend, first, link, part, sold = market
-    softness = 0.5**doublings
-    reach = math.exp(cutoff * softness)
-    entries = 0
-    for k in range(len(weight)):
-        least = np.inf
-        for item in range(start[k], start[k + 1]):
-            least = min(least, time[item] * price[cell[item]])
-        cheapest[k] = least
-        scale = 1.0 / least
-        for item in range(start[k], start[k + 1]):
-            ratio = time[item] * price[cell[item]] * scale
-            link[entries], part[entries] = item, ratio
-            entries += ratio <= reach
-        first[k + 1] = entries
-    for _ in range(doublings):
-        for entry in range(entries):
-            part[entry] *= part[entry]
-    for entry in range(entries):
-        part[entry] = 1.0 / part[entry]
+class _Clearing:
+    """Newton's method in log-prices, at one sharpness after another.
 
-    for c in range(len(price)):
-        sold[c] = 0.0
-    for k in range(len(weight)):
-        total = 0.0
-        for entry in range(first[k], first[k + 1]):
-            total += part[entry]
-        spend[k] = weight[k]
-        if alpha != 1:
-            smooth_cost = cheapest[k] * total**-softness
-            spend[k] = smooth_cost * (weight[k] / smooth_cost) ** (1 / alpha)
-        scale = 1.0 / total
-        for entry in range(first[k], first[k + 1]):
-            part[entry] *= scale
-            sold[cell[link[entry]]] += spend[k] * part[entry]
-
-
-@kernel
-def _clear(
-    market: _Market, alpha: float, doublings: int, cutoff: float, tolerance: float, price: Floats
-) -> bool:
-    """Move each `price` to within `tolerance` of what is `sold`; say whether that succeeded.
-
-    Steps are in log-prices. Each price has its own trust radius, which grows while its error keeps
-    its sign, so that prices many orders of magnitude apart all converge. The line search reads
-    slopes only, since the dual's value stops changing in floating point long before they do.
+    Where resources may be left over, a phantom buyer spends a `tip` on each, as a fraction of what
+    the objective spends on one. That keeps every price above 0, and costs the bound that fraction.
     """
-    cells, sold, softness = len(price), market.sold, 0.5**doublings
-    error, scale, damping = np.empty(cells), np.empty(cells), np.empty(cells)
-    step, before, radius = np.empty(cells), np.empty(cells), np.empty(cells)
-    for c in range(cells):
-        radius[c] = min(8 * softness, 1.0)
-    _buy(market, alpha, doublings, cutoff, price)
-    for _ in range(_MOST_STEPS):
-        total = worst = 0.0
-        for c in range(cells):
-            total += price[c]
-        # The cutoff makes demand jump a little, so prices that are next to nothing may be rough.
-        negligible = min(10 * math.exp(-cutoff) / tolerance, 0.1) * total / cells
-        for c in range(cells):
-            error[c], scale[c], before[c] = price[c] - sold[c], max(price[c], negligible), price[c]
-            worst = max(worst, abs(error[c]) / scale[c])
-            damping[c] = abs(error[c]) / radius[c] + 1e-9 * price[c]
-        if worst <= tolerance:
-            return True
-        accuracy = max(min(0.1, worst) * worst, 0.2 * tolerance)
-        _newton_step(market, alpha, 1 / softness, error, damping, scale, accuracy, step)
 
-        slope, length = 0.0, 1.0
-        for c in range(cells):
-            step[c] = min(max(step[c], -4.0), 4.0)
-            slope -= error[c] * step[c]
+    def __init__(self, convex: Convex, market: Market, cutoff: float, tip: float) -> None:
+        self._alpha, self._market, self._cutoff, self._tip = convex.alpha, market, cutoff, tip
+        self._laplacian = Laplacian(convex.resources)
+        self._no_lift, self._is_summed = np.zeros(convex.resources), len(convex.use) > 1
+
+    def clear(
+        self, price: Floats, doublings: int, tolerance: float, is_late: Callable[[], bool]
+    ) -> tuple[Floats, bool]:
+        """Move each price to within `tolerance` of what is sold; say whether that succeeded.
+
+        Each price has its own trust radius, which grows while its error keeps its sign, so that
+        prices many orders of magnitude apart all converge.
+        """
+        market, softness, count = self._market, 0.5**doublings, len(price)
+        radius = np.full(count, min(8 * softness, 1.0))
+        market.buy(price, doublings)
+        for _ in range(_MOST_STEPS * (3 if self._tip else 1)):
+            if self._tip:
+                tip = self._tip * max(market.chosen.sum(), 1e-3 * price.sum()) / count
+                scale = price + 0.5 * tip / tolerance
+            else:  # The cutoff makes demand jump, so prices that are next to nothing may be rough.
+                tip, rough = 0.0, min(10 * math.exp(-self._cutoff) / tolerance, 0.1)
+                scale = np.maximum(price, rough * price.sum() / count)
+            error = market.sold - price + tip
+            size = np.abs(error)
+            worst = (size / scale).max()
+            if not worst > tolerance or market.is_overdrawn(price) or is_late():
+                return price, bool(worst <= tolerance)
+            accuracy = max(min(0.1, worst) * worst, 0.2 * tolerance)
+            damping = size / radius + (1e-9 * price + tip)
+            step = self._newton_step(error, damping, accuracy * scale, softness)
+            price, after, length = self._line_search(price, step, error, tip, doublings)
+            is_swinging = after * error < -0.5 * size * size
+            grown = np.minimum(3 * radius, 4.0) if length == 1 else radius
+            radius = np.where(is_swinging, np.maximum(0.4 * radius, softness), grown)
+        return price, False
+
+    def _newton_step(
+        self, error: Floats, damping: Floats, accuracy: Floats, softness: float
+    ) -> Floats:
+        market, lift = self._market, self._no_lift
+        self._laplacian.update(
+            market.payments, market.pairs, market.spend, market.elasticity, 1 / softness
+        )
+        if self._alpha == math.inf:  # Any price that rises lowers everyone's level.
+            lift = market.chosen / math.sqrt(max(market.chosen.sum(), 1e-300))
+        plain = market.chosen / max(self._alpha, softness) + damping
+        step = self._laplacian.solve(plain, lift, error, accuracy)
+        return np.minimum(np.maximum(step, -4.0), 4.0)
+
+    def _line_search(
+        self, price: Floats, step: Floats, error: Floats, tip: float, doublings: int
+    ) -> tuple[Floats, Floats, float]:
+        """The new prices, their errors, and the part of `step` taken.
+
+        It reads slopes only, since the dual's value stops changing in floating point long before.
+        """
+        slope, length = abs((error * step).sum()), 1.0
         for _ in range(12):
-            for c in range(cells):
-                price[c] = max(before[c] * math.exp(length * step[c]), 1e-100)
-            _buy(market, alpha, doublings, cutoff, price)
-            overshoot = 0.0
-            for c in range(cells):
-                overshoot += (price[c] - sold[c]) * step[c]
-            if overshoot <= 0.6 * abs(slope):
+            moved = np.maximum(price * self._growth(length * step), 1e-100)
+            self._market.buy(moved, doublings)
+            after = self._market.sold - moved + tip
+            overshoot = -(after * step).sum()
+            if overshoot <= 0.6 * slope:
                 break
-            length *= max(abs(slope) / (abs(slope) + overshoot), 0.2)
-        for c in range(cells):
-            after = price[c] - sold[c]
-            if after * error[c] < 0 and abs(after) > 0.5 * abs(error[c]):
-                radius[c] = max(0.4 * radius[c], softness)
-            elif length == 1:
-                radius[c] = min(3 * radius[c], 4.0)
-    return False
+            length *= max(slope / (slope + overshoot), 0.2)
+        return moved, after, length
 
-
-@kernel_with(fastmath={"reassoc", "contract"})
-def _newton_step(
-    market: _Market,
-    alpha: float,
-    sharpness: float,
-    error: Floats,
-    damping: Floats,
-    scale: Floats,
-    accuracy: float,
-    step: Floats,
-) -> None:
-    """Solve ``(Hessian + damping) step = -error`` by conjugate gradients, scaled by the diagonal.
-
-    With ``v`` the change in log-price, a user adds to the quadratic form its spending times
-    ``Mean(v ** 2) / alpha + (1 + sharpness - 1 / alpha) Var(v)``, weighted by `part`. The variance
-    is a sum over pairs of its links, so the Hessian is a diagonal plus a graph's Laplacian.
-    """
-    _, cell, _, _, _, spend, first, link, part, sold = market
-    cells, pairs = len(step), 0
-    for k in range(len(spend)):
-        pairs += (first[k + 1] - first[k]) * (first[k + 1] - first[k] - 1) // 2
-    # Pairs of the same two cells are merged where they meet in a small table of recent pairs.
-    slots = 1024
-    while slots < min(64 * cells, pairs):
-        slots *= 2
-    recent = np.empty(slots, dtype=np.uint32)
-    for slot in range(slots):
-        recent[slot] = 0
-    one, other = np.empty(pairs + 1, dtype=np.uint32), np.empty(pairs + 1, dtype=np.uint32)
-    pull = np.empty(pairs + 1)
-    one[0], other[0], pull[0], edges = 0, 0, 0.0, 1
-    for k in range(len(spend)):
-        stiffness = spend[k] * (1 + sharpness - 1 / alpha)
-        for i in range(first[k] + 1, first[k + 1]):
-            for j in range(first[k], i):
-                a, b = min(cell[link[i]], cell[link[j]]), max(cell[link[i]], cell[link[j]])
-                slot = ((a * cells + b) * 2654435761 >> 12) & (slots - 1)
-                edge = recent[slot]
-                if one[edge] == a and other[edge] == b:
-                    pull[edge] += stiffness * part[i] * part[j]
-                else:
-                    one[edges], other[edges], pull[edges] = a, b, stiffness * part[i] * part[j]
-                    recent[slot] = edges
-                    edges += 1
-
-    plain, diagonal = np.empty(cells), np.empty(cells)
-    residual, direction, product = np.empty(cells), np.empty(cells), np.empty(cells)
-    for c in range(cells):
-        plain[c] = diagonal[c] = sold[c] / alpha + damping[c]
-    for edge in range(edges):
-        diagonal[one[edge]] += pull[edge]
-        diagonal[other[edge]] += pull[edge]
-    size = 0.0
-    for c in range(cells):
-        step[c], residual[c], direction[c] = 0.0, -error[c], -error[c] / diagonal[c]
-        size += residual[c] * direction[c]
-    for _ in range(min(20 + 4 * cells, 500)):
-        for c in range(cells):
-            product[c] = plain[c] * direction[c]
-        for edge in range(edges):
-            force = pull[edge] * (direction[one[edge]] - direction[other[edge]])
-            product[one[edge]] += force
-            product[other[edge]] -= force
-        curvature = 0.0
-        for c in range(cells):
-            curvature += direction[c] * product[c]
-        if not curvature > 0:
-            break
-        length, new_size, worst = size / curvature, 0.0, 0.0
-        for c in range(cells):
-            step[c] += length * direction[c]
-            residual[c] -= length * product[c]
-            new_size += residual[c] * (residual[c] / diagonal[c])
-            worst = max(worst, abs(residual[c]) / scale[c])
-        if worst <= accuracy:
-            break
-        for c in range(cells):
-            direction[c] = residual[c] / diagonal[c] + new_size / size * direction[c]
-        size = new_size
-
-
-@kernel
-def _deliver(market: _Market) -> tuple[Floats, Floats]:
-    """Share each cell in proportion to the spending on it; return the links' and users' rates.
-
-    Slivers are dropped, so that a user counts as split only where both links carry something.
-    """
-    _, cell, time, _, _, spend, first, link, part, sold = market
-    flow, rate, kept = np.zeros(len(time)), np.zeros(len(spend)), np.zeros(len(sold))
-    for k in range(len(spend)):
-        for entry in range(first[k], first[k + 1]):
-            paid, c = spend[k] * part[entry], cell[link[entry]]
-            if part[entry] > 1e-4 or paid > 1e-4 * sold[c]:
-                flow[link[entry]] = paid
-                kept[c] += paid
-    for k in range(len(spend)):
-        for entry in range(first[k], first[k + 1]):
-            item = link[entry]
-            flow[item] /= max(kept[cell[item]], 1e-300) * time[item]
-            rate[k] += flow[item]
-    return flow, rate
+    def _growth(self, step: Floats) -> Floats:
+        """A link's cost is a sum of prices, which a straight step trades against each other."""
+        if not self._is_summed:
+            return np.exp(step)
+        return np.where(step > -0.5, 1 + step, 0.5 * np.exp(step + 0.5))
