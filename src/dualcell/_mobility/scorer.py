@@ -124,9 +124,8 @@ class Score:
         return self.plan.early[samples, np.where(by_macro, MACRO, SMALL)]
 
     def _times_s(self, samples: Ints, *, of_anchor: bool) -> Floats:
-        course = self.course
-        seen = course.trace.samples.first_s + course.step[samples] * course.step_s
-        return seen - self.plan.lead_s * self._early(samples, of_anchor=of_anchor)
+        lead_s = self.plan.lead_s * self._early(samples, of_anchor=of_anchor)
+        return self.course.trace.samples.times_s(self.course.trace_sample[samples], lead_s)
 
     def _ping_pongs(self) -> int:
         at, course = self.handovers, self.course

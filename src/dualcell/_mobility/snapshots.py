@@ -56,8 +56,8 @@ def snapshots(course: Course) -> Iterator[Snapshot]:
         counts = first[samples + 1] - first[samples]
         start = np.append(0, np.cumsum(counts))
         links = np.repeat(first[samples] - start[:-1], counts) + np.arange(start[-1])
-        time_s = course.trace.samples.first_s + int(course.step[samples[0]]) * course.step_s
-        yield Snapshot(course, round(float(time_s), 9), samples, start, links)
+        time_s = course.trace.samples.times_s(course.trace_sample[samples[:1]]).item()
+        yield Snapshot(course, time_s, samples, start, links)
 
 
 def _taken(values: Any, rows: Ints) -> Any:

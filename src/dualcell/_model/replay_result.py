@@ -23,7 +23,6 @@ FAILURE, HANDOVER, SECONDARY_ADD, SECONDARY_CHANGE, SECONDARY_RELEASE = range(le
 
 TUNED_A3 = "a3, tuned"
 
-_TIME_DIGITS = 9
 _COLUMNS: dict[str, Any] = {
     "policy": pl.String,
     "max_links": pl.Int64,
@@ -165,11 +164,6 @@ class ReplayParts:
                 contests[kind] = Contest(*best[1], *best[2])
         return contests
 
-    def times_s(self) -> Floats:
-        """Each sample's time."""
-        samples = self.trace.samples
-        return np.round(samples.first_s + samples.step.astype(float) * samples.step_s, _TIME_DIGITS)
-
     def results(self) -> list[dict[str, Any]]:
         """A record a row, with the columns of `Replay.table`."""
         records = []
@@ -215,7 +209,7 @@ class Replay:
         return self._stacked(
             pl.DataFrame(
                 {
-                    "time_s": np.round(events.time_s, _TIME_DIGITS),
+                    "time_s": events.time_s,
                     "ue": trace.users.ids.gather(user[events.sample]),
                     "event": pl.Series(EVENTS).gather(events.kind),
                     "from": self._cell_ids(events.source),
@@ -229,7 +223,7 @@ class Replay:
     def attachments(self) -> pl.DataFrame:
         """Each user's cells and rate at each step, with the columns of attachments.parquet."""
         trace = self._parts.trace
-        places = {"time_s": self._parts.times_s(), "ue": trace.users.ids[trace.samples.user()]}
+        places = {"time_s": trace.samples.times_s(), "ue": trace.users.ids[trace.samples.user()]}
         return self._stacked(
             pl.DataFrame(places).with_columns(
                 macro_cell=self._cell_ids(row.cell[:, MACRO]),

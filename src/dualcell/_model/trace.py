@@ -51,6 +51,10 @@ class Samples(ReadOnly):
         """How many steps the trace spans."""
         return int(self.step.max(initial=-1)) + 1
 
+    def times_s(self, at: Ints | slice = slice(None), earlier_s: Floats | float = 0.0) -> Floats:
+        """These samples' times, to the microsecond, which a float holds of seconds since 1970."""
+        return np.round(self.first_s + self.step[at] * float(self.step_s) - earlier_s, 6)
+
 
 class TraceParts(NamedTuple):
     """The inside of a `Trace`. Its `links` are grouped by sample, as a network's are by user."""
@@ -102,8 +106,7 @@ class Trace:
     def positions(self) -> pl.DataFrame:
         """A row for each step at which a user is present: ``time_s``, ``ue`` and any position."""
         samples = self._samples
-        time_s = (samples.first_s + samples.step * samples.step_s).round(9)
-        who = {"time_s": time_s, "ue": self._users.ids.gather(samples.user())}
+        who = {"time_s": samples.times_s(), "ue": self._users.ids.gather(samples.user())}
         return pl.DataFrame(who | optional_columns(samples))
 
     @property

@@ -43,7 +43,7 @@ def user_timeline(outcome: Replay, ue: str | None = None, ax: Axes | None = None
     if user is None:
         raise InputError(f"the trace has no user {ue!r}.{did_you_mean(str(ue), ids.head(5000))}")
     own = slice(samples.start[user], samples.start[user + 1])
-    times = parts.times_s()[own]
+    times = samples.times_s(own)
     ax = style.axes(ax)
     if len(times):
         ax.set_xlim(times[0], times[-1] + samples.step_s)
