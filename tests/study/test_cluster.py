@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pytest
 
@@ -34,10 +35,20 @@ def cluster(folder, threads):
         yield address, scheduler, workers
 
 
+def typed_in_a_notebook():
+    """A function with no file and no module that a worker could import."""
+    names = {"__name__": "__main__"}
+    exec("AXIS = 1\ndef mine(network):\n return network.rate_matrix().argmax(axis=AXIS)", names)
+    return names["mine"]
+
+
 def test_a_study_that_loses_a_worker_gives_the_same_summary(tmp_path, undisturbed):
     out = tmp_path / "out"
     with cluster(tmp_path, [1, 2]) as (address, _, workers):
-        assert run_study("paper", SMALL, cluster=address).equals(run_study("paper", SMALL, jobs=1))
+        run = partial(run_study, "paper", SMALL, methods={"mine": typed_in_a_notebook()})
+        remote = run(cluster=address)
+        assert remote.equals(run(jobs=1))
+        assert remote.filter(method="mine")["drops"].min() > 0
         with started(*command(LONG, out, "--cluster", address)) as study:
             wait_for_rows(out, study)
             workers[0].kill()
