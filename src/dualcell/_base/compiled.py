@@ -38,6 +38,12 @@ def kernel(function: _Function) -> _Function:
     return kernel_with()(function)
 
 
+# For kernels that make no array, and so need not count references: they compile and run faster.
+# An inner one is faster still to compile, but only other kernels can call it.
+entry_kernel = kernel_with(_nrt=False)
+inner_kernel = kernel_with(_nrt=False, no_cpython_wrapper=True)
+
+
 def core_count() -> int:
     """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):

@@ -56,10 +56,23 @@ def _compare() -> None:
 
 
 def _replay() -> None:
-    from dualcell._mobility.replay import replay
-    from dualcell._readers.trace import read_trace
+    """The optimum's kernels and then `priced`'s: the command comes from the other end."""
+    import numpy as np
 
-    replay(read_trace(*_toy(_STEPS)), ["optimal"], time_limit=0.1)
+    from dualcell._mobility.course import lay_out
+    from dualcell._mobility.hindsight.search import Search
+    from dualcell._mobility.policies.priced import Priced
+    from dualcell._mobility.scorer import Plan, Score
+    from dualcell._model.replay_options import ReplayOptions
+    from dualcell._model.trace import trace_parts
+    from dualcell._readers.trace import read_trace
+    from dualcell._solvers.budget import Budget
+
+    course = lay_out(trace_parts(read_trace(*_toy(_STEPS))), ReplayOptions(min_sinr=-np.inf))
+    macro = course.choices.start[:-1]
+    start = Score(course, Plan(np.column_stack([macro, np.full_like(macro, -1)])), 1)
+    Search(start, 1, course.costs, Budget.starting_now(0), 0.0).run()
+    Priced(course.costs).plan(course, 1)
 
 
 REHEARSALS: dict[str, Callable[[], None]] = {"compare": _compare, "replay": _replay}

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import inner_kernel
 from dualcell._base.errors import InputError
 from dualcell._mobility.course import Choices, Course
 from dualcell._model.network import MACRO, SMALL
@@ -34,7 +34,7 @@ def state_starts(course: Course, max_links: int) -> Ints:
     return starts
 
 
-@kernel
+@inner_kernel
 def links_of(state: int, first: int, split: int, end: int) -> tuple[int, int]:
     """The macro and the small-cell link, or -1, of an attachment to the links from `first`."""
     pair = state - (end - first)
@@ -43,7 +43,7 @@ def links_of(state: int, first: int, split: int, end: int) -> tuple[int, int]:
     return (first + state, -1) if first + state < split else (-1, first + state)
 
 
-@kernel
+@inner_kernel
 def state_of(macro: int, small: int, first: int, split: int, end: int) -> int:
     """The reverse of `links_of`."""
     if macro < 0 or small < 0:
@@ -51,14 +51,14 @@ def state_of(macro: int, small: int, first: int, split: int, end: int) -> int:
     return end - first + (macro - first) * (end - split) + small - split
 
 
-@kernel
+@inner_kernel
 def _crowding(load: float, more: float) -> float:
     """What ``load * log(load)`` grows by."""
     after = (load + more) * math.log(load + more)
     return after - load * math.log(load) if load > 0 else after
 
 
-@kernel
+@inner_kernel
 def macro_spending(choices: Choices, macro: int, small: int, weight: float, load: Floats) -> float:
     """How much of its weight a user best spends on its macro link, beside the others' `load`."""
     if macro < 0 or small < 0:
@@ -68,7 +68,7 @@ def macro_spending(choices: Choices, macro: int, small: int, weight: float, load
     return min(max((on_macro + on_small + weight) * part - on_macro, 0.0), weight)
 
 
-@kernel
+@inner_kernel
 def shift_load(
     choices: Choices, sample: int, links: Ints, spent: Floats, sign: float, load: Floats
 ) -> None:
@@ -79,7 +79,7 @@ def shift_load(
             load[slot] = max(load[slot] + sign * spent[sample, tier], 0.0)
 
 
-@kernel
+@inner_kernel
 def join(choices: Choices, sample: int, links: Ints, spent: Floats, load: Floats) -> None:
     """Spend a sample's weight on its `links` as well as can be, and add that to `load`."""
     weight = choices.weight[sample]
@@ -88,7 +88,7 @@ def join(choices: Choices, sample: int, links: Ints, spent: Floats, load: Floats
     shift_load(choices, sample, links, spent, 1.0, load)
 
 
-@kernel
+@inner_kernel
 def marginal_worth(
     choices: Choices, sample: int, max_links: int, load: Floats, worth: Floats
 ) -> None:

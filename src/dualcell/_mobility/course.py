@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, owners
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._base.errors import InputError
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.rates import link_rates_mbps
@@ -184,7 +184,7 @@ def _number(keys: Ints) -> tuple[Ints, int]:
     return ranks[keys], int(ranks[-1]) + 1
 
 
-@kernel
+@entry_kernel
 def _look_back(start: Ints, follows: Bools, cell: Ints, latest: Ints, before: Ints) -> None:
     for sample in range(len(follows)):
         for link in range(start[sample], start[sample + 1]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, sum_by
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.course import Course, group_starts
 from dualcell._model.network import MACRO, SMALL
 
@@ -51,7 +51,7 @@ def share_fairly(course: Course, links: Ints) -> Sharing:
     return Sharing(spent, load, carried[:, MACRO] + carried[:, SMALL])
 
 
-@kernel
+@entry_kernel
 def _settle(
     step_start: Ints, slot: Ints, part: Floats, spent: Floats, load: Floats, restless: Ints
 ) -> None:

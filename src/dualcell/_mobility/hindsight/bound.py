@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, owners
-from dualcell._base.compiled import in_threads, kernel
+from dualcell._base.compiled import entry_kernel, in_threads, inner_kernel
 from dualcell._mobility.course import Choices, Costs, Course
 from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
 from dualcell._model.network import MACRO, SMALL
@@ -96,7 +96,7 @@ class Relaxation:
         return float(np.maximum(low, high).sum()), np.where(low > high, under, over)
 
 
-@kernel
+@inner_kernel
 def _purchase(
     weight: float, rate: float, price: float, other_rate: float, other_price: float
 ) -> tuple[float, float]:
@@ -108,7 +108,7 @@ def _purchase(
     return min(max(rest, 0.0), 1.0), min(weight / other_price, 1.0)
 
 
-@kernel
+@entry_kernel
 def _respond(
     choices: Choices,
     trellis: Trellis,

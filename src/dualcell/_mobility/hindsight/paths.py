@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import inner_kernel
 from dualcell._mobility.attachments import links_of, state_of, state_starts
 from dualcell._mobility.course import Choices, Costs, Course
 from dualcell._model.network import MACRO, SMALL
@@ -46,7 +46,7 @@ class Trellis(NamedTuple):
         return Trellis(self.max_links, self.state_start, *room)
 
 
-@kernel
+@inner_kernel
 def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, costs: Costs) -> float:
     """Find the best paths through the run of samples from `begin`, and return the best's worth."""
     start, splits, before = choices.start, choices.split, choices.before
@@ -96,7 +96,7 @@ def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, cos
     return best
 
 
-@kernel
+@inner_kernel
 def trace_back(
     choices: Choices, trellis: Trellis, begin: int, stop: int, costs: Costs, links: Ints
 ) -> None:

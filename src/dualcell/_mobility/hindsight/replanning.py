@@ -1,13 +1,13 @@
 """Improves a plan: each user in turn takes its best path at the loads that the others leave."""
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.attachments import join, marginal_worth, shift_load
 from dualcell._mobility.course import Choices, Costs
 from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
 
 
-@kernel
+@entry_kernel
 def replan(
     choices: Choices,
     trellis: Trellis,

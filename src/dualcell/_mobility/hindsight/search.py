@@ -44,10 +44,12 @@ def best_in_hindsight(
     """Improve on `priced` until the relative `gap` is proven, progress ends or `budget` does."""
     max_links = max_links if course.pairs.any() else 1  # Its bound is the tighter one.
     start = Score(course, Priced(costs).plan(course, max_links), max_links)
-    return _Search(start, max_links, costs, budget, gap).run()
+    return Search(start, max_links, costs, budget, gap).run()
 
 
-class _Search:
+class Search:
+    """Alternates steps of the prices with repairs, from the plan `start`."""
+
     def __init__(
         self, start: Score, max_links: int, costs: Costs, budget: Budget, gap: float
     ) -> None:

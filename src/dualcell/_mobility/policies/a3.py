@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.course import Choices, Course
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Plan
@@ -52,7 +52,7 @@ class A3:
         return Plan(held, early, max(wait * course.step_s - ttt_s, 0.0))
 
 
-@kernel
+@entry_kernel
 def _run(
     choices: Choices,
     legs: int,

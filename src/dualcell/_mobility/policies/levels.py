@@ -3,7 +3,7 @@
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.course import Course, continues
 from dualcell._model.rates import shannon_sinr_db
 
@@ -39,7 +39,7 @@ def levels_db(course: Course, filter_k: float = 0.0) -> Floats:
     return level[course.trace_link]
 
 
-@kernel
+@entry_kernel
 def _filter(
     start: Ints, follows: Bools, cell: Ints, gain: float, latest: Ints, level: Floats
 ) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.course import Choices, Course
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Plan
@@ -24,7 +24,7 @@ class Logged:
         return Plan(links, early=np.column_stack([told, told]))
 
 
-@kernel
+@entry_kernel
 def _follow(
     choices: Choices, max_links: int, level: Floats, serving: Bools, told: Bools, links: Ints
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, owners
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._mobility.attachments import (
     join,
     links_of,
@@ -91,7 +91,7 @@ def _steps_a_best_cell(course: Course) -> Floats:
     return (steps / changed)[step]
 
 
-@kernel
+@entry_kernel
 def _run(
     choices: Choices,
     order: Ints,
@@ -122,7 +122,7 @@ def _run(
                     join(choices, sample, links, spent, load)
 
 
-@kernel
+@inner_kernel
 def _decide(
     choices: Choices,
     sample: int,

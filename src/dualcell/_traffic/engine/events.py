@@ -2,10 +2,11 @@
 
 import math
 
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._traffic.engine.legs import switch_leg, usual_files
 from dualcell._traffic.engine.lists import legs_head, set_due
 from dualcell._traffic.engine.rates import RATE_WORK, present_rate
-from dualcell._traffic.engine.records import NONE, Records, World, entry_kernel, inner_kernel
+from dualcell._traffic.engine.records import NONE, Records, World
 from dualcell._traffic.policies.choice import OWN, choose
 
 DONE, PAUSED, CRAMPED, ASKING, OVERLOADED = range(5)

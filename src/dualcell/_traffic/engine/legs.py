@@ -1,5 +1,6 @@
 """Starting and stopping a leg, and all that follows from it."""
 
+from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.lists import (
     LISTS_A_CELL,
     delist,
@@ -10,7 +11,7 @@ from dualcell._traffic.engine.lists import (
     take_out,
 )
 from dualcell._traffic.engine.rates import RATE_WORK, present_rate, rate_loss, retune, share_out
-from dualcell._traffic.engine.records import NONE, Records, World, inner_kernel
+from dualcell._traffic.engine.records import NONE, Records, World
 
 MOST_FILES_A_CELL = 1000
 """A cell with more is overloaded."""

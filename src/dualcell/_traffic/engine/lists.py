@@ -4,7 +4,8 @@ The first nodes are the lists' heads. Each cell has a list of its own legs and o
 the legs that it interferes with. Each carrier has one of the legs that hear unlisted cells.
 """
 
-from dualcell._traffic.engine.records import NONE, Records, inner_kernel
+from dualcell._base.compiled import inner_kernel
+from dualcell._traffic.engine.records import NONE, Records
 
 LISTS_A_CELL = 2
 

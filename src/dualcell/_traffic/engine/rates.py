@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.lists import legs_head, set_due
-from dualcell._traffic.engine.records import Records, World, inner_kernel
+from dualcell._traffic.engine.records import Records, World
 
 RATE_WORK = 24
 """What working out a rate costs, where setting a leg's speed costs 1."""

@@ -6,17 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualcell._base.arrays import Bools, Ints
-from dualcell._base.compiled import kernel_with
 
 Records = NDArray[Any]
 
 NONE = -1
 """No link, leg, offer or node."""
-
-# No kernel here allocates, so none needs to count references; and Python calls only one of them.
-# Leaving both out makes them several times quicker to compile and to run.
-entry_kernel = kernel_with(_nrt=False)
-inner_kernel = kernel_with(_nrt=False, no_cpython_wrapper=True)
 
 
 def _record(**fields: type) -> np.dtype[Any]:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from dualcell._base.arrays import Bools
+from dualcell._base.compiled import inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.traffic_options import OwnPolicy
 from dualcell._traffic.channel import Channel
-from dualcell._traffic.engine.records import Records, inner_kernel
+from dualcell._traffic.engine.records import Records
 from dualcell._traffic.policies.dual import least_delay
 from dualcell._traffic.policies.rules import every_offer, links_of_rule
 from dualcell._traffic.policies.single import highest_share

@@ -7,7 +7,8 @@ and a file takes a second leg only where that uses the band about as well as its
 
 import math
 
-from dualcell._traffic.engine.records import NONE, Records, inner_kernel
+from dualcell._base.compiled import inner_kernel
+from dualcell._traffic.engine.records import NONE, Records
 
 _HARM_WEIGHT = 0.7
 """Under 1, as the files that a cell would disturb may end before it does."""

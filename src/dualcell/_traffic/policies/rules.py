@@ -3,11 +3,12 @@
 import numpy as np
 
 from dualcell._base.arrays import Bools
+from dualcell._base.compiled import inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.settings import Settings
 from dualcell._solvers import rules
 from dualcell._traffic.channel import Channel
-from dualcell._traffic.engine.records import NONE, Records, inner_kernel
+from dualcell._traffic.engine.records import NONE, Records
 
 
 def links_of_rule(name: str, channel: Channel, problem: Problem) -> Bools:

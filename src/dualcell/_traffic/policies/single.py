@@ -1,6 +1,7 @@
 """``single``: the one cell that gives the file the highest rate now."""
 
-from dualcell._traffic.engine.records import NONE, Records, inner_kernel
+from dualcell._base.compiled import inner_kernel
+from dualcell._traffic.engine.records import NONE, Records
 
 
 @inner_kernel
