@@ -149,5 +149,6 @@ def test_a_cut_figure_says_so_and_no_ratio_passes_100(tmp_path):
     )
     assert (summary["ratio_to_optimum"] + summary["ratio_to_optimum_ci95"]).max() > 1.001
     page = (tmp_path / "report.html").read_text()
-    assert "Only users.count up to 12, of 30 studied" in page
+    assert "Cut at users.count = 12; the study goes to 30" in page
+    assert "strongest cell a tier (study.candidates)" in page
     assert max(float(end) for end in re.findall(r"\([\d.]+ to ([\d.]+)\)", page)) == 100

@@ -64,7 +64,7 @@ def study(
         for note in plan.scenario._notes:
             terminal.say(f"note: {note}")
         try:
-            return study_text(run_plan(plan, out, jobs, cluster))
+            return study_text(run_plan(plan, out, jobs, cluster), plan.coverage())
         except KeyboardInterrupt:
             terminal.say("The finished drops are kept. The same command resumes the study.")
             raise

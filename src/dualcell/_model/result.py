@@ -233,7 +233,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        proof = "no bound" if self.gap is None else f"gap {100 * self.gap:.2g}%"
+        proof = "no bound" if self.gap is None else f"gap {round(100 * self.gap, 4):.4g}%"
         proof = "proven optimal" if self.status == "optimal" else proof
         return (
             f"Result({self.objective} by {self.method!r}: {self.value:.6g} Mb/s, {proof}, "

@@ -61,6 +61,10 @@ class Plan:
         swept = self._options(point)
         return [method.at(swept) for method in self.methods]
 
+    def coverage(self) -> list[str]:
+        """Sentences on what the study's optima cover."""
+        return self.kind.coverage(self.settings(0))
+
     def keys(self) -> Keys:
         """The scenario's keys that are not swept, and which are. Files' places are left out."""
         keys = dict(flattened(self.points[0]._settings.resolved()))

@@ -164,9 +164,8 @@ def _write(
         summary, cautions = _outcome(plan, store, holdings, [writer.keep, *keepers], folder)
         progress.report("Drawing the figures")
         pictures = save_figures(summary, plan.figures, staging)
-        page = study_page(
-            summary, pictures, cautions, _example(plan, summary), plan.scenario._toml()
-        )
+        example, scenario = _example(plan, summary), plan.scenario._toml()
+        page = study_page(summary, plan.coverage(), pictures, cautions, example, scenario)
         writer.finish(summary, page)
     return summary, cautions
 

@@ -67,7 +67,8 @@ def _rows_for(spec: FigureSpec, summary: pl.DataFrame) -> tuple[pl.DataFrame, li
         if key in swept_keys(rows) and rows[key].dtype.is_numeric():
             within = rows.filter(pl.col(key) <= most)
             if within[key].n_unique() > 1 and len(within) < len(rows):
-                cuts.append(f"Only {key} up to {shown(most)}, of {shown(rows[key].max())} studied")
+                last = shown(rows[key].max())
+                cuts.append(f"Cut at {key} = {shown(most)}; the study goes to {last}")
                 rows = within
     return rows, cuts
 
@@ -97,7 +98,7 @@ def _save(
         figure.set_layout_engine(None)
         figure.savefig(folder / f"{spec.name}.pdf", metadata={"CreationDate": None})
         caption = f"Means with 95% intervals. Also in {spec.name}.png and {spec.name}.pdf."
-        caption += "".join(f" {cut}; summary.csv has the rest." for cut in cuts)
+        caption += "".join(f" {cut}." for cut in cuts)
         if count < len(parts):
             caption += f" These are the first {count} of {len(parts):,} panels."
         return Picture(style.svg(figure), caption, wide=count > 1)
@@ -105,6 +106,7 @@ def _save(
 
 def study_page(
     summary: pl.DataFrame,
+    coverage: Sequence[str],
     pictures: Sequence[Picture],
     cautions: Sequence[str],
     example: tuple[str, Mapping[str, Result]],
@@ -112,7 +114,7 @@ def study_page(
 ) -> str:
     """The whole HTML. `example` is where one drop lies, and its results by method."""
     sections = [Section("Figures", pictures=pictures)] if pictures else []
-    sections.append(Section("Summary", [study_size(summary)], tables=[_table(summary)]))
+    sections.append(Section("Summary", [study_size(summary), *coverage], tables=[_table(summary)]))
     where, results = example
     if results:
         name = max(

@@ -1,6 +1,6 @@
 """A study's summary in plain words, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -95,7 +95,7 @@ def with_interval(row: Mapping[str, Any], y: str) -> str:
     return " ± ".join(f"{part:.3f}" if y == "jain_index" else words.mbps(part) for part in parts)
 
 
-def study_text(summary: pl.DataFrame) -> str:
+def study_text(summary: pl.DataFrame, coverage: Sequence[str]) -> str:
     """A line a point and a column a method, and then the verdict."""
     keys, (main, ratio) = swept_keys(summary), main_measures(summary)
     methods = summary["method"].unique(maintain_order=True).to_list()
@@ -108,7 +108,7 @@ def study_text(summary: pl.DataFrame) -> str:
     heading = f"Mean {main.removesuffix('_mbps')} in Mb/s"
     if summary[ratio].count():
         heading += f" (mean ratio to {_YARDSTICKS[ratio]})"
-    lines = [paragraph(study_size(summary)), heading]
+    lines = [paragraph(" ".join([study_size(summary), *coverage])), heading]
     lines.append(text_table([*keys, *methods], rows, left=len(keys)))
     if points > _MOST_LINES:
         lines.append(f"... and {counted(points - _MOST_LINES, 'more point')} in summary.csv.")

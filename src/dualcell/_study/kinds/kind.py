@@ -1,7 +1,7 @@
 """What the study engine needs to know of the thing that it repeats."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import polars as pl
@@ -69,6 +69,10 @@ class Kind(ABC):
     @abstractmethod
     def is_yardstick(self, other: Any, settings: Any) -> bool:
         """Whether a row of `settings` is set against one of `other`."""
+
+    def coverage(self, methods: Sequence[Any]) -> list[str]:
+        """Sentences on what the optima of methods with these settings cover."""
+        return []
 
     def check(self, scenario: Scenario) -> None:  # noqa: B027
         """Refuse, before any drop is drawn, a scenario that this kind cannot use."""

@@ -1,6 +1,7 @@
 """A study of associations under full buffers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -73,6 +74,13 @@ class Solve(Kind):
             getattr(other, name) == getattr(settings, name)
             for name in ("objective", "rate_model", "min_rate_mbps")
         )
+
+    def coverage(self, methods: Sequence[Settings]) -> list[str]:
+        counts = sorted({each.candidates_per_tier for each in methods if each.is_search})
+        if not counts:
+            return []
+        cells = "cell" if counts == [1] else f"{' or '.join(map(str, counts))} cells"
+        return [f"The optimum is over each user's strongest {cells} a tier (study.candidates)."]
 
     def run(self, drawn: Network, settings: Settings) -> dict[str, Any]:
         result = run_method(drawn, settings, repeatable=True)
