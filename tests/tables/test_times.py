@@ -1,9 +1,11 @@
 """Times with a zone's name, or with no year, are put in their true order."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
-from dualcell import InputWarning, read_network
+from dualcell import InputError, InputWarning, read_network
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._tables.column_choice import Naming
 from dualcell._tables.sources import read_table
@@ -13,6 +15,11 @@ from tests.readers.reading import CELLS, read, refusal
 
 def log(*times):
     return {"time": times, "ue": "u", "cell": "M1", "sinr_db": range(len(times))}
+
+
+def seconds_between(earlier, later):
+    table = read_table({"time": [later, earlier]}, "links", Naming(RADIO))
+    return -np.diff(read_times(table, table.require("time"), exact=True).values)[0]
 
 
 @pytest.mark.parametrize(
@@ -42,12 +49,46 @@ def log(*times):
         ("30-Jun 23:59", "1-Jul 00:00", 60),
         ("30.06. 23:59", "01.07. 00:00", 60),
         ("06/30 23:59", "07/01 00:00", 60),
+        ("2023-10-29 02:50 cest", "2023-10-29 02:10 cet", 1200),
+        ("2023-06-01 08:00:00 (UTC+08:00)", "2023-06-01 00:00:07Z", 7),
+        ("June 1st, 2023 at 11:59 a.m. EDT", "June 1st, 2023 at 12:01 p.m. EDT", 120),
+        ("11:59:00 AM ET", "12:00:00 PM ET", 60),
+        ("Jun 1 11:59 AM", "Jun 1 1:00 PM", 3660),
+        ("23:59:59.5 UTC Wed May 31 2023", "00:00:00.0 UTC Thu Jun 1 2023", 0.5),
+        ("20230531235959", "20230601000001", 2),
+        (20230531235959750, 20230601000001000, 1.25),
+        (20230531235959.0, 20230601000001.0, 2),
     ],
 )
 def test_the_time_between_two_stamps(earlier, later, apart_s):
-    table = read_table({"time": [later, earlier]}, "links", Naming(RADIO))
-    times = read_times(table, table.require("time"), exact=True)
-    assert -np.diff(times.values)[0] == pytest.approx(apart_s)
+    assert seconds_between(earlier, later) == pytest.approx(apart_s)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%Y.%m.%d_%H.%M.%S CET", "%Y-%m-%d %H:%M:%S ChST", "%Y %b  %d  %H:%M:%S.000"),
+        *("%b %d, %Y %H:%M:%S.000000000 W. Europe Standard Time", "%b %d, %Y @ %H:%M:%S"),
+        *("%b %d, %Y %H:%M:%S Mitteleuropäische Zeit", "%Y-%m-%d %H:%M:%S 中国标准时间"),
+        *("%Y-%m-%d %H:%M:%S:250", "%Y-%m-%d-%H-%M-%S", "[%Y-%m-%d %H:%M:%S]", "%d%b%Y:%H:%M:%S"),
+        *("%d/%b/%Y:%H:%M:%S +0100", "%H:%M:%S %d/%m/%Y", "%Y年%m月%d日 %H:%M:%S"),
+        *("%m%d %H:%M:%S.000000", "%m/%d-%H:%M:%S", "%m-%d_%H:%M:%S", "%m-%d %H.%M.%S"),
+        *("--%m-%dT%H:%M:%S", "%b/%d %H:%M:%S", "%d%b %H:%M:%S", "%m月%d日 %H:%M:%S"),
+    ],
+)
+def test_rarer_forms_across_the_end_of_a_month(form):
+    earlier = datetime(2023, 1, 31, 23, 59, 58)
+    later = earlier + timedelta(seconds=5)
+    assert seconds_between(earlier.strftime(form), later.strftime(form)) == pytest.approx(5)
+
+
+def test_an_unclear_date_is_refused_only_where_it_matters():
+    assert seconds_between("03/05/2023 08:00", "03/05/2023 08:01") == 60
+    with pytest.raises(InputError, match="day or the month first"):
+        seconds_between("03/05/2023 23:59", "03/06/2023 00:01")
+    one_day = log("03/05/2023 08:00", "03/05/2023 08:02", "03/05/2023 08:04")
+    assert read(one_day, at="08:03").links["sinr_db"].to_list() == [1]
+    assert "row 1: time '03/05/2023 08:00' could" in refusal(one_day, at="2023-03-05 08:03")
 
 
 NEW_YEAR = log("12-31 23:59:50", "12-31 23:59:59", "01-01 00:00:10")
@@ -61,6 +102,7 @@ CET = log(*(f"2023-01-01 08:00:0{second} CET" for second in (0, 4, 8)))
         *((NEW_YEAR, at) for at in ("01-01 00:00:00", "Dec 31 23:59:59", "2024-01-01T00:00:05")),
         *((CST, at) for at in ("08:00:05", "2023-06-01 08:00:05", "2023-06-01 08:00:05 CST")),
         *((CET, at) for at in ("2023-01-01 08:00:05", "2023-01-01T07:00:05Z")),
+        (log(20230101080000, 20230101080059, 20230101080101), 20230101080100),
     ],
 )
 def test_at(links, at):

@@ -15,7 +15,7 @@ from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize
 from dualcell._tables.numbers import NO_VALUE
 from dualcell._tables.table import Table
-from dualcell._tables.times.stamps import DAY_S, parse_stamps
+from dualcell._tables.times.stamps import DAY_S, parse_stamps, respelled
 from dualcell._tables.units import folded
 
 Moment = str | float | datetime.date | datetime.time | np.datetime64
@@ -30,6 +30,8 @@ _FORMS = {
 }
 _COMMON_YEAR, _LEAP_YEAR = 2001, 2000
 _LEAP_DAY = r"(?i)^\D*(29[-/. ]+(0?2\b|feb)|(0?2|feb[a-z]*)[-/. ]+29)"
+_PACKED = r"^20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\.\d+)?$"
+"""As in 20240131120000. No Unix time of this century has 14 or 17 digits, in any unit."""
 _HALF_A_YEAR_S = 183 * DAY_S
 _NIGHT_GAP_S = 14 * 3600
 _UNIX_2000_S = 946_684_800
@@ -46,6 +48,7 @@ class Times:
         vague_zone: The name of the time zone, where that does not tell its offset.
         day_first: How a date such as 05/03 was read.
         year: The one given to dates that have none.
+        doubt: Where `day_first` is only a guess, the error for whatever depends on the date.
     """
 
     kind: Kind
@@ -56,6 +59,7 @@ class Times:
     vague_zone: str | None = None
     day_first: bool = True
     year: int = _COMMON_YEAR
+    doubt: InputError | None = None
 
     def only(self, rows: Bools) -> "Times":
         """The times of some rows."""
@@ -70,8 +74,10 @@ class Times:
             number = math.nan
         if self.kind == "number" and not math.isnan(number):
             return number
-        stamp = self._stamp(text) if math.isnan(number) else None
+        stamp = self._stamp(text) if math.isnan(number) or re.match(_PACKED, text) else None
         if stamp is not None:
+            if self.doubt and stamp["has_date"]:
+                raise self.doubt
             seconds = stamp["seconds"] - (self.zone_s if stamp["zone"] is None else 0)
             days = np.unique((self.values + self.zone_s) // DAY_S)
             if self.kind == "yearless" and stamp["has_date"]:
@@ -90,6 +96,7 @@ class Times:
     def _stamp(self, text: str) -> dict[str, Any] | None:
         """One row of `parse_stamps`; None if the text cannot be set against these times."""
         is_yearless = self.kind == "yearless"
+        text = respelled(pl.Series([text]))[0]
         if is_yearless:
             text = re.sub(r"^\d{4}(?=-)", str(self.year), text)
         stamp = parse_stamps(pl.Series([text]), self.day_first, self.year).row(0, named=True)
@@ -103,7 +110,8 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
     """Read a time column; None if it is empty.
 
     Args:
-        exact: The moments matter, not only their order, so day and month must be clear.
+        exact: The time between rows matters, not only their order, so it must not depend on
+            whether the day or the month comes first.
     """
     raw = table.raw(column)
     if isinstance(raw.dtype, pl.Duration):
@@ -112,9 +120,11 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
     given = raw.drop_nulls().head(1).cast(pl.String)
     if given.is_empty():
         return None
-    if raw.dtype.is_numeric():
+    is_packed = _is_packed(table, raw)
+    if raw.dtype.is_numeric() and not is_packed:
         return _numbers(table, column, raw.cast(pl.Float64).to_numpy())
-    if match := re.fullmatch(r"\s*[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)? ?([mun]?s)?\s*", given[0]):
+    match = re.fullmatch(r"\s*[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)? ?([mun]?s)?\s*", given[0])
+    if match and not is_packed:
         text = raw.cast(pl.String).str.strip_chars().str.strip_suffix(match[1] or "")
         text = text.str.strip_chars().str.replace(",", ".", literal=True)  # Never thousands.
         column = replace(column, unit=match[1] or column.unit)
@@ -135,16 +145,33 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
     return replace(times, values=times.values[code])
 
 
+def _is_packed(table: Table, raw: pl.Series) -> bool:
+    return all(
+        table.as_text(rows).str.contains(_PACKED).fill_null(False).all()
+        for rows in (raw.head(1), raw)
+    )
+
+
+def _readings(text: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame | None, bool, int]:
+    """The likelier stamps; any that fit as well with day and month swapped; `day_first`; `year`."""
+    year = _LEAP_YEAR if text.str.contains(_LEAP_DAY).any() else _COMMON_YEAR
+    is_logcat = bool(re.match(r"\d\d-\d\d[ T_]\d\d?:", text[0]))  # ISO's order, less the year.
+    day_first = not is_logcat
+    stamps = parse_stamps(text, day_first, year)
+    if text.str.contains(r"^\d{4}").all():
+        return stamps, None, day_first, year
+    other = parse_stamps(text, not day_first, year)
+    if other["seconds"].null_count() < stamps["seconds"].null_count():
+        return other, None, not day_first, year
+    is_rival = stamps["is_unclear"].any() and not other["seconds"].null_count() and not is_logcat
+    return stamps, other if is_rival else None, day_first, year
+
+
 def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exact: bool) -> Times:
     """The times of the distinct `text`, of which `code` says which each row has."""
-    year = _LEAP_YEAR if text.str.contains(_LEAP_DAY).any() else _COMMON_YEAR
-    is_logcat = bool(re.match(r"\d\d-\d\d[ T]\d\d?:", text[0]))  # ISO's order, less the year.
-    day_first = not is_logcat
-    stamps = other = parse_stamps(text, day_first, year)
-    if not text.str.contains(r"^\d{4}").all():
-        other = parse_stamps(text, not day_first, year)
-    if other["seconds"].null_count() < stamps["seconds"].null_count():
-        stamps, other, day_first = other, stamps, not day_first
+    stamps, other, day_first, year = _readings(text)
+    if stamps["seconds"].null_count():
+        stamps, other, day_first, year = _readings(respelled(text))
     first = stamps.row(0, named=True)
     seconds = _seconds(stamps, year)
     unread = np.isnan(seconds)
@@ -152,11 +179,18 @@ def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exac
         unread |= (stamps[name] != first[name]).to_numpy()
     ignore = f"To read the links without times, use {table.naming.flag('time', '')}"
     table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00. {ignore}")
-    if other is not stamps and not other["seconds"].null_count() and not is_logcat:
-        same_order = np.array_equal(np.argsort(seconds), np.argsort(_seconds(other, year)))
-        if exact or not same_order:
-            unclear = "could have the day or the month first. Write dates as 2024-01-31"
-            table.refuse(stamps["is_unclear"].to_numpy()[code], column, unclear)
+    doubt = None
+    if other is not None:
+        row = int(stamps["is_unclear"].to_numpy()[code].argmax())
+        doubt = table.error(
+            row,
+            f"{column.header} {text[int(code[row])]!r} could have the day or the month first. "
+            "Write dates as 2024-01-31.",
+        )
+        swapped = _seconds(other, year)
+        same_order = np.array_equal(np.argsort(seconds), np.argsort(swapped))
+        if not same_order or (exact and np.ptp(seconds - swapped) > 1):
+            raise doubt
     if stamps["vague_zone"].n_unique() > 1:
         vague = "is in a zone whose name does not tell its offset, unlike others. Write +01:00, say"
         table.refuse(stamps["vague_zone"].is_not_null().to_numpy()[code], column, vague)
@@ -168,7 +202,7 @@ def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exac
     kind: Kind = "yearless" if first["is_yearless"] else "date" if first["has_date"] else "clock"
     span = f"from {text[int(seconds.argmin())]} to {text[int(seconds.argmax())]}"
     zone_s = first["zone"] or 0.0
-    return Times(kind, seconds, span, 1.0, zone_s, first["vague_zone"], day_first, year)
+    return Times(kind, seconds, span, 1.0, zone_s, first["vague_zone"], day_first, year, doubt)
 
 
 def _seconds(stamps: pl.DataFrame, year: int) -> Floats:

@@ -17,12 +17,42 @@ _RESPELLINGS = {
     r"^([A-Za-z]{3}) +(\d\d?) (\d\d:.+) (\d{4})$": "${1} ${2} ${4} ${3}",
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_RARE_SPELLINGS = {
+    r"^\[(.*)\]$": "${1}",
+    r"\s+": " ",
+    r"(?i)(\d) ?([ap])\. ?m\.": "${1} ${2}m",
+    r"(?i)(\d)(?:st|nd|rd|th)\b": "${1}",
+    r" (?:at|@|-) ": " ",
+    r"\(((?:UTC|GMT) ?[+-][\d:]+)\)$": "${1}",
+    r"^(\d{4})年 ?": "${1}-",
+    r"^(\d{4}-)?(\d)月": "${1}0${2}月",
+    r"月 ?(\d)日": "月0${1}日",
+    r"月 ?(\d\d)日 ?": "-${1} ",
+    r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:\.?(\d+))?$": "${1}-${2}-${3} ${4}:${5}:${6}.${7}0",
+    r"^(\d{4}-\d\d-\d\d)[-_ T](\d\d)-(\d\d)-(\d\d)": "${1} ${2}:${3}:${4}",
+    r"^(\d\d[-/]\d\d)[ _](\d\d)\.(\d\d)\.(\d\d)": "${1} ${2}:${3}:${4}",
+    r"^(\d\d?)([A-Za-z]{3})(\d{4})": "${1} ${2} ${3}",
+    r"^([^:]*[-/ ]\d{4}):(\d\d:\d\d:)": "${1} ${2}",
+    r"^([^:]*[-/]\d+)-(\d\d:\d\d:)": "${1} ${2}",
+    r"(\d:\d\d:\d\d):(\d{3,})": "${1}.${2}",
+    r"^(?:--)?(\d\d)-?(\d\d)[ T](\d\d:)": "${1}-${2} ${3}",
+    r"^(\d\d?:\S+(?: [A-Z]{2,5})*),? (?:[A-Z][a-z]{2} )?"
+    r"(\d+[-/.]\d+[-/.]\d+|[A-Za-z]{3,9} \d\d?,? \d{4}|\d\d? [A-Za-z]{3,9} \d{4})$": "${2} ${1}",
+}
+"""Tried only on a column that cannot be read without them, as each takes a pass over it."""
 _CLOCK = r"(?<clock>[T ,_]+\d\d?:.*)$"
 _WITH_A_YEAR = {
     rf"^(?<a>\d\d?)(?<mark>[-/.])(?<b>\d\d?)\.?{_CLOCK}": "${a}${mark}${b}${mark}YEAR${clock}",
-    rf"^(?<a>[A-Za-z]{{3,9}})[- ]+(?<b>\d\d?){_CLOCK}": "${a} ${b} YEAR${clock}",
-    rf"^(?<a>\d\d?)[-. ]+(?<b>[A-Za-z]{{3,9}}){_CLOCK}": "${a} ${b} YEAR${clock}",
+    rf"^(?<a>[A-Za-z]{{3,9}})[-/. ]+(?<b>\d\d?){_CLOCK}": "${a} ${b} YEAR${clock}",
+    rf"^(?<a>\d\d?)[-/. ]*(?<b>[A-Za-z]{{3,9}}){_CLOCK}": "${a} ${b} YEAR${clock}",
 }
+
+
+def respelled(text: pl.Series) -> pl.Series:
+    """The same times, with the rarer ways of writing them made into common ones."""
+    for pattern, plain in _RARE_SPELLINGS.items():
+        text = text.str.replace_all(pattern, plain)
+    return text
 
 
 def parse_stamps(text: pl.Series, day_first: bool, year: int) -> pl.DataFrame:

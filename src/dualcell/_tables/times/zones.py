@@ -3,8 +3,8 @@
 import polars as pl
 
 _NAME = (
-    r"^(?<rest>.*\d:\d\d.*?) ?[\[(]?(?<name>[A-Z][A-Za-z]+(?:/[A-Z][\w+-]*)+"
-    r"|(?:[A-Z][a-z]*\.? )+Time|[A-Z]{3,5})[\])]?$"
+    r"^(?<rest>.*\d[:.]\d\d(?:[.,]\d+)?(?: ?(?i:[ap]m)\b)?(?: ?(?:UTC|GMT)? ?[+-][\d:]+)?)"
+    r" ?[\[(]?(?<name>[A-Z][A-Za-z]+(?:/[A-Z][\w+-]*)+|\pL[\pL. ]*\pL)[\])]?$"
 )
 _NAMES_BY_HOURS = {
     -10: "HST", -9: "AKST", -8: "PST AKDT", -7: "MST PDT", -6: "MDT", -5: "EST CDT COT PET",
@@ -21,7 +21,11 @@ _HOURS_BESIDE = {("CST", "CDT"): -6, ("AST", "ADT"): -4, ("IST", "IDT"): 2, ("IS
 def split_names(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Each time without the name that ends it, and that name or null."""
     parts = text.str.extract_groups(_NAME).struct.unnest()
-    return parts["rest"].fill_null(text), parts["name"]
+    name = parts["name"]
+    upper = name.str.to_uppercase()
+    name = upper.zip_with(upper.is_in(list(_HOURS)).fill_null(False), name)
+    name = name.set(upper.is_in(["AM", "PM"]).fill_null(False), None)
+    return parts["rest"].zip_with(name.is_not_null(), text), name
 
 
 def offsets_s(name: pl.Series, local_s: pl.Series) -> pl.Series:
