@@ -55,6 +55,21 @@ def planned(scenario, *columns):
         ("band,earfcn", "B3,1300", 1815, 15),
         ("band,earfcn", "B3,", 1842.5, 15),
         ("frequency", "3500", 3500, 15),
+        ("earfcn", "70806", 622, 15),
+        ("LTE ARFCN", "255244", 5160, 15),
+        ("5G ARFCN", "132322", 661.61, 15),
+        ("LTE EARFCN,NARFCN", "0,636666", 3549.99, 30),
+        ("LTE Band,NR Band", ",41", 2593, 30),
+        ("LTE Band,NR Band", "41,", 2593, 15),
+        ("Operating band", "EUTRAN_41", 2593, 15),
+        ("band", "NGRAN_41", 2593, 30),
+        ("band", "n77A", 3750, 30),
+        ("band", "L18", 1800, 15),
+        ("band", "B18", 867.5, 15),
+        ("band", "UMTS 2100", 2100, 15),
+        ("band", "CBRS", 3625, 15),
+        ("technology,band", "4G/5G,n78", 3550, 30),
+        ("tier,Node type", "small,gNB", 3500, 30),
     ],
 )
 def test_frequency_and_spacing(listed, header, value, mhz, scs_khz):
@@ -82,6 +97,15 @@ def test_a_given_spacing_counts_before_the_bands_also_once_stored(listed):
         stored = load_scenario("stored.toml")
         assert [khz for (khz,) in planned(stored, "scs_khz")] == wanted
         assert stored._fingerprint() == scenario._fingerprint()
+
+
+def test_an_nr_cell_in_a_cell_table_takes_its_bands_spacing():
+    cells = {"cell": ["A", "B", "C"], "tier": "small", "bandwidth_mhz": 20, "RAT": "NR"}
+    cells["NR Band"] = [258, 78, None]
+    network = read_network({"ue": 1, "cell": cells["cell"], "rsrp_dbm": -90}, cells)
+    assert network.cells["scs_khz"].to_list() == [120, 30, 15]
+    assert np.diff(network.links["sinr_db"]) == pytest.approx(10 * np.log10([4, 2]))
+    assert "1 NR cell with no scs_khz and no band took 15 kHz" in " ".join(network.notes)
 
 
 def test_omni_is_one_cell_whatever_the_tiers_sectors(listed):

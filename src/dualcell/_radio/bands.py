@@ -37,7 +37,8 @@ _LTE_BANDS = {
     71: (68586, 68935, 617), 72: (68936, 68985, 461), 73: (68986, 69035, 460),
     74: (69036, 69465, 1475), 75: (69466, 70315, 1432), 76: (70316, 70365, 1427),
     85: (70366, 70545, 728), 87: (70546, 70595, 420), 88: (70596, 70645, 422),
-    103: (70646, 70655, 757), 106: (70656, 70705, 935), 111: (73386, 73485, 1820),
+    103: (70646, 70655, 757), 106: (70656, 70705, 935), 107: (70706, 71105, 612),
+    108: (71106, 73385, 470), 111: (73386, 73485, 1820),
     252: (255144, 256143, 5150), 255: (260894, 262143, 5725),  # LTE-U, which is not 3GPP's.
 }
 # The same table's uplink EARFCNs, first and last, where they are not 18,000 above the downlink's.
@@ -52,6 +53,7 @@ _NR_BANDS = {
     77: (3300, 4200), 78: (3300, 3800), 79: (4400, 5000), 90: (2496, 2690), 91: (1427, 1432),
     92: (1432, 1517), 93: (1427, 1432), 94: (1432, 1517), 96: (5925, 7125), 100: (919.4, 925),
     101: (1900, 1910), 102: (5925, 6425), 104: (6425, 7125), 105: (612, 652),
+    109: (1432, 1517), 110: (1432, 1435),
     257: (26500, 29500), 258: (24250, 27500), 259: (39500, 43500), 260: (37000, 40000),
     261: (27500, 28350), 262: (47200, 48200), 263: (57000, 71000),
 }
@@ -75,9 +77,14 @@ _USUAL_SCS_KHZ = ((2300, 2400, 30.0), (2496, 24_250, 30.0), (24_250, np.inf, 120
 _PAIRED_AMONG_TDD = (7, 30)
 
 _BAND = re.compile(
-    r"(?P<kind>(?:lte|e ?utra|nr|5g|4g|fdd|tdd|band|[bnl]| )*)(?P<number>\d+(?:\.\d+)?) ?"
-    r"(?P<unit>[mg]hz|m\b|(?<=\.\d)g\b|(?<=\d\d)g\b)?(?: ?\(.*\)| [a-z0-9 +]+)?"
+    r"(?P<kind>(?:lte|e ?utran?|ng ?ran|nr|5g|4g|fdd|tdd|band|[bnl]| "
+    r"|(?:gsm|dcs|pcs|umts|wcdma|[gu])(?= ?\d{3}))*)(?P<number>\d+(?:\.\d+)?) ?"
+    r"(?P<unit>[mg]hz|m\b|(?<=\.\d)g\b|(?<=\d\d)g\b)?[abc+]?(?: ?\(.*\)| [a-z0-9 +]+)?"
 )
+_NICKNAMES = {"aws": "b66", "pcs": "b25", "cbrs": "b48", "wcs": "b30", "c band": "n77"} | {
+    f"l{hundreds:02}": f"l{hundreds}00" for hundreds in (7, 8, 9, 18, 19, 21, 23, 26)
+}
+"""Operators write L18 for LTE at 1800 MHz, and never for band 18."""
 
 
 class Band(NamedTuple):
@@ -125,10 +132,11 @@ def band_called(name: str) -> Band | None:
     ``n78``, ``B3`` and ``20`` give the middle of the downlink. ``L1800`` and ``3.5 GHz`` give
     that frequency.
     """
-    match = _BAND.fullmatch(re.sub(r"[-_\s]+", " ", name.lower().replace(",", ".")).strip())
+    name = re.sub(r"[-_\s]+", " ", name.lower().replace(",", ".")).strip()
+    match = _BAND.fullmatch(_NICKNAMES.get(name, name))
     if not match:
         return None
-    number, is_nr = float(match["number"]), bool(re.search(r"nr|5g|n ?$", match["kind"]))
+    number, is_nr = float(match["number"]), bool(re.search(r"nr|5g|ng|(?<!ra)n ?$", match["kind"]))
     if match["unit"] or not number.is_integer() or number >= 400:
         in_ghz = match["unit"][0] == "g" if match["unit"] else number < 400
         return Band(number * 1000 if in_ghz else number, is_nr)

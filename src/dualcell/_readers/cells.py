@@ -8,7 +8,12 @@ import polars as pl
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import warn
 from dualcell._model.network import Cells
-from dualcell._readers.channels import check_bandwidth, is_nr_only, with_usual_spacing
+from dualcell._readers.channels import (
+    channel_columns,
+    check_bandwidth,
+    is_nr_only,
+    with_usual_spacing,
+)
 from dualcell._readers.dialects import opencellid
 from dualcell._readers.tiers import read_tiers
 from dualcell._readers.unread_columns import warn_of_unread
@@ -75,7 +80,7 @@ def _carriers(table: Table, is_small: Bools) -> pl.Series:
     carrier = pl.Series(dtype=pl.String).extend_constant(None, len(table))
     names = ("carrier", "earfcn", "nr_arfcn", "frequency_mhz", "band")
     for name in () if table.naming.is_off("carrier") else names:
-        if carrier.null_count() and (column := table.find(name)):
+        for column in channel_columns(table, name) if carrier.null_count() else ():
             text = table.text(column)
             is_mark = text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False)
             text = text.set(is_mark, None).str.replace(r"^(\d+)[.,]0+$", "${1}")

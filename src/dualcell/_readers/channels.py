@@ -1,5 +1,7 @@
 """A cell's channel as tables give it: its number, frequency or band, its width and its spacing."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -16,7 +18,13 @@ _RESOURCE_BLOCKS = (6, 51, 52, 66, 75, 78, 79, 106, 132, 133, 162, 216, 217, 245
 """Sizes of LTE and NR channels in resource blocks that are not also sizes in MHz."""
 _WIDEST_LTE_MHZ = 20.0
 _FR2_MHZ = 24_250.0
-_TECHNOLOGY = ("rat", "radio", "technology", "tech", "networktech", "networktype", "system")
+_TECHNOLOGY = r"(radio|network)?tech(nology)?|rat|radio|system|(rat|network|cell|node)?type"
+_SAYS_NR = "nr|5g|ssb|^narfcn"
+_OTHER_HEADERS = {
+    "earfcn": r"(dl)?(lte|4g|eutra|eu)(dl)?e?arfcn(dl)?",
+    "nr_arfcn": r"(dl)?(5g|5gnr|nr|n)(dl|ssb)?arfcn(dl)?",
+    "band": r"(lte|4g|eutra|nr|5g|5gnr|operating)?(freq(uency)?)?band(number|name|indicator)?",
+}
 
 
 def check_bandwidth(table: Table, column: Column, mhz: Floats) -> None:
@@ -37,10 +45,20 @@ def check_bandwidth(table: Table, column: Column, mhz: Floats) -> None:
         )
 
 
+def channel_columns(table: Table, name: str) -> list[Column]:
+    """The columns that give `name`. A list of both LTE and NR cells may have one for each."""
+    found = table.candidates(name)
+    if found or name not in _OTHER_HEADERS or table.naming.is_off(name):
+        return found[:1] if name == "band" else [*filter(None, [table.only(found)])]
+    taken = {column.header for column in table.naming.chosen(table.headers)}
+    headers = [header for header in table.headers if header not in taken]
+    return [Column(h, name) for h in headers if re.fullmatch(_OTHER_HEADERS[name], folded(h))]
+
+
 def is_nr_only(table: Table, earfcn: Column) -> Bools:
     """Where an EARFCN of 0, which is a real channel, only fills the field of an NR cell."""
     is_zero = table.text(earfcn).eq_missing("0")
-    if is_zero.any() and (nr := table.find("nr_arfcn")):
+    for nr in channel_columns(table, "nr_arfcn") if is_zero.any() else ():
         return (is_zero & table.text(nr).str.contains("^[1-9]").fill_null(False)).to_numpy()
     return np.zeros(len(table), dtype=np.bool_)
 
@@ -57,7 +75,7 @@ def read_channel_numbers(table: Table, column: Column) -> tuple[Floats, Floats]:
     is_open = ~says_nr & ~says_lte
     if column.name == "earfcn":
         says_lte |= is_open
-    elif column.chosen or "nr" in header or "ssb" in header:
+    elif column.chosen or re.search(_SAYS_NR, header):
         says_nr |= is_open
 
     lte_mhz, nr_mhz = bands.earfcn_mhz(number), bands.nr_arfcn_mhz(number)
@@ -85,19 +103,25 @@ def band_frequency_mhz(table: Table, column: Column) -> Floats:
 
 
 def with_usual_spacing(
-    table: Table, scs_khz: Floats, bandwidth_mhz: Floats | None = None
+    table: Table,
+    scs_khz: Floats,
+    bandwidth_mhz: Floats | None = None,
+    default_mhz: Floats | float = np.nan,
 ) -> Floats:
     """Fill each NaN of an NR cell with its band's usual subcarrier spacing, and note that.
 
     A cell is NR by its technology, an NR-ARFCN, a band such as ``n78``, or a frequency or a
     bandwidth that LTE does not have. Nothing is refused here: these columns may be mere labels.
+
+    Args:
+        default_mhz: The frequency of a row that gives none.
     """
     if not np.isnan(scs_khz).any():
         return scs_khz
     is_nr, is_lte = _technology(table)
     mhz, band = np.full((2, len(table)), np.nan)
     for name in ("carrier", "band", "earfcn", "nr_arfcn", "frequency_mhz"):  # The last counts most.
-        for column in table.candidates(name)[:1]:
+        for column in table.candidates(name)[:1] or channel_columns(table, name):
             if name in ("carrier", "band"):
                 found, number, is_nr_band = _bands(table, column)
                 if name == "carrier":  # Any label will do there, so only one such as n78 counts.
@@ -113,6 +137,12 @@ def with_usual_spacing(
                 is_nr |= ~np.isnan(found) & np.isnan(bands.earfcn_mhz(number)) & ~_is_uplink(number)
             mhz = np.where(np.isnan(found), mhz, found)
     is_nr |= (mhz >= _FR2_MHZ) & (mhz < 4 * _FR2_MHZ)
+    mhz = np.where(np.isnan(mhz), default_mhz, mhz)
+    if bandless := int((is_nr & np.isnan(scs_khz) & np.isnan(mhz)).sum()):
+        table.remarks.append(
+            f"{counted(bandless, 'NR cell')} with no scs_khz and no band took 15 kHz, which "
+            "matters only for an SINR that is worked out from RSRP."
+        )
     if bandwidth_mhz is not None:
         is_nr |= bandwidth_mhz > _WIDEST_LTE_MHZ
     lacking = is_nr & ~is_lte & np.isnan(scs_khz) & (mhz < 4 * _FR2_MHZ)
@@ -133,12 +163,14 @@ def _is_uplink(number: Floats) -> Bools:
 
 def _technology(table: Table) -> tuple[Bools, Bools]:
     """The rows that a column such as ``RAT`` marks as NR, and those that it marks as LTE."""
-    header = next((header for header in table.headers if folded(header) in _TECHNOLOGY), None)
-    words = (
-        pl.repeat("", len(table), eager=True) if header is None else _text(table, Column(header))
-    )
-    is_nr = words.str.contains("(?i)^(nr|5g)").to_numpy(writable=True)
-    return is_nr, words.str.contains("(?i)^(lte|4g|e-?utra)").to_numpy(writable=True)
+    is_nr, is_lte = np.zeros((2, len(table)), dtype=np.bool_)
+    for header in table.headers:
+        if re.fullmatch(_TECHNOLOGY, folded(header)) and not table.frame[header].dtype.is_nested():
+            words = _text(table, Column(header))
+            is_open = ~is_nr & ~is_lte & ~words.str.contains("[+/&,]").to_numpy()  # Not LTE+NR.
+            is_nr |= is_open & words.str.contains("(?i)^(nr|5g|gnb|gnodeb)").to_numpy()
+            is_lte |= is_open & words.str.contains("(?i)^(lte|4g|e-?utra|enb|enodeb)").to_numpy()
+    return is_nr, is_lte
 
 
 def _bands(table: Table, column: Column) -> tuple[Floats, Floats, Bools]:
@@ -151,7 +183,8 @@ def _bands(table: Table, column: Column) -> tuple[Floats, Floats, Bools]:
         band = bands.band_called(word + unit * word[-1:].isdigit()) or bands.Band(np.nan, False)
         rows.append((band.frequency_mhz, band.number or np.nan, band.is_nr))
     mhz, number, is_nr = np.array(rows)[distinct.search_sorted(words).to_numpy()].T
-    return mhz, number, is_nr > 0
+    says_nr = bool(re.search(_SAYS_NR, folded(column.header)))
+    return mhz, number, (is_nr > 0) | (says_nr & ~np.isnan(mhz))
 
 
 def _text(table: Table, column: Column) -> pl.Series:

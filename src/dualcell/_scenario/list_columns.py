@@ -13,6 +13,7 @@ from dualcell._radio.cells import OMNI
 from dualcell._radio.settings import RANGES, Layout, ScenarioSettings
 from dualcell._readers.channels import (
     band_frequency_mhz,
+    channel_columns,
     check_bandwidth,
     read_channel_numbers,
     with_usual_spacing,
@@ -28,7 +29,7 @@ from dualcell._tables.units import folded
 _Columns = dict[str, Any]
 
 _LOWEST_MHZ, _HIGHEST_MHZ = (1000 * ghz for ghz in RANGES["frequency_ghz"])
-_OMNI = r"(?i)^(omni([- ]?directional)?|non[- ]?directional|nd)$"
+_OMNI = r"(?i)^(omni|non[- ]?directional$|nd$|rundstrahl|全向)"
 _OTHER_HEADERS = {"gain_dbi": ("antenna gain", "antenna gain dbi", "gain")}
 _INDOOR = dict.fromkeys(["1", "true", "yes", "y", "indoor", "indoors"], 1.0) | dict.fromkeys(
     ["0", "false", "no", "n", "outdoor", "outdoors"], 0.0
@@ -111,15 +112,17 @@ def _spacings(table: Table, settings: ScenarioSettings, columns: _Columns) -> Fl
     """A row's own spacing; else its tier's, if the scenario sets that; else its NR band's."""
     own = columns.get("scs_khz", np.full(len(table), np.nan))
     is_set = np.array(["scs_khz" in tier.model_fields_set for tier in settings.tiers])
-    of_tier = is_set[columns["is_small"].astype(np.int64)]
-    return np.where(of_tier, own, with_usual_spacing(table, np.where(of_tier, 0.0, own)))
+    tier = columns["is_small"].astype(np.int64)
+    tier_mhz = np.array([1000.0 * each.frequency_ghz for each in settings.tiers])[tier]
+    usual = with_usual_spacing(table, np.where(is_set[tier], 0.0, own), default_mhz=tier_mhz)
+    return np.where(is_set[tier], own, usual)
 
 
 def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
     """The columns that can name a row's carrier, best first, and its frequency or NaN."""
     labels = [table.text(column) for column in [table.find("carrier")] if column]
     frequency_mhz = np.full(len(table), np.nan)
-    for channel in filter(None, [table.find("earfcn"), table.find("nr_arfcn")]):
+    for channel in channel_columns(table, "earfcn") + channel_columns(table, "nr_arfcn"):
         number, found_mhz = read_channel_numbers(table, channel)
         labels.append(table.as_text(pl.Series(number)))
         frequency_mhz = np.where(np.isnan(frequency_mhz), found_mhz, frequency_mhz)
@@ -127,12 +130,11 @@ def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
         stated_mhz = _in_range(table, column, _LOWEST_MHZ, _HIGHEST_MHZ, "MHz")
         labels.append(table.as_text(pl.Series(stated_mhz.round(3))) + " MHz")
         frequency_mhz = np.where(np.isnan(stated_mhz), frequency_mhz, stated_mhz)
-    lacking = np.isnan(frequency_mhz)
-    for column in table.candidates("band")[:1] if lacking.any() else ():
+    for column in channel_columns(table, "band") if np.isnan(frequency_mhz).any() else ():
         labels.append(table.text(column))
         band_mhz = band_frequency_mhz(table, column)
         band_mhz[(band_mhz < _LOWEST_MHZ) | (band_mhz > _HIGHEST_MHZ)] = np.nan
-        frequency_mhz = np.where(lacking, band_mhz, frequency_mhz)
+        frequency_mhz = np.where(np.isnan(frequency_mhz), band_mhz, frequency_mhz)
         if len(words := labels[-1].filter(np.isnan(frequency_mhz)).drop_nulls()):
             table.remarks.append(
                 f"{column.header} {listing(words.unique(maintain_order=True).to_list(), 3)} gives "
