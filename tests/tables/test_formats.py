@@ -30,6 +30,7 @@ SPELLINGS = {
     "no final newline": LINKS.strip(),
     "gzip": gzip.compress(LINKS.encode("utf-16")),
     "bzip2": bz2.compress(LINKS.encode()),
+    "bzip2 -1": bz2.compress(LINKS.encode(), 1),
     "xz": lzma.compress(LINKS.encode()),
     "pipes": LINKS.replace(",", "|"),
     "spaces": SPACED,
