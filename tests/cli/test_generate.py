@@ -29,7 +29,8 @@ def test_a_printed_preset_generates_the_same_files(cli, tmp_path):
 
 
 def test_presets_are_listed(cli):
-    assert [line.split()[0] for line in cli("preset").stdout.splitlines()] == preset_names()
+    lines = cli("preset").stdout.splitlines()
+    assert [line.split()[0] for line in lines if not line.startswith(" ")] == preset_names()
     wrong = cli("preset", "papr")
     assert (wrong.exit_code, wrong.stdout) == (2, "")
     assert "Did you mean 'paper'?" in wrong.stderr

@@ -87,6 +87,10 @@ class _Compilations(event.Listener):  # type: ignore[misc]
         self.seconds = 0.0
         self._starts: list[float] = []
 
+    @property
+    def is_running(self) -> bool:
+        return bool(self._starts)
+
     def on_start(self, _: object) -> None:
         self._starts.append(time.perf_counter())
         for callback in self.callbacks:
@@ -105,6 +109,11 @@ event.register("numba:compile", _compilations)
 def on_compile(callback: Callable[[], None]) -> None:
     """Call `callback` whenever a kernel has to be compiled."""
     _compilations.callbacks.add(callback)
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling a kernel now."""
+    return _compilations.is_running
 
 
 def working_clock() -> float:

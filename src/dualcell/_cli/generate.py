@@ -53,7 +53,7 @@ def generate(
         return (trace_parts(drawn) if isinstance(drawn, Trace) else parts_of(drawn)).size()
 
     size = terminal.run(work, interruptible=True)
-    terminal.show(f"Wrote links.csv, cells.csv and ues.csv to {out}: {size}.")
+    terminal.show(f"Wrote links.csv, cells.csv and ues.csv to {out}:\n{size}.")
 
 
 def preset(

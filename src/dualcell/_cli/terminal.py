@@ -158,11 +158,16 @@ class _Display:
     def update(self, stage: str, done: int | None, total: int | None) -> None:
         self._state = (stage, done, total)
 
+    def _now(self) -> tuple[str, int | None, int | None]:
+        from dualcell._base.compiled import is_compiling
+
+        return ("Compiling", None, None) if is_compiling() else self._state
+
     def show_until(self, outcome: Future[Any]) -> None:
         began = time.monotonic()
         if not sys.stderr.isatty():
             while not wait([outcome], _LOG_EVERY_S).done:
-                stage, done, total = self._state
+                stage, done, total = self._now()
                 count = f": {done:,} of {total:,}" if total else ""
                 say(f"{stage}{count} ({time.monotonic() - began:.0f} s)")
         elif not wait([outcome], _QUIET_S).done:
@@ -181,7 +186,7 @@ class _Display:
             task = self._bar.add_task("", total=None)
             self._bar.start()
             while not wait([outcome], 0.1).done:
-                stage, done, total = self._state
+                stage, done, total = self._now()
                 self._bar.tasks[0].total = total
                 self._bar.update(task, description=stage, completed=done or 0)
             self.close()
