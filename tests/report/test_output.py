@@ -9,7 +9,13 @@ import polars as pl
 import pytest
 
 from dualcell import InputError
-from dualcell._report.files.output import check_folder, staged_folder, write_csv, write_json
+from dualcell._report.files.output import (
+    check_folder,
+    staged_folder,
+    write_csv,
+    write_json,
+    writing,
+)
 
 
 def contents(folder):
@@ -112,17 +118,17 @@ def test_no_staging_folder_is_private(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 @pytest.mark.parametrize("kind", ["csv", "json", "parquet"])
-def test_a_full_disk_names_the_folder_and_keeps_the_last_result(tmp_path, kind):
+def test_a_full_disk_names_the_file_and_keeps_the_last_result(tmp_path, kind):
     write_result(tmp_path, "old")
     before, frame = contents(tmp_path), pl.DataFrame({"a": range(50_000)})
     with pytest.raises(OSError, match="No space left") as caught, staged_folder(tmp_path) as stage:
         (stage / "a").symlink_to("/dev/full")
         if kind == "parquet":
-            with (stage / "a").open("wb") as file:
+            with writing(stage / "a"), (stage / "a").open("wb") as file:
                 frame.write_parquet(file)
         else:
             write_csv(frame, stage / "a") if kind == "csv" else write_json({}, stage / "a")
-    assert caught.value.filename == str(tmp_path)
+    assert caught.value.filename == str(tmp_path / "a")
     assert contents(tmp_path) == before
 
 
@@ -142,6 +148,21 @@ def test_a_file_that_a_spreadsheet_holds_open_is_named(tmp_path, monkeypatch):
         write_result(tmp_path, "new")
     assert caught.value.filename == str(tmp_path / "z")
     assert contents(tmp_path) == before
+
+
+def test_a_read_only_file_of_the_last_result_leaves_no_scratch_folder(tmp_path, monkeypatch):
+    write_result(tmp_path, "old")
+    (tmp_path / "z").chmod(0o444)
+    unlink = os.unlink
+
+    def as_on_windows(path, *, dir_fd=None):
+        if not os.stat(path, dir_fd=dir_fd).st_mode & 0o200:
+            raise PermissionError(13, "Access is denied")
+        unlink(path, dir_fd=dir_fd)
+
+    monkeypatch.setattr(os, "unlink", as_on_windows)
+    write_result(tmp_path, "new")
+    assert not list(tmp_path.glob(".dualcell-*"))
 
 
 def test_check_folder(tmp_path):

@@ -5,12 +5,14 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import closing
+from pathlib import Path
 
 import polars as pl
 import psutil
 import pytest
 
 from dualcell import InputError, InputWarning, Scenario, run_study
+from dualcell._study.folder import Writer
 from dualcell._study.store import open_store
 from tests.study.support import (
     LONG,
@@ -46,6 +48,27 @@ def test_a_killed_study_resumes_to_the_same_summary(tmp_path, undisturbed, drawn
     run_study("paper", LONG, out=tmp_path, jobs=1)
     assert (tmp_path / "summary.csv").read_bytes() == undisturbed
     assert 0 < len(drawn) < 1000
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.parametrize("name", ["drops.parquet", "report.html", "summary.csv"])
+def test_a_full_disk_names_the_file_and_loses_no_drop(tmp_path, monkeypatch, cli, drawn, name):
+    finish = Writer.finish
+
+    def on_a_full_disk(writer, *arguments):
+        (writer._staging / name).symlink_to("/dev/full")
+        finish(writer, *arguments)
+
+    monkeypatch.setattr("dualcell._study.run._example", lambda *_: ("", {}))
+    with monkeypatch.context() as patched:
+        patched.setattr(Writer, "finish", on_a_full_disk)
+        run = cli(*command(SMALL, tmp_path, "--jobs=1")[1:])
+    assert run.exit_code == 2
+    assert f"error: {tmp_path / name}: cannot be written" in " ".join(run.stderr.split())
+    assert contents(tmp_path).keys() == {"scenario.toml", "study.sqlite"}
+    drawn.clear()
+    assert run_study("paper", SMALL, out=tmp_path, jobs=1)["drops"].min() == 8
+    assert not drawn
 
 
 @posix_only

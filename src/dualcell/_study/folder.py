@@ -8,7 +8,14 @@ from pathlib import Path
 import polars as pl
 
 from dualcell._base.errors import InputError
-from dualcell._report.files.output import STUDY_FILE, check_folder, staged_folder, write_csv
+from dualcell._report.files.output import (
+    STUDY_FILE,
+    check_folder,
+    staged_folder,
+    write_csv,
+    write_text,
+    writing,
+)
 from dualcell._scenario.loading import input_files
 from dualcell._study.holdings import Holdings, laid_over
 from dualcell._study.plan import Plan
@@ -70,7 +77,7 @@ def _prepare(folder: Path, plan: Plan) -> None:
 
 
 def _write_scenario(plan: Plan, folder: Path) -> None:
-    (folder / SCENARIO).write_text(plan.scenario._toml(), encoding="utf-8")
+    write_text(plan.scenario._toml(), folder / SCENARIO)
 
 
 class Writer:
@@ -83,13 +90,14 @@ class Writer:
 
     def keep(self, rows: pl.DataFrame) -> None:
         self._blocks.append(self._staging / f"{len(self._blocks)}.block")
-        with self._blocks[-1].open("wb") as file:
+        with writing(self._staging / DROPS), self._blocks[-1].open("wb") as file:
             rows.write_parquet(file, compression="lz4")
 
     def finish(self, summary: pl.DataFrame, page: str) -> None:
         blocks = pl.scan_parquet(self._blocks, glob=False, hive_partitioning=False)
-        blocks.sink_parquet(self._staging / DROPS, row_group_size=20_000)
+        with writing(self._staging / DROPS):
+            blocks.sink_parquet(self._staging / DROPS, row_group_size=20_000)
         for block in self._blocks:
             block.unlink()
-        (self._staging / REPORT).write_text(page, encoding="utf-8")
+        write_text(page, self._staging / REPORT)
         write_csv(summary, self._staging / SUMMARY)

@@ -1,10 +1,12 @@
 """Writes tables and JSON, and puts a folder's files in place all together or not at all."""
 
+import errno
 import json
 import os
 import re
 import secrets
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,14 +30,39 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
     reader takes off again.
     """
     text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-    with path.open("wb") as file:
+    with writing(path), path.open("wb") as file:
         frame.with_columns(text.str.replace(f"^({FORMULA_START})", "'${1}")).write_csv(file)
 
 
 def write_json(data: object, path: Path) -> None:
     """Write strict JSON: NaN and infinity are refused."""
-    text = json.dumps(data, indent=2, allow_nan=False) + "\n"
-    path.write_text(text, encoding="utf-8", newline="\n")
+    write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", path)
+
+
+def write_text(text: str, path: Path) -> None:
+    """Write UTF-8, with the same line ends on every system."""
+    with writing(path):
+        path.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make a failed write an OSError that names `path`.
+
+    Python names no file when the disk is full, and Polars gives only a number in a text.
+    """
+    try:
+        yield
+    except (OSError, pl.exceptions.PolarsError) as error:
+        if getattr(error, "filename", None):
+            raise
+        if match := re.search(r"([A-Z][^:(]*) \(os error (\d+)\)", str(error)):
+            raise OSError(int(match[2]), match[1], str(path)) from None
+        if "transport error" in str(error):  # Parquet's metadata, for which the cause is lost.
+            raise OSError(errno.EIO, "the disk may be full", str(path)) from None
+        if isinstance(error, OSError):
+            raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+        raise
 
 
 def check_folder(folder: Path, inputs: Iterable[Path] = (), names: Iterable[str] = ()) -> None:
@@ -92,6 +119,15 @@ def staged_folder(
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 new.rename(folder)
     finally:
+        _discard(scratch)
+
+
+def _discard(scratch: Path) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    if scratch.exists():  # Windows deletes no file that is marked read-only.
+        for path in scratch.glob("old/*"):
+            with suppress(OSError):
+                path.chmod(stat.S_IREAD | stat.S_IWRITE)
         shutil.rmtree(scratch, ignore_errors=True)
 
 
@@ -108,23 +144,17 @@ def _scratch_in(parent: Path) -> Path:
 
 @contextmanager
 def _named_for_the_user(folder: Path, scratch: Path) -> Iterator[None]:
-    """A failed write names no file, or one in `scratch`; and Polars gives only a number in text."""
+    """Name a file in `scratch` by the place that it was to have in `folder`."""
     try:
-        yield
-    except (OSError, pl.exceptions.PolarsError) as error:
-        number, named = getattr(error, "errno", None), getattr(error, "filename", None)
-        if match := re.search(r"([A-Z][^:(]*) \(os error (\d+)\)", str(error)):
-            number, cause = int(match[2]), match[1]
-        elif isinstance(error, OSError):
-            cause = error.strerror or str(error)
-        else:
-            raise
-        place = Path(named or folder)
+        with writing(folder):
+            yield
+    except OSError as error:
+        place, cause = Path(error.filename), error.strerror
         if place.is_relative_to(scratch):
             place = folder.joinpath(*place.relative_to(scratch).parts[1:])
         if getattr(error, "winerror", None) in _IN_USE:
-            cause += ". If it is open in a spreadsheet, close it"
-        raise OSError(number, f"cannot be written: {cause}.", str(place)) from None
+            cause = f"{cause}. If it is open in a spreadsheet, close it"
+        raise OSError(error.errno, f"cannot be written: {cause}.", str(place)) from None
 
 
 def _swap_in(new: Path, folder: Path, old: Path, last: str | None, remove: Iterable[str]) -> None:

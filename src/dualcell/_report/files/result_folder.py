@@ -14,6 +14,8 @@ from dualcell._report.files.output import (
     staged_folder,
     write_csv,
     write_json,
+    write_text,
+    writing,
 )
 
 Files: TypeAlias = Mapping[str, pl.DataFrame | str]
@@ -58,9 +60,9 @@ def write_results(
     with staged_folder(folder, last=SUMMARY, remove=stale) as stage:
         for name, content in files.items():
             if isinstance(content, str):
-                (stage / name).write_text(content, encoding="utf-8", newline="\n")
+                write_text(content, stage / name)
             elif name.endswith(".parquet"):
-                with (stage / name).open("wb") as file:
+                with writing(stage / name), (stage / name).open("wb") as file:
                     content.write_parquet(file)
             else:
                 write_csv(content, stage / name)

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from dualcell._model.result import Result, solution_of
+from dualcell._report.files.output import writing
 from dualcell._report.pages.document import Picture, Section, Table, render
 from dualcell._report.pages.result_page import network_sections
 from dualcell._report.plots import style
@@ -94,9 +95,11 @@ def _save(
         limits = [limit for ax in figure.axes for limit in ax.get_ylim()]
         for ax in figure.axes if count > 1 else ():
             ax.set_ylim(min(limits), max(limits))
-        figure.savefig(folder / f"{spec.name}.png", dpi=150 if count == 1 else 110)
+        with writing(png := folder / f"{spec.name}.png"):
+            figure.savefig(png, dpi=150 if count == 1 else 110)
         figure.set_layout_engine(None)
-        figure.savefig(folder / f"{spec.name}.pdf", metadata={"CreationDate": None})
+        with writing(pdf := folder / f"{spec.name}.pdf"):
+            figure.savefig(pdf, metadata={"CreationDate": None})
         caption = f"Means with 95% intervals. Also in {spec.name}.png and {spec.name}.pdf."
         caption += "".join(f" {cut}." for cut in cuts)
         if count < len(parts):
