@@ -12,6 +12,7 @@ from dualcell._cli import reading, terminal
 def inspect(
     links: reading.Links,
     cells: reading.OptionalCells = None,
+    ues: reading.Ues = None,
     columns: reading.Columns = None,
     names: reading.Names = None,
     at: reading.At = None,
@@ -27,6 +28,8 @@ def inspect(
     """Show what is read from links files and what is dropped; write a cell table to fill in."""
 
     def work() -> None:
+        from dualcell._readers.assembly import read_user_table
+        from dualcell._readers.cells import read_users
         from dualcell._readers.identities.cell_list import read_cell_list
         from dualcell._readers.inventory import cell_template, describe
         from dualcell._readers.logs.log import read_log
@@ -41,10 +44,13 @@ def inspect(
         overrides = reading.overrides(columns)
         options = LogOptions(overrides, names, dialect, missing, one_handset, encoding)
         table = None if cells is None else read_table(cells, "cells", options.naming)
-        listed = None if table is None else read_cell_list(table)
-        log = read_log(links, options, listed, at)
+        listed = None if table is None else read_cell_list(table, by_dialect=bool(options.dialects))
+        users = None if ues is None else read_user_table(ues, options.naming, at)
+        ids = None if users is None else read_users(users).ids
+        log = read_log(links, options, listed, at, ids)
         terminal.show(describe(log, len(listed.cells.ids) if listed else None))
         remarks = [f"{p.table.place}: {remark}" for p in log.parts for remark in p.table.remarks]
+        remarks += [note for own in (table, users) if own for note in own.notes()]
         for note in [*remarks, *log.users.notes, *log.cells.notes, *log.cells.doubts.values()]:
             terminal.say(f"note: {note}")
         if write_cells is not None:

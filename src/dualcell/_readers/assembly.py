@@ -15,6 +15,7 @@ from dualcell._readers.cells import UserRows, read_users
 from dualcell._readers.identities.cell_list import CellList, read_cell_list
 from dualcell._readers.logs.latest_links import CLAIM
 from dualcell._readers.logs.log import Log
+from dualcell._readers.logs.parts import LogOptions
 from dualcell._readers.logs.serving import serving_links
 from dualcell._readers.positions import Pair, Places, on_one_map, read_places
 from dualcell._readers.sinr import with_sinr
@@ -45,7 +46,7 @@ class Assembly:
         self,
         cells: Source,
         ues: Source | None,
-        naming: Naming,
+        options: LogOptions,
         unknown_cells: UnknownCells,
         noise_figure_db: float,
         at: Moment | None = None,
@@ -57,13 +58,12 @@ class Assembly:
         if not (isinstance(noise_figure_db, Real) and 0 <= noise_figure_db <= 100):
             raise InputError(f"--noise-figure must be from 0 to 100 dB, not {noise_figure_db!r}.")
         self._unknown_cells, self._noise_figure_db = unknown_cells, float(noise_figure_db)
-        self._cell_table = read_table(cells, "cells", naming)
-        self.listed = read_cell_list(self._cell_table)
+        self._cell_table = read_table(cells, "cells", options.naming)
+        self.listed = read_cell_list(self._cell_table, by_dialect=bool(options.dialects))
         self.cells = self.listed.cells
-        self._user_table = None if ues is None else read_table(ues, "ues", naming)
+        self._user_table = None if ues is None else read_user_table(ues, options.naming, at)
         self._rows, user_places = None, _NOWHERE
         if self._user_table:
-            _keep_latest_rows(self._user_table, at)
             self._rows, user_places = read_users(self._user_table), read_places(self._user_table)
         self._cell_places = read_places(self._cell_table)
         self._places = on_one_map(self._cell_places, user_places)
@@ -149,11 +149,12 @@ class Assembly:
         return [self._cell_table, *([self._user_table] if self._user_table else [])]
 
 
-def _keep_latest_rows(table: Table, at: Moment | None) -> None:
-    """A log may stand in for the user table: each user's latest row counts."""
+def read_user_table(ues: Source, naming: Naming, at: Moment | None) -> Table:
+    """The user table. A log may stand in for it: each user's latest row counts."""
+    table = read_table(ues, "ues", naming)
     key, clocks = table.find("ue", unique=True), table.candidates("time")
     if not (key and len(clocks) == 1 and table.text(key).is_duplicated().any()):
-        return
+        return table
     if times := read_times(table, clocks[0], exact=at is not None):
         order = np.argsort(times.values, kind="stable")
         if at is not None and (early := times.values <= times.cut_off(at, table.place)).any():
@@ -162,6 +163,7 @@ def _keep_latest_rows(table: Table, at: Moment | None) -> None:
         keep[order] = table.text(key).gather(order).is_last_distinct().to_numpy()
         table.skipped.append(f"{counted(int((~keep).sum()), 'row')} other than a user's latest")
         table.keep(keep)
+    return table
 
 
 def _spread(values: Floats, rows: Ints, count: int, default: float) -> Floats:

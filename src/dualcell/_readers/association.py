@@ -119,7 +119,7 @@ def _is_by_user(source: Mapping[Any, Any], parts: Parts) -> bool:
 
 
 def _table(source: Source) -> Table:
-    return read_table(source, "association", Naming(RADIO, flag="the header {name}"))
+    return read_table(source, "association", Naming(RADIO, flag="the header {name}", option=""))
 
 
 def _from_table(table: Table, parts: Parts) -> Association:

@@ -14,7 +14,6 @@ from dualcell._readers.channels import (
     is_nr_only,
     with_usual_spacing,
 )
-from dualcell._readers.dialects import opencellid
 from dualcell._readers.tiers import read_tiers
 from dualcell._readers.unread_columns import warn_of_unread
 from dualcell._tables import limits
@@ -39,8 +38,6 @@ class UserRows:
 def read_cells(table: Table) -> Cells:
     """The cells, without their positions."""
     limits.check_limit(table.place, len(table), limits.CELLS, "cells")
-    if opencellid.adapt(table):
-        opencellid.assume_tier_and_bandwidth(table)
     key = table.find("cell", unique=True) or table.find("site") or table.require("cell")
     tier, width = table.require("tier"), table.require("bandwidth_mhz")
     ids, is_small, bandwidth = table.ids(key), read_tiers(table, tier), table.numbers(width)

@@ -64,7 +64,7 @@ def read_network(
     """
     with recorded_warnings() as said:
         options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
-        tables = Assembly(cells, ues, options.naming, unknown_cells, noise_figure_db, at)
+        tables = Assembly(cells, ues, options, unknown_cells, noise_figure_db, at)
         log = read_log(links, options, tables.listed, at, tables.user_ids())
         users, listed = tables.users(log)
         all_cells, places = tables.mapped(log, listed, len(users.ids))

@@ -57,7 +57,7 @@ def read_trace(
         raise InputError(f"--stale must be zero or more seconds, not {stale!r}.")
     with recorded_warnings() as said:
         options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
-        tables = Assembly(cells, ues, options.naming, unknown_cells, noise_figure_db)
+        tables = Assembly(cells, ues, options, unknown_cells, noise_figure_db)
         log, steps = read_log_over_time(links, options, tables.listed, step, stale)
         users, _ = tables.users(log)
         all_cells, places = tables.mapped(log, None, len(steps.user))

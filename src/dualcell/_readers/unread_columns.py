@@ -51,7 +51,11 @@ def warn_of_link_columns(table: Table, shape: Shape) -> None:
     if own := [h for h in stems if any(m.name == "min_rate_mbps" for m in meanings(h))] + [
         h for h in stems if folded(h) == "weight"
     ]:
-        _warn(table, f"{listing(own)} went unread: weights and minimum rates belong in --ues.")
+        _warn(
+            table,
+            f"{listing(own)} went unread: weights and minimum rates belong in --ues, a table "
+            "with a row a user.",
+        )
     for values in (slot.values for slot in shape.slots[:1]):
         rate = values.get("rate_mbps")
         if (

@@ -61,7 +61,7 @@ class Naming:
             stands for a slot, and an empty header turns the column off.
         names: The columns of a file that has no header: a list, or text with commas.
         flag: How messages spell the setting that picks a header.
-        option: How they spell any other setting.
+        option: How they spell any other setting; empty if there are none.
         encoding: That of any text file that is not plainly Unicode.
     """
 
@@ -92,6 +92,8 @@ class Naming:
 
     def flag(self, name: str, header: str = "HEADER") -> str:
         """The setting that reads `header` as `name`."""
+        is_for_shell = self._flag.endswith("'")
+        header = header.replace("'", "'\\''") if is_for_shell else header
         return self._flag.format(name=name, header=header)
 
     def option(self, name: str, value: str) -> str:

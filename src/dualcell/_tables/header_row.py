@@ -155,9 +155,10 @@ def _given_names(rows: Sequence[Row], index: int, place: str, naming: Naming) ->
     first = rows[index]
     example = naming.option("names", ",".join(naming.vocabulary.guess_names(first)))
     if not naming.names:
+        advice = f"Name its columns in order, as in {example}" if example else "Add a header row"
         raise InputError(
             f"{place}, line {index + 1}: there is no header: the table starts with "
-            f"{listing(first)}. Name its columns in order, as in {example}."
+            f"{listing(first)}. {advice}."
         )
     width = max(i + 1 for row in rows[index:] for i, field in enumerate(row) if field)
     usual = Counter(len(row) for row in rows[index:] if any(row)).most_common(1)[0][0]

@@ -60,7 +60,7 @@ class LegDialect(Dialect):
         """A header's leg, as in `Export.legs`, and what is left of it; None if it has no leg."""
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
-        export = Export(has_events=True)
+        export = Export(has_events=True, is_from_phone=True)
         parts = {header: part for header in table.headers if (part := self.split(header))}
         export.legs = {header: leg for header, (leg, _) in parts.items()}
         for name, words in _QUANTITIES:
@@ -71,6 +71,7 @@ class LegDialect(Dialect):
                         export.columns.append(Column(header, name, unit, leg))
                     else:
                         export.add(header, name, leg, unit)
+        export.columns.sort(key=lambda c: (not c.slot.endswith("serving"), c.slot != "lte serving"))
         return export
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from dualcell._base.errors import counted, warn
 from dualcell._readers.dialects.base import Dialect, by_word
 from dualcell._readers.identities.tags import technology
 from dualcell._readers.logs.layout import Export
@@ -16,8 +15,8 @@ from dualcell._tables.table import Table
 _ID_WORDS = ("node", "nodehex", "cellid", "rawcellid", "psc", "cellname")
 _SECTORS = 256
 """An LTE cell's identity is this many times its node's, plus its sector."""
-_REPORTED_DBM = (-156, -29)
-"""The widest range in which LTE or NR reports RSRP."""
+_PCI_NAME = pl.format("PCI {}/{}", "pci", pl.col("on").fill_null("")).str.strip_suffix("/")
+"""The id of a cell that is known only by its PCI and its channel, which is the column ``on``."""
 
 
 class GNetTrack(Dialect):
@@ -33,7 +32,7 @@ class GNetTrack(Dialect):
         return "timestamp" in words and (is_own or not words.isdisjoint({"rawcellid", "nodehex"}))
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
-        header, export = by_word(table.headers), Export()
+        header, export = by_word(table.headers), Export(is_from_phone=True)
         for word in ("imsi", "imei", "msisdn"):
             if word in header and given_text(table, header[word]).is_null().all():
                 table.frame = table.frame.drop(header[word])
@@ -42,14 +41,13 @@ class GNetTrack(Dialect):
         cell = _serving_column(table, header, cells)
         by_pci = cell is not None and cell == header.get("psc")
         export.add(cell, "cell", "serving")
-        export.add(level := header.get("level") or header.get("rsrp"), "rsrp_dbm", "serving")
+        export.add(header.get("level") or header.get("rsrp"), "rsrp_dbm", "serving")
         export.add(header.get("snr") or header.get("sinr"), "sinr_db", "serving")
         export.add(header.get("arfcn") if by_pci else None, "channel", "serving")
         for word in header:
             if match := re.fullmatch(r"nrxlev(\d+)", word):
                 _add_neighbour(table, export, header, match[1], None if by_pci else cell)
-        if level:
-            _warn_of_clamped_levels(table, level)
+        _add_second_cell(table, export, header, by_pci=by_pci)
         return export
 
 
@@ -59,7 +57,7 @@ def _serving_column(table: Table, header: dict[str, str], cells: pl.Series | Non
         return chosen[0].header
     ids = {word: given_text(table, header[word]) for word in _ID_WORDS if word in header}
     ids = {word: text for word, text in ids.items() if text.is_not_null().any()}
-    options = [word for word in ("rawcellid", "psc", "cellname") if word in ids]
+    options: list[str] = [word for word in ("rawcellid", "psc", "cellname") if word in ids]
     node = "node" if "node" in ids else "nodehex" if "nodehex" in ids else None
     if "cellid" in ids:
         sector = ids["cellid"].cast(pl.Int64, strict=False)
@@ -124,6 +122,22 @@ def _add_neighbour(
     export.add(channel if serving is None else None, "channel", leg)
 
 
+def _add_second_cell(table: Table, export: Export, header: dict[str, str], *, by_pci: bool) -> None:
+    """The other leg of dual connectivity, of which phones mostly tell only the PCI."""
+    pci, rsrp = header.get("secondcellpsc"), header.get("secondcellrsrp")
+    if pci is None or rsrp is None:
+        return
+    channel = header.get("secondcellarfcn")
+    if not by_pci:
+        ids = pl.DataFrame({"pci": given_text(table, pci)})
+        ids = ids.with_columns(on=given_text(table, channel) if channel else pl.lit(""))
+        table.frame = table.frame.with_columns(ids.select(_PCI_NAME.alias(pci)))
+    export.add(pci, "cell", "pscell")
+    export.add(rsrp, "rsrp_dbm", "pscell")
+    export.add(header.get("secondcellsnr"), "sinr_db", "pscell")
+    export.add(channel if by_pci else None, "channel", "pscell")
+
+
 def _served_as(
     table: Table, header: dict[str, str], pci: pl.Series, channel: str | None, serving: str
 ) -> pl.Series:
@@ -139,16 +153,4 @@ def _served_as(
     heard = heard.join_asof(
         served, on="index", by=["pci", "on"], strategy="nearest", check_sortedness=False
     )
-    name = pl.format("PCI {}/{}", "pci", "on").str.strip_suffix("/")
-    return heard.select(pl.coalesce("cell", name)).to_series()
-
-
-def _warn_of_clamped_levels(table: Table, level: str) -> None:
-    values = table.frame[level].cast(pl.Float64, strict=False)
-    odd = values.filter(~values.is_between(*_REPORTED_DBM) & (values < -1) & (values > -450))
-    if len(odd):
-        marks = " ".join(f"--missing {value:g}" for value in odd.unique().sort().head(6))
-        warn(
-            f"{table.place}: {level} has {counted(len(odd), 'value')} that no phone reports as "
-            f"RSRP, such as {odd[0]:g} dBm. They were used; to leave them out, use {marks}."
-        )
+    return heard.select(pl.coalesce("cell", _PCI_NAME)).to_series()

@@ -23,15 +23,20 @@ def headers_of(row: Sequence[str]) -> list[str] | None:
     return list(_HEADERS) if len(row) == len(_HEADERS) and _ROW.fullmatch(",".join(row)) else None
 
 
+def recognises(headers: Sequence[str]) -> bool:
+    """Whether these headers, taken together, are OpenCelliD's."""
+    return {*_IDENTITY, "lon", "lat"} <= set(map(folded, headers))
+
+
 def adapt(table: Table) -> bool:
     """Whether `table` is OpenCelliD's. If so, it is left with one row and one id a cell.
 
     A cell's number is unique only within an operator's network, and before LTE only within an
     area. An LTE or NR cell that has changed its area is listed once for each.
     """
-    header = {folded(each): each for each in table.headers}
-    if not {*_IDENTITY, "lon", "lat"} <= header.keys():
+    if not recognises(table.headers):
         return False
+    header = {folded(each): each for each in table.headers}
     rows = pl.DataFrame(
         {name: table.as_text(table.frame[header[name]]).fill_null("") for name in _IDENTITY}
     )

@@ -15,16 +15,21 @@ DIALECTS = {d.name: d for d in (GNetTrack(), Ns3Lena(), Ns3Mmwave(), Nemo(), Xca
 _OTHER_NAMES = {"lena": "ns3-lena", "mmwave": "ns3-mmwave"}
 
 
+def names_a_log(name: str | None) -> bool:
+    """Whether `name` says anything of the links. OpenCelliD's is a list of cells."""
+    return name is not None and folded(str(name)) != "opencellid"
+
+
 def dialects_called(name: str | None) -> list[Dialect]:
     """Those to try: all by default, the one that is named, or none."""
-    if name is None:
+    if not names_a_log(name):
         return list(DIALECTS.values())
     word = folded(str(name))
     known = {folded(key): key for key in DIALECTS} | _OTHER_NAMES
-    if word in ("none", "opencellid"):  # That is a list of cells, which its rows give away.
+    if word == "none":
         return []
     if word not in known:
-        names = [*DIALECTS, "none"]
+        names = [*DIALECTS, "opencellid", "none"]
         raise InputError(
             f"--dialect {name}: there is no such dialect. They are {', '.join(names)}."
             + did_you_mean(str(name).lower(), names)

@@ -3,7 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from dualcell._readers.dialects.base import LegDialect, leg_name
+import polars as pl
+
+from dualcell._readers.dialects.base import LegDialect, by_word, leg_name
+from dualcell._readers.logs.layout import Export
+from dualcell._tables.joined_ids import add_join
+from dualcell._tables.table import Table
 
 _DEVICE = r"(?:(?:All|(?:MS|EQ|DC)\d+) ?- ?)"
 _SPELT_OUT = re.compile(
@@ -15,6 +20,8 @@ _JOINED = re.compile(
     r"(?i)(?P<technology>LTE|NR)_UE_(?P<neighbour>Nbr_)?(?P<rest>.+?)(?:_(?P<number>\d+))?"
 )
 _OWN = re.compile(rf"(?i){_DEVICE}.*|.*(: ?N\d+|\[\d+\])|.*Serving Cell (Identity|DL EARFCN)")
+_PARTS = ("cellidentityenbpart", "cellidentitycellpart")
+_FIRST_SINR = r"rssinrcarrier1(db)?$"
 
 
 class Tems(LegDialect):
@@ -26,7 +33,19 @@ class Tems(LegDialect):
     def recognises(self, headers: Sequence[str]) -> bool:
         own = [header for header in headers if self.split(header)]
         has_level = any(re.search("(?i)rsrp|[sc]inr", header) for header in own)
-        return has_level and any(_JOINED.fullmatch(h) or _OWN.fullmatch(h) for h in own)
+        has_parts = any(word.endswith(_PARTS) for word in by_word(headers))
+        return has_level and (
+            has_parts or any(_JOINED.fullmatch(h) or _OWN.fullmatch(h) for h in own)
+        )
+
+    def read(self, table: Table, cells: pl.Series | None) -> Export:
+        export, header = super().read(table, cells), by_word(table.headers)
+        parts = [own for end in _PARTS for word, own in header.items() if word.endswith(end)]
+        if len(parts) == len(_PARTS):  # These count only where there is no PCI.
+            export.add(add_join(table, parts), "cell", "lte serving")
+        sinr = next((own for word, own in header.items() if re.search(_FIRST_SINR, word)), None)
+        export.add(sinr, "sinr_db", "lte serving")
+        return export
 
     def split(self, header: str) -> tuple[str, str] | None:
         if not (match := _JOINED.fullmatch(header) or _SPELT_OUT.fullmatch(header)):

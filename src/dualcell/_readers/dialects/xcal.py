@@ -10,6 +10,10 @@ _HEADER = re.compile(
     r"(?: RF)?(?: Serving| (?P<neighbour>Neighbou?r)(?: ?(?:Top ?|\[)?(?P<number>\d+)\]?)?)?"
     r" (?P<rest>.+)"
 )
+_TOP_SET = re.compile(
+    r"(?i)(?:(?P<lte>LTE)|.*?) ?Measurement PS?Cell Neighbou?r Cell Top Set ?\(Cell Level\)"
+    r" Top ?(?P<number>\d+) (?:Filtered )?(?:Tx B(?=RSRP))?(?P<rest>.+)"
+)
 
 
 class Xcal(LegDialect):
@@ -22,6 +26,9 @@ class Xcal(LegDialect):
         return any(_HEADER.fullmatch(h) and re.search(r" (KPI|RF) ", h) for h in headers)
 
     def split(self, header: str) -> tuple[str, str] | None:
+        if match := _TOP_SET.fullmatch(header):
+            technology = "lte" if match["lte"] else "nr"
+            return leg_name(technology, "neighbour", "top", match["number"]), match["rest"]
         if not (match := _HEADER.fullmatch(header)):
             return None
         technology = "lte" if match["technology"].upper() == "LTE" else "nr"

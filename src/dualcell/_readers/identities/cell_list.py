@@ -8,6 +8,7 @@ import polars as pl
 
 from dualcell._model.network import Cells
 from dualcell._readers.cells import read_cells
+from dualcell._readers.dialects import opencellid
 from dualcell._readers.identities.channels import (
     KINDS,
     Air,
@@ -18,7 +19,6 @@ from dualcell._readers.identities.channels import (
 )
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
-from dualcell._tables.units import folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,12 @@ class CellList:
         return found[best], shared[best]
 
 
-def read_cell_list(table: Table) -> CellList:
+def read_cell_list(table: Table, *, by_dialect: bool) -> CellList:
     """Read a cell table. Where it lists an id on two channels, ids become such as ``101/1617``."""
+    if by_dialect and opencellid.adapt(table):
+        opencellid.assume_tier_and_bandwidth(table)
     key, written = table.find("cell", unique=True), None
-    is_register = {"mcc", "net", "area"} <= set(map(folded, table.headers))
-    if key and not is_register and (ids := table.text(key)).drop_nulls().is_duplicated().any():
+    if key and (ids := table.text(key)).drop_nulls().is_duplicated().any():
         airs = _airs(table, most_exact(_own_channels(table)))
         named: dict[str, list[Air]] = {}
         for name, air in zip(ids, airs, strict=True):

@@ -10,7 +10,7 @@ import polars as pl
 
 from dualcell._base.arrays import Ints
 from dualcell._radio.bands import band_called, channel_frequency_mhz
-from dualcell._readers.identities.tags import stem, tag, technology
+from dualcell._readers.identities.tags import slot_number, stem, tag, technology
 from dualcell._readers.radio_vocabulary import meanings, split_unit
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, id_key
@@ -28,8 +28,12 @@ KINDS = {
 """Ways to name a channel, the most exact first. ``earfcn`` stands for an NR-ARFCN too."""
 
 _SHORT = {"ch": "channel", "f": "frequency", "fc": "frequency"}
-_TECHNOLOGY = r"(network|radio|rat|access|system|tech(nology|nologie|nik)?|mode|type|standard)+"
-_MOST_CHANNELS = 500
+_TECHNOLOGY = (
+    r"(network|radio|rat|access|system|tech(nology|nologie|nik)?|mode|type|standard|name)+"
+)
+_BARE_TECHNOLOGY = r"(?i)[45]g|lte|e-?utran?|nr|5g\W?nr|nr\W?5g|4g\W?lte"
+_MOST_CHANNELS, _FEW_CHANNELS = 500, 40
+_NO_CHANNEL = 65_535
 _FIRST_NR = 80_000
 """No downlink EARFCN of a licensed band is this high, and no NR-ARFCN of any band is lower."""
 _LAST_EARFCN = 262_143
@@ -91,7 +95,7 @@ def channel_columns(table: Table, headers: Iterable[str]) -> list[Column]:
         text = stem(" ".join(_SHORT.get(word, word) for word in header_words(header)))
         kinds = sorted(KINDS, key=lambda kind: not (kind == "band" and "band" in text))
         kind = next((kind for kind in kinds if re.search(KINDS[kind], text)), "")
-        slot = tag(re.sub(KINDS[kind], "", text)) if kind else ""
+        slot = tag(re.sub(KINDS[kind], "", text)) if kind else slot_number(header)
         if own and own.name in (*KINDS, "nr_arfcn"):
             kind = {"nr_arfcn": "earfcn", "channel": kind or "channel"}.get(own.name, own.name)
             found.append(Column(header, kind, own.unit, slot, chosen=True))
@@ -115,11 +119,23 @@ def technology_columns(table: Table, headers: Iterable[str]) -> list[Column]:
         return [Column(c.header, c.name, slot=c.slot and tag(stem(c.slot))) for c in chosen]
     found = []
     for header in headers:
-        if re.search(_TECHNOLOGY, text := stem(header)):
+        if re.search(_TECHNOLOGY, text := stem(header)) and not _is_id(header):
             slot = tag(re.sub(_TECHNOLOGY, "", text))
-            if re.fullmatch(r"@?\d*", slot) and any(map(technology, _distinct(table, header))):
+            words = _distinct(table, header) if re.fullmatch(r"@?\d*", slot) else []
+            # Alone, "edge" is as likely a user at the edge of its cell.
+            if any(technology(word) and word.lower() != "edge" for word in words):
                 found.append(Column(header, "technology", slot=slot))
     return found
+
+
+def _is_id(header: str) -> bool:
+    return any(meaning.name in ("ue", "cell", "site") for meaning in meanings(header))
+
+
+def are_indices(table: Table, column: Column) -> bool:
+    """Whether a plain "channel" only counts up, as a simulation's subchannels do."""
+    is_plain = column.name == "channel" and not column.chosen
+    return is_plain and all(_number(text) < _LEAST_MHZ for text in _distinct(table, column.header))
 
 
 def _distinct(table: Table, header: str) -> list[str]:
@@ -142,11 +158,29 @@ def _holds_channels(table: Table, column: Column) -> bool:
     return any(re.search(r"\d", value) or not needs_digits for value in values)
 
 
-def looks_like_channels(table: Table, header: str) -> bool:
+def holds_channel_numbers(table: Table, header: str) -> bool:
     """Whether a column under any header holds a few downlink channel numbers and nothing else."""
+    if not _starts_like(table, header, r"\d{3,7}(\.0+)?"):
+        return False
     numbers = np.array([_number(text) for text in _distinct(table, header)])
     is_channel = (numbers >= _LEAST_MHZ) & ~np.isnan(channel_frequency_mhz(numbers))
-    return 1 < len(numbers) <= 40 and bool(is_channel.all())
+    return 0 < len(numbers) <= _FEW_CHANNELS and bool((is_channel & (numbers % 1 == 0)).all())
+
+
+def holds_technologies(table: Table, header: str) -> bool:
+    """Whether a column under any header holds nothing but the bare names of technologies."""
+    if not _starts_like(table, header, _BARE_TECHNOLOGY):
+        return False
+    return all(re.fullmatch(_BARE_TECHNOLOGY, text) for text in _distinct(table, header))
+
+
+def _starts_like(table: Table, header: str, form: str) -> bool:
+    """A quick look that spares most columns a pass over all rows."""
+    values = table.frame.get_column(header)
+    if values.dtype.is_nested() or values.dtype == pl.Object:
+        return False
+    first = table.as_text(values.head(_MOST_CHANNELS).drop_nulls().head(20)).drop_nulls()
+    return all(re.fullmatch(form, text) or text.lower() in MISSING_MARKS for text in first)
 
 
 def read_airs(
@@ -182,7 +216,7 @@ def _air(text: str, column: Column, stated: str) -> Air:
     label = id_key(text) if re.fullmatch(r"[\d.]+", text) else re.sub(r"^(\d+),0+$", r"\1", text)
     number, words = _number(label), stem(column.header)
     is_fill = number == 0 and (column.name in ("frequency_mhz", "band") or "nr" in words)
-    if text.lower() in MISSING_MARKS or number < 0 or is_fill:
+    if text.lower() in MISSING_MARKS or number < 0 or number == _NO_CHANNEL or is_fill:
         return Air(None, stated)
     own = ""
     if column.name == "earfcn" and number > 0:

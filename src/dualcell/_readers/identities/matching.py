@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import listing
+from dualcell._base.errors import listing, warn
 from dualcell._readers.identities.cell_list import CellList, full_name, told_apart
 from dualcell._readers.identities.channels import Air, likeness, read_airs
 from dualcell._readers.identities.roster import Roster, cell_numbers
+from dualcell._readers.identities.tags import LAST_PCI
 from dualcell._readers.logs.layout import Shape
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import positions_in
@@ -21,7 +22,6 @@ from dualcell._tables.table import Table
 _Option = TypeVar("_Option")
 
 _PCI = re.compile(r"(?i)(?:pci[-_ :]?)?0*(\d{1,4})(?:\.0+)?")
-_LAST_PCI = 1007
 _BITS = 20
 """For the number of an `Air`, in a key that packs an id and two of them."""
 
@@ -60,7 +60,10 @@ def number_cells(
         table, rows = next(
             (t, k == key) for (t, _), k in zip(logs, keys, strict=True) if (k == key).any()
         )
-        raise table.error(int(rows.any(axis=1).argmax()), clash[1])
+        error = table.error(int(rows.any(axis=1).argmax()), clash[1])
+        if not _is_global(matcher.names[clash[0].name]):
+            raise error
+        warn(str(error))
     number = matcher.numbers(roster, logs[0][0])
     roster.notes += names.notes
     order = np.argsort(found)
@@ -99,6 +102,11 @@ def _keys(table: Table, shape: Shape, names: Roster, airs: dict[Air, int]) -> In
             if (serving := next(fitting, None)) is not None:
                 key[:, index] |= own[:, serving]
     return np.where(name < 0, -1, key)
+
+
+def _is_global(name: str) -> bool:
+    """Whether an id is a number too high for a PCI."""
+    return name.isdecimal() and (len(name) > 9 or int(name) > LAST_PCI)
 
 
 def _read_as(column: Column) -> str:
@@ -154,7 +162,7 @@ class _Matcher:
     def _air(self, heard: _Heard) -> Air:
         """A name or a global id is one cell in any technology: phones say 5G of an LTE anchor."""
         pci = _PCI.fullmatch(self.names[heard.name])
-        is_local = (pci and int(pci[1]) <= _LAST_PCI) or heard.name in self._listed_twice
+        is_local = (pci and int(pci[1]) <= LAST_PCI) or heard.name in self._listed_twice
         return heard.air if is_local else Air(heard.air.channel)
 
     def _sort(self, heard: _Heard) -> None:
@@ -189,17 +197,24 @@ class _Matcher:
     def clash(self) -> tuple[_Heard, str] | None:
         """The first of two measured cells that have only one row between them, and the cause."""
         holder: dict[int, Air] = {}
-        for each, rows in self.rows.items():
+        for each in sorted(self.rows, key=lambda heard: _is_global(self.names[heard.name])):
+            rows = self.rows[each]
             air, kinds = self.kind[each], self.kinds[each.name]
             if self.listed and len(rows) == 1 and air in kinds and self._air(each) != Air():
                 other = holder.setdefault(rows[0], air)
                 if _in_log(air, other) < 0:
                     name, table = self.names[each.name], self.listed.table
-                    both = [full_name(name, kind, kinds) for kind in (other, air)]
+                    both = " and ".join(repr(full_name(name, k, kinds)) for k in (other, air))
+                    fact = f"{name!r} is on {other.words()} and on {air.words()}"
+                    if _is_global(name):  # Phones update the two fields at different moments.
+                        return each, (
+                            f"{fact}, but counts as the one cell that {table.place} has. If it is "
+                            f"two, list them as {both}; if not, {_as_one(table, air, other)} ends "
+                            "this warning."
+                        )
                     return each, (
-                        f"{name!r} is on {other.words()} and on {air.words()}, so it stands for "
-                        f"two cells, but {table.place} has one row for it. List them there as "
-                        f"{both[0]!r} and {both[1]!r}; to take them as one, use "
+                        f"{fact}, so it stands for two cells, but {table.place} has one row for "
+                        f"it. List them there as {both}; to take them as one, use "
                         f"{_as_one(table, air, other)}."
                     )
         return None
@@ -207,7 +222,7 @@ class _Matcher:
     def numbers(self, roster: Roster, first: Table) -> Ints:
         """The cell of each of `heard`. Those with no one row are added to `roster`."""
         is_reused = any(len(kinds) > 1 for kinds in self.kinds.values())
-        number = np.array([r[0] if len(r := self.rows.get(h, ())) == 1 else -1 for h in self.heard])
+        number = np.array([r[0] if len(r := self.rows.get(h, [])) == 1 else -1 for h in self.heard])
         new: dict[int, str] = {}
         for index in np.flatnonzero(number < 0).tolist():
             each = self.heard[index]

@@ -4,6 +4,8 @@ import re
 
 from dualcell._tables.units import UNIT_WORDS, folded, header_words
 
+LAST_PCI = 1007
+
 _NEIGHBOUR = re.compile(r"neighbou?r(ing)?s?|neigh|nbr|(?<![eg])nb|adj(acent)?|detected|monitored")
 _FILLER = re.compile(
     r"[45]g|l3|lte|eutran?|nr|serving|serv|srv|s?ps?cell|primary|cell|downlink|dl|ssb|cent(er|re)"
@@ -28,7 +30,7 @@ def stem(header: str) -> str:
 def tag(rest: str) -> str:
     """From a `stem` without its quantity: empty for a serving cell, ``@2`` for neighbour 2."""
     rest = _FILLER.sub("", _NEIGHBOUR.sub("@", rest))
-    rest = re.sub(r"^n(?=\d|$)", "@", rest)
+    rest = re.sub(r"^n(?=\d|$)|n(?=\d+$)", "@", rest)
     numbers = "".join(str(int(number)) for number in re.findall(r"\d+", rest))
     return re.sub(r"\d+", "", rest) + numbers
 
@@ -36,6 +38,16 @@ def tag(rest: str) -> str:
 def link_tag(header: str) -> str:
     """The `tag` of a cell column or a value column."""
     return tag(_VALUE.sub("", _ID.sub("", stem(header))))
+
+
+def slot_number(header: str) -> str:
+    """What is left of any header's `tag` without its words: ``@2`` for ``N2 anything``."""
+    return re.sub(r"[^@\d]", "", tag(stem(header)))
+
+
+def is_pci(header: str) -> bool:
+    """Whether a header says that its ids are physical ones, which networks reuse."""
+    return bool(re.search(r"pci|psc(?!ell)|phys", folded(header)))
 
 
 def stated_technology(header: str) -> str:

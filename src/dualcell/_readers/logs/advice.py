@@ -3,21 +3,27 @@
 import re
 
 from dualcell._base.errors import InputError, listing
+from dualcell._readers.dialects import opencellid
 from dualcell._readers.positions import position_columns
 from dualcell._readers.radio_vocabulary import VALUES
 from dualcell._tables.table import Table
-from dualcell._tables.units import folded
+from dualcell._tables.units import folded, header_words
 
 _SIGNS = {
-    "rsrp_dbm": r"rsrp|rxlev|^level$",
+    "rsrp_dbm": r"rsrp|rxlev|^(level|signal|signalstrength)$",
     "sinr_db": r"sinr|snr|cinr",
     "cell": r"pci|cellid|^psc$",
 }
+_UPLINK = {"ul", "uplink", "pusch", "pucch", "srs"}
 _TYPICAL = (r"median|(?<!\d)50", r"avg|average|mean", "")
 
 
 def lacking(table: Table, *, cell: bool, value: bool) -> InputError:
     """The error for a links table in which no cell column, or no value column, was found."""
+    if opencellid.recognises(table.headers):
+        return table.error(
+            None, "this is a list of cells from OpenCelliD, not of links. Give it to --cells."
+        )
     wanted = ("cell",) if cell else VALUES
     flags = [_guess(table, "cell")] * cell
     flags += [_guess(table, "rsrp_dbm") or _guess(table, "sinr_db")] * value
@@ -44,5 +50,6 @@ def place_as_user(table: Table) -> str:
 
 def _guess(table: Table, name: str) -> str:
     fitting = [header for header in table.headers if re.search(_SIGNS[name], folded(header))]
+    fitting = [header for header in fitting if _UPLINK.isdisjoint(header_words(header))]
     typical = (h for word in _TYPICAL for h in fitting if re.search(word, folded(h)))
     return table.naming.flag(name, header) if (header := next(typical, None)) else ""

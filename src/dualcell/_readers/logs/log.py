@@ -15,7 +15,7 @@ from dualcell._readers.logs.latest_links import CLAIM, Entries, has_value, joine
 from dualcell._readers.logs.measurements import read_values
 from dualcell._readers.logs.parts import LogOptions, Part, by_headers, open_parts
 from dualcell._readers.logs.places import latest_places, row_places
-from dualcell._readers.logs.serving import read_claims
+from dualcell._readers.logs.serving import read_claims, without_twins_of_serving
 from dualcell._readers.logs.steps import Steps, at_steps
 from dualcell._readers.logs.users import number_users, user_notes
 from dualcell._readers.positions import Places
@@ -200,6 +200,7 @@ def _entries(
     log: Log, part: Part, cell: Ints, values: dict[str, Floats], known: int, current: Bools | None
 ) -> Entries:
     table, shape = part.table, part.shape
+    cell = without_twins_of_serving(table, shape, cell)
     measured, named = has_value(values), cell >= 0
     if len(log.cells.ids) > known:
         _record_unknown(log, table, cell, measured & (cell >= known))
@@ -245,7 +246,7 @@ def _warn_of_empty_reports(log: Log, part: Part, links: Bools, current: Bools) -
             f"{part.table.place}, {part.table.line(row)}: the latest report is empty for "
             f"{counted(len(np.unique(part.user[empty])), 'user')}, such as "
             f"{log.users.ids[int(part.user[row])]!r}, so their earlier links do not count. "
-            "If such rows are events and not reports, remove them, or use --at."
+            "If such rows are events and not reports, remove them, or give --at an earlier time."
         )
 
 

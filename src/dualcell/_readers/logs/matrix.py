@@ -60,11 +60,16 @@ def _are_cells(table: Table, columns: list[Column], *, has_user: bool) -> bool:
     """With no cell table to go by: the headers are like ids, and the values of one kind."""
     if len(columns) < 2 or any(_ID_COLUMN.search(header) for header in table.headers):
         return False
-    if any(re.search(r"(?i)rsrp|sinr|snr", column.slot) for column in columns):
+    if any(
+        re.search(r"(?i)rsrp|sinr|snr|signal|qual|power|level", column.slot) for column in columns
+    ):
         return False
     if all(column.name != UNSTATED for column in columns):
         return not any(_STATISTIC.fullmatch(column.slot) for column in columns)
-    if not has_user and not all(re.search(r"\d", c.slot) or len(c.slot) < 4 for c in columns):
+    # Cells may have plain words as names, but then the table holds nothing else.
+    is_bare = has_user and not any(_OTHER_MEASURE.search(header) for header in table.headers)
+    is_bare &= len(table.headers) - len(columns) <= 1 + bool(table.candidates("time"))
+    if not is_bare and not all(re.search(r"\d", c.slot) or len(c.slot) < 4 for c in columns):
         return False
     head = table.frame.head(1000)
     middles = pl.Series([head[c.header].cast(pl.Float64, strict=False).median() for c in columns])

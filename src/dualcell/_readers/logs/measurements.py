@@ -71,7 +71,8 @@ def _without_zero_columns(
         has_rsrp = "rsrp_dbm" in shape.slots[index].values
         if has_rsrp and not column.chosen and given >= min(2, len(table)):
             sinr = np.where(np.arange(sinr.shape[1]) == index, np.nan, sinr)
-            warn(f"{cause}, so SINR is worked out from RSRP. To use it, name it with --column.")
+            flag = table.naming.flag("sinr_db", column.header)
+            warn(f"{cause}, so SINR is worked out from RSRP. To read it as 0 dB, use {flag}.")
         elif given >= (2 if table.is_text and shape.kind != "matrix" else 6):
             warn(f"{cause}. It was read as 0 dB.")
     return sinr
@@ -111,6 +112,9 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
             assert column is not None
             table.refuse(bad[:, slot], column, cause)
 
+    def if_marks(bad: Bools, after: str = "") -> str:
+        return _if_marks("" if alone else name, values, bad, after)
+
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if least == -np.inf and name != "rate_mbps":  # No power at all is no link.
         values = np.where(values == -np.inf, np.nan, values)
@@ -126,11 +130,9 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
     if least < low or most > high:
         outside = (values < low) | (values > high)
         marks = outside & np.isin(np.abs(values), _PLACEHOLDERS)
-        refuse(marks, f"looks like a mark for a missing value{_if_marks(values, marks)}")
+        refuse(marks, f"looks like a mark for a missing value{if_marks(marks)}")
         if name == "rate_mbps":
-            refuse(
-                values < 0, f"is negative, which a rate cannot be{_if_marks(values, values < 0)}"
-            )
+            refuse(values < 0, f"is negative, which a rate cannot be{if_marks(values < 0)}")
             flag = table.naming.flag("rate_bps", header)
             refuse(outside, f"is too high for Mb/s. If it is in bit/s, use {flag}")
         cause = "Is it in tenths of a dB, or has its decimal mark been lost?"
@@ -140,11 +142,11 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
         elif name == "rsrp_dbm" and least >= low and most <= 127:
             cause = f"{_RSRP_INDEX}. Or has its minus sign been lost?"
         unit = "an SINR in dB" if name == "sinr_db" else "an RSRP in dBm"
-        refuse(outside, f"cannot be {unit}. {cause.rstrip('.')}{_if_marks(values, outside, cause)}")
+        refuse(outside, f"cannot be {unit}. {cause.rstrip('.')}{if_marks(outside, cause)}")
     if name == "rsrp_dbm" and most >= 0:
         whole = (values >= 0) & (values % 1 == 0)
-        refuse(values == 0, f"cannot be an RSRP in dBm{_if_marks(values, whole)}")
-        refuse(whole, f"cannot be an RSRP in dBm. {_RSRP_INDEX}{_if_marks(values, whole)}")
+        refuse(values == 0, f"cannot be an RSRP in dBm{if_marks(whole)}")
+        refuse(whole, f"cannot be an RSRP in dBm. {_RSRP_INDEX}{if_marks(whole)}")
     if name == "sinr_db" and least >= 0 and 60 < most <= 127 and _is_index(values):
         refuse(
             values > 60,
@@ -156,12 +158,16 @@ def _checked(table: Table, name: str, columns: list[Column | None], *, alone: bo
     return values
 
 
-def _if_marks(values: Floats, bad: Bools, after: str = "") -> str:
-    """A further sentence that names the `bad` values as marks, if there are few kinds of them."""
+def _if_marks(name: str, values: Floats, bad: Bools, after: str) -> str:
+    """A further sentence that names the `bad` values as marks, if there are few kinds of them.
+
+    Args:
+        name: Their quantity, where the table has others, in which such a number may be a value.
+    """
     marks = np.unique(values[bad])
     if not 0 < len(marks) <= 3 or bad.all():
         return ""
-    flags = " ".join(f"--missing {mark:.15g}" for mark in marks)
+    flags = " ".join(f"--missing {f'{name}=' * bool(name and abs(m) < 200)}{m:.15g}" for m in marks)
     named = f"{marks[0]:.15g}" if len(marks) == 1 else "each such number"
     return f"{'' if after.endswith('?') else '.'} If {named} means no value, use {flags}"
 

@@ -9,11 +9,17 @@ import polars as pl
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, warn
-from dualcell._readers.dialects.registry import dialects_called
+from dualcell._readers.dialects.registry import dialects_called, names_a_log
 from dualcell._readers.identities.cell_list import CellList
 from dualcell._readers.logs.latest_links import Entries
 from dualcell._readers.logs.layout import Export, Shape
-from dualcell._readers.logs.row_filters import Missing, blank_marks, drop_other_rows, read_marks
+from dualcell._readers.logs.row_filters import (
+    Missing,
+    blank_marks,
+    drop_other_rows,
+    read_marks,
+    warn_of_unreportable,
+)
 from dualcell._readers.logs.shapes import find_shape
 from dualcell._readers.logs.split_rows import join_split_rows
 from dualcell._readers.radio_vocabulary import RADIO, VALUES
@@ -39,7 +45,7 @@ class LogOptions:
         encoding: str | None,
     ) -> None:
         self.naming = Naming(RADIO, columns, names, encoding=encoding)
-        self.dialects, self.is_named = dialects_called(dialect), dialect is not None
+        self.dialects, self.is_named = dialects_called(dialect), names_a_log(dialect)
         self.marks = read_marks(missing)
         self.one_handset = bool(one_handset)
 
@@ -108,6 +114,8 @@ def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_ti
     if options.one_handset:
         shape = replace(shape, ue=None)
     blank_marks(table, shape, options.marks)
+    if export and export.is_from_phone:
+        warn_of_unreportable(table, shape)
     report = join_split_rows(table, shape, has_events=bool(export and export.has_events))
     times = read_times(table, shape.time, exact=exact_times) if shape.time else None
     return Part(table, shape, times, rows, report, is_handset=options.one_handset)

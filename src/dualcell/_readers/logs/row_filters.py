@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Bools, Ints
-from dualcell._base.errors import InputError, counted
+from dualcell._base.errors import InputError, counted, warn
 from dualcell._readers.identities.channels import technology_columns
-from dualcell._readers.identities.tags import technology
+from dualcell._readers.identities.tags import LAST_PCI, technology
 from dualcell._readers.logs.layout import QUANTITIES, UNSTATED, Shape
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize
+from dualcell._tables.numbers import MISSING_MARKS
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
@@ -22,15 +23,18 @@ Missing = str | float | Sequence[str | float]
 
 _UP, _DOWN = r"ul|uplink|pusch|pucch|srs|prach", r"dl|downlink|pdsch|pdcch|pbch|ssb|csirs"
 _DIRECTION = re.compile(r"dl.?ul|ul.?dl|(link)?dir(ection)?|link(type)?")
-_SAMPLE = 200
+_FLAG = re.compile(r"(is)?((?P<up>ul|uplink)|dl|downlink)(flag)?")
+_YES, _NO = r"1|true|yes|y", r"0|false|no|n"
+_SAMPLE, _MOST_WAYS, _FEW_MARKS = 200, 8, 8
+_REPORTED_DBM = (-156, -29)
+"""The widest range in which LTE or NR reports RSRP."""
 
 
 def drop_other_rows(table: Table) -> None:
     """Drop the rows that are marked as uplink, or as 2G or 3G."""
     if column := _direction_column(table):
-        words = f"{_UP}|u|up" if _is_named(column) else _UP
         code, values = factorize(table.raw(column), table.as_text)
-        _drop(table, column, [bool(re.fullmatch(words, folded(v))) for v in values], code, "uplink")
+        _drop(table, column, [_way(column, value) == "up" for value in values], code, "uplink")
     told = technology_columns(table, table.headers)
     if column := next((each for each in told if not each.slot), None):
         code, values = factorize(table.frame.get_column(column.header), table.as_text)
@@ -51,12 +55,25 @@ def _drop(table: Table, column: Column, is_other: list[bool], code: Ints, what: 
         table.keep(~rows)
 
 
-def _is_named(column: Column) -> bool:
-    return column.chosen or bool(_DIRECTION.fullmatch(folded(column.header)))
+def _way(column: Column, value: str) -> str:
+    """What a field says: ``up``, ``down``, or nothing."""
+    header, word = folded(column.header), folded(value.removesuffix(".0"))
+    if (flag := _FLAG.fullmatch(header)) and re.fullmatch(f"{_YES}|{_NO}", word):
+        return "up" if bool(flag["up"]) == bool(re.fullmatch(_YES, word)) else "down"
+    is_named = column.chosen or _DIRECTION.fullmatch(header)
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", value).lower())
+    ways = [
+        way
+        for way, forms in (("up", _UP), ("down", _DOWN))
+        if re.fullmatch(forms, word)
+        or (is_named and word in (way, way[0]))
+        or ((is_named or "event" in header) and any(re.fullmatch(forms, each) for each in words))
+    ]
+    return ways[0] if len(ways) == 1 else ""
 
 
 def _direction_column(table: Table) -> Column | None:
-    """The user's choice, else a column under any header whose first values are DL and UL."""
+    """The user's choice, else a column under any header whose first values mostly say DL or UL."""
     if table.naming.is_off("link_direction"):
         return None
     chosen = table.naming.chosen(table.headers)
@@ -65,14 +82,16 @@ def _direction_column(table: Table) -> Column | None:
     taken = {column.header for column in chosen}
     for values in table.frame.head(_SAMPLE).iter_columns():
         is_id = any(meaning.name in ("ue", "cell") for meaning in meanings(values.name))
-        if values.dtype in (pl.String, pl.Categorical, pl.Enum) and not is_id:
+        is_words = values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Boolean)
+        is_flag = values.dtype.is_numeric() and _FLAG.fullmatch(folded(values.name))
+        if (is_words or is_flag) and not is_id and values.name not in taken:
             column = Column(values.name, "link_direction")
-            words = f"{_UP}|{_DOWN}" + ("|[ud]|up|down" if _is_named(column) else "")
-            given = [folded(value) for value in values.drop_nulls().head(1)]
-            if given and re.fullmatch(f"{words}|", given[0]) and values.name not in taken:
-                given = [word for value in values.drop_nulls() if (word := folded(value))]
-                if given and all(re.fullmatch(words, word) for word in given):
-                    return column
+            texts = table.as_text(values.unique(maintain_order=True).head(_MOST_WAYS)).drop_nulls()
+            given = [text for text in texts if folded(text) not in (*MISSING_MARKS, "sl")]
+            known = sum(bool(_way(column, text)) for text in given)
+            is_named = _DIRECTION.fullmatch(folded(values.name))
+            if known and (known == len(given) or is_named):
+                return column
     return None
 
 
@@ -84,10 +103,10 @@ class Mark:
     text: str
 
     def applies_to(self, name: str) -> bool:
-        """A number from 0 up may well be a cell's id, unless the mark is for cells."""
+        """A number that could be a PCI is left to the cells, unless the mark is for them."""
         if self.name:
             return name == self.name or (name == UNSTATED and self.name != "cell")
-        return name != "cell" or not self.text.isdecimal()
+        return name != "cell" or not self.text.isdecimal() or float(self.text) > LAST_PCI
 
 
 def read_marks(missing: Missing | None) -> list[Mark]:
@@ -112,6 +131,7 @@ def blank_marks(table: Table, shape: Shape, marks: Sequence[Mark]) -> None:
     """Empty each field of a cell or a value that holds one of `marks`, as text or as a number."""
     columns = [(name, c) for slot in shape.slots for name, c in slot.values.items()]
     columns += [("cell", slot.cell) for slot in shape.slots if isinstance(slot.cell, Column)]
+    columns += [("cell", c) for c in {c for slot in shape.slots for c in slot.channels}]
     blanked, count = {}, 0
     for name, column in columns:
         if texts := [mark.text for mark in marks if mark.applies_to(name)]:
@@ -126,6 +146,24 @@ def blank_marks(table: Table, shape: Shape, marks: Sequence[Mark]) -> None:
     if marks:
         table.frame = table.frame.with_columns(**blanked)
         table.remarks.append(f"{counted(count, 'field')} held a mark that --missing names.")
+
+
+def warn_of_unreportable(table: Table, shape: Shape) -> None:
+    """Warn of RSRPs that no phone reports, though a simulation might. Apps clamp to such values."""
+    columns = [slot.values["rsrp_dbm"] for slot in shape.slots if "rsrp_dbm" in slot.values]
+    if not columns:
+        return
+    values = pl.concat(_as_numbers(table.frame[column.header]).alias("") for column in columns)
+    odd = values.filter(~values.is_between(*_REPORTED_DBM) & values.is_between(-450, -1, "none"))
+    if len(odd):
+        marks = " ".join(
+            f"--missing {'rsrp_dbm=' * (v > -50)}{v:.15g}" for v in odd.unique().sort()
+        )
+        warn(
+            f"{table.place} has {counted(len(odd), 'RSRP')} that no phone reports, such as "
+            f"{odd[0]:g} dBm. Each was used"
+            + (f"; to leave them out, use {marks}." if odd.n_unique() <= _FEW_MARKS else ".")
+        )
 
 
 def _as_numbers(values: pl.Series) -> pl.Series:

@@ -42,6 +42,23 @@ def read_claims(table: Table, shape: Shape, cell: Ints, cells: Roster) -> Floats
     return np.where(np.array(roles) == "serving", order, others)
 
 
+def without_twins_of_serving(table: Table, shape: Shape, cell: Ints) -> Ints:
+    """Empty each added carrier that has its PCell's id: with no channel, it would pass for that."""
+    roles = np.array([slot.role for slot in shape.slots])
+    if "added" not in roles or "serving" not in roles:
+        return cell
+    is_twin = (cell[:, :, None] == cell[:, None, roles == "serving"]).any(axis=2)
+    is_twin &= (roles == "added") & (cell >= 0)
+    if is_twin.any():
+        row, slot = np.argwhere(is_twin)[0].tolist()
+        warn(
+            f"{table.place}, {table.line(row)}: {shape.slots[slot].header()!r} has the id of the "
+            "primary cell, and no column gives the channel that sets them apart. Left out "
+            f"{counted(int(is_twin.sum()), 'such link')}."
+        )
+    return np.where(is_twin, -1, cell)
+
+
 def _columns(table: Table) -> list[Column]:
     """Those that may say who serves: by a mark, by a word such as Neighbour, or by an id."""
     found = table.candidates("serving")

@@ -96,10 +96,15 @@ def _offers(
 ) -> list[tuple[int, Column]]:
     """Each column that the dialect or its header makes part of a link, unless it is overruled."""
     offers = [(_BY_DIALECT, column) for column in export.columns]
+    named = [m for header in table.headers for m in meanings(header) if m.rank < 2]
+    with_cell = {meaning.slot for meaning in named if meaning.name == "cell"}
+    has_nr_leg = "nr" in with_cell and not with_cell.isdisjoint({"", "lte", "serving", "pcell"})
     for header in table.headers:
         stem, unit = split_unit(header)
         for meaning in () if header in export.legs or stem in ("id", "name") else meanings(header):
             slot = re.sub(r"neighbour(?=.*\d)", "", meaning.slot)
+            if has_nr_leg and not slot and re.match("ssb?(rsrp|sinr)", stem):  # Only NR has these.
+                slot = "nr"
             if _is_neighbour(slot) or not has_legs:
                 offers.append((meaning.rank, Column(header, meaning.name, unit, slot)))
     taken = {column.header for column in chosen}

@@ -4,19 +4,19 @@ import re
 from dataclasses import replace
 
 from dualcell._readers.identities.channels import (
+    are_indices,
     channel_columns,
-    looks_like_channels,
     most_exact,
     technology_columns,
 )
-from dualcell._readers.identities.tags import link_tag, stated_technology, stem, tag
+from dualcell._readers.identities.tags import is_pci, link_tag, stated_technology, stem, tag
+from dualcell._readers.identities.unnamed import unnamed_columns, warn_of_sectors
 from dualcell._readers.logs.layout import Export, Shape, Slot
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
+from dualcell._tables.joined_ids import given_text
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
-
-_COMPARED = 5000
 
 
 def with_facts(table: Table, shape: Shape, export: Export | None) -> Shape:
@@ -24,6 +24,8 @@ def with_facts(table: Table, shape: Shape, export: Export | None) -> Shape:
     taken = shape.headers()
     spare = [header for header in table.headers if header not in taken]
     channels, told = channel_columns(table, spare), technology_columns(table, spare)
+    if not is_pci(shape.slots[0].header()):
+        channels = [column for column in channels if not are_indices(table, column)]
     if shape.kind == "matrix":
         own = most_exact([column for column in channels if column.chosen or not column.slot])
         said = next((column for column in told if not column.slot), None)
@@ -32,12 +34,16 @@ def with_facts(table: Table, shape: Shape, export: Export | None) -> Shape:
     slots = _with_roles(shape.slots) if shape.kind == "report" else shape.slots
     if not table.naming.is_off("technology"):
         slots = _with_technologies(slots)
+        slots = slots if told else _with_implied_leg(table, slots, has_channels=bool(channels))
     if export:
         legs = {c.header for c in export.columns if c.name == "channel"}
         channels = [column for column in channels if column.chosen or column.header in legs]
         told = [column for column in told if column.header in export.legs]
-    elif not channels and not table.naming.is_off("channel"):
-        channels = _by_values(table, shape, spare)
+    elif not any("+" in slot.header() for slot in slots):
+        if not channels and not table.naming.is_off("channel"):
+            channels = unnamed_columns(table, shape, spare, "channel")
+        if not told and not table.naming.is_off("technology"):
+            told = unnamed_columns(table, shape, spare, "technology")
     filled = []
     for slot in slots:
         if "+" not in slot.header():
@@ -46,7 +52,10 @@ def with_facts(table: Table, shape: Shape, export: Export | None) -> Shape:
             filled.append(replace(slot, channels=own, told=None if slot.technology else said))
         else:
             filled.append(replace(slot, technology=""))
-    return replace(shape, slots=filled)
+    shape = replace(shape, slots=filled)
+    if not export:
+        warn_of_sectors(table, shape, spare)
+    return shape
 
 
 def _leg(slot: Slot) -> str:
@@ -60,7 +69,7 @@ def _with_roles(slots: list[Slot]) -> list[Slot]:
     for slot, header in zip(slots, headers, strict=True):
         said = {_leg(slot).lower(), *(meaning.slot for meaning in meanings(slot.header()))}
         words = " ".join([*said, header.lower()])
-        is_plain = said <= {"", "lte", "nr", "4g", "5g"} and headers.count(header) == 1
+        is_plain = said <= {"", "lte", "nr", "4g", "5g"} and not _has_twin(slot, slots)
         is_first = not marked and isinstance(slot.cell, Column) and slot.cell.chosen
         if re.search(r"neigh|nbr|detected|monitored", words):
             marked.append(slot)
@@ -73,6 +82,28 @@ def _with_roles(slots: list[Slot]) -> list[Slot]:
         else:
             marked.append(slot)
     return marked
+
+
+def _has_twin(slot: Slot, slots: list[Slot]) -> bool:
+    bare = [re.sub(r" #\d+$", "", each.header()) for each in (slot, *slots)]
+    return bare.count(bare[0]) > 2
+
+
+def _with_implied_leg(table: Table, slots: list[Slot], *, has_channels: bool) -> list[Slot]:
+    """Two legs that serve at once with one id are LTE and NR, though only one says so, or none."""
+    legs = [slot for slot in slots if slot.role == "serving"]
+    if len(legs) != 2 or all(leg.technology for leg in legs):
+        return slots
+    said = [
+        leg.technology or "NR" * (not has_channels and "pscell" in folded(leg.header()))
+        for leg in legs
+    ]
+    one, other = (given_text(table, leg.header()) for leg in legs)
+    if said.count("") != 1 or not one.is_in(other.drop_nulls().implode()).any():
+        return slots
+    rest = "LTE" if "NR" in said else "NR"
+    implied = {id(leg): own or rest for leg, own in zip(legs, said, strict=True)}
+    return [replace(slot, technology=implied.get(id(slot), slot.technology)) for slot in slots]
 
 
 def _with_technologies(slots: list[Slot]) -> list[Slot]:
@@ -115,17 +146,3 @@ def _tags(slot: Slot, *, is_first: bool) -> set[str]:
     if slot.role == "serving" or (is_first and not _leg(slot)):
         found.add("")
     return found
-
-
-def _by_values(table: Table, shape: Shape, spare: list[str]) -> list[Column]:
-    """A column of channel numbers under any header, if it tells apart links listed twice."""
-    unnamed = [header for header in spare if not meanings(header)]
-    if shape.kind != "link" or not unnamed or not (shape.ue or shape.time):
-        return []
-    link = [c.header for c in (shape.ue, shape.time) if c] + [shape.slots[0].header()]
-    head = table.frame.head(_COMPARED)
-    if head.n_unique(link) == len(head):
-        return []
-    fitting = [h for h in unnamed if looks_like_channels(table, h)]
-    fitting = [h for h in fitting if head.n_unique([*link, h]) == len(head)]
-    return [Column(fitting[0], "channel")] if len(fitting) == 1 else []

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import counted
-from dualcell._readers.logs.layout import Shape
+from dualcell._base.errors import counted, warn
+from dualcell._readers.logs.layout import Shape, Slot
 from dualcell._readers.positions import position_columns
 from dualcell._tables.numbers import MISSING_MARKS
 from dualcell._tables.table import Table
@@ -35,6 +35,7 @@ def join_split_rows(table: Table, shape: Shape, *, has_events: bool) -> Ints | N
             return None
         keep = named | ~named.any().over(report)
 
+    _warn_of_lost_values(table, shape, report, keep)
     filled = {}
     for slot, cell in zip(shape.slots, cells, strict=True):
         has_cell = _given(table, cell).is_not_null()
@@ -74,10 +75,34 @@ def _nearest(values: pl.Expr, report: list[pl.Expr]) -> pl.Expr:
     return values.backward_fill().forward_fill().over(report)
 
 
+def _warn_of_lost_values(table: Table, shape: Shape, report: list[pl.Expr], keep: pl.Expr) -> None:
+    """Some tools write an id less often than its values."""
+    lost = table.frame.select(
+        (
+            _has_value(table, slot)
+            & ~keep
+            & ~_given(table, slot.header()).is_not_null().any().over(report)
+        ).alias(slot.header())
+        for slot in shape.slots
+    )
+    rows = lost.select(pl.any_horizontal(pl.all())).to_series()
+    if rows.any() and table.frame.select(keep.any()).item():
+        row = int(rows.arg_true()[0])
+        header = next(name for name, is_lost in lost.row(row, named=True).items() if is_lost)
+        warn(
+            f"{table.place}, {table.line(row)}: left out {counted(int(rows.sum()), 'row')} with a "
+            f"value, but with no cell at that time, such as in {header!r}. To keep them, export "
+            "the log with its ids filled down."
+        )
+
+
+def _has_value(table: Table, slot: Slot) -> pl.Expr:
+    return pl.any_horizontal(_given(table, c.header).is_not_null() for c in slot.values.values())
+
+
 def _has_orphans(table: Table, shape: Shape, report: list[pl.Expr]) -> pl.Expr:
     orphans = []
     for slot in shape.slots:
         has_cell = _given(table, slot.header()).is_not_null()
-        values = (_given(table, column.header).is_not_null() for column in slot.values.values())
-        orphans.append((pl.any_horizontal(values) & ~has_cell & has_cell.any().over(report)).any())
+        orphans.append((_has_value(table, slot) & ~has_cell & has_cell.any().over(report)).any())
     return pl.any_horizontal(orphans)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from dualcell._base.arrays import Floats
 from dualcell._base.errors import listing, warn
 from dualcell._readers.identities.roster import Roster, user_numbers
 from dualcell._readers.logs.advice import place_as_user
@@ -64,6 +65,9 @@ def user_notes(part: Part) -> list[str]:
     if part.times:
         message += " To follow one handset through them, use --one-handset."
     spare = [header for header in table.headers if header not in table.used]
+    if shape.kind == "link" and shape.time and part.times and _repeats(part.times.values):
+        flag = table.naming.flag("ue", shape.time.header)
+        message += f" To make a user of the rows of each time, use {flag}."
     if shape.kind == "link" and (flag := place_as_user(table)):
         warn(f"{message} To make each place a user, use {flag}.")
     elif shape.kind == "link" and spare:
@@ -71,6 +75,10 @@ def user_notes(part: Part) -> list[str]:
     elif table.is_text or shape.kind != "matrix":
         return [message]
     return []
+
+
+def _repeats(times: Floats) -> bool:
+    return bool((times[1:] == times[:-1]).any())
 
 
 def _handset_names(parts: Sequence[Part]) -> list[str]:
