@@ -39,6 +39,14 @@ class Channel:
     network_link: Ints
     varies: bool
 
+    def idle_mbps(self) -> Floats:
+        """Each link's full-band rate while no other cell is busy."""
+        rates: Floats = self.links["full_mbps"].copy()
+        varying = self.links[self.links["varies"]]
+        uncapped = varying["mbps_per_nat"] * np.log1p(1 / varying["noise"])
+        rates[self.links["varies"]] = np.minimum(uncapped, varying["most_mbps"])
+        return rates
+
 
 def build_channel(parts: Parts, interference: str | None, rate_model: str) -> Channel:
     """Lay the links out for the simulator. An `interference` of None is ``load`` given RSRP."""
@@ -107,11 +115,9 @@ def _split_interference(
 def flattered_users(channel: Channel, rate_model: str) -> Bools:
     """Who has a link that Shannon's formula, in an idle network, puts over the truncated cap."""
     parts, links = channel.parts, channel.links
-    idle_mbps, varying = links["full_mbps"].copy(), links[links["varies"]]
+    is_over = channel.idle_mbps() > _rate_at(_WIDEST_DB, parts, "truncated")[links["cell"]]
     if parts.links.rate_mbps is not None:
-        idle_mbps[~np.isnan(parts.links.rate_mbps[channel.network_link])] = 0.0
-    idle_mbps[links["varies"]] = varying["mbps_per_nat"] * np.log1p(1 / varying["noise"])
-    is_over = idle_mbps > _rate_at(_WIDEST_DB, parts, "truncated")[links["cell"]]
+        is_over &= links["varies"] | np.isnan(parts.links.rate_mbps[channel.network_link])
     users = np.bincount(parts.links.user(), is_over, len(parts.users.ids)) > 0
     return users & (rate_model == "shannon")
 

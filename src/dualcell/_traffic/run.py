@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dualcell._base.arrays import Floats
 from dualcell._model.traffic_options import TrafficOptions
 from dualcell._model.traffic_result import Figures
 from dualcell._traffic import statistics
 from dualcell._traffic.arrivals import CHUNK, Demand
 from dualcell._traffic.channel import Channel
+from dualcell._traffic.controls import Controls
 from dualcell._traffic.engine import events
 from dualcell._traffic.engine.records import MEASURED, NONE, Records, World
 from dualcell._traffic.engine.world import empty_world, with_room
@@ -19,10 +21,10 @@ from dualcell._traffic.settling import Settling
 
 PRECISION = 0.01
 """Without ``--files``, a run doubles until the throughput's interval is this narrow, or until
-it has done `_ENOUGH_WORK` or measured `MOST_DEFAULT_FILES`."""
+it has done enough work for a network of its size, or has measured `MOST_DEFAULT_FILES`."""
 FEWEST_DEFAULT_FILES, MOST_DEFAULT_FILES = 8 * CHUNK, 1024 * CHUNK
 
-_ENOUGH_WORK = 250_000_000
+_WORK_A_CELL, _LEAST_WORK, _MOST_WORK = 2_000_000, 60_000_000, 250_000_000
 _WORK_A_SLICE = 5_000_000
 _WORK_A_QUESTION = 4_000
 _LONGEST_WAIT = 4
@@ -87,21 +89,28 @@ class Engine:
 
 
 def run(
-    channel: Channel, demand: Demand, policy: Policy, load_mbps: float, options: TrafficOptions
+    channel: Channel,
+    demand: Demand,
+    effort: Floats,
+    policy: Policy,
+    load_mbps: float,
+    options: TrafficOptions,
 ) -> Generator[None, None, Measurement | None]:
     """Yields between slices of work, and returns None if the network is overloaded."""
     engine = Engine(channel, policy, options.split_delay_ms)
     try:
-        return (yield from _measured(engine, demand.chunks(load_mbps), demand, options.files))
+        return (yield from _measured(engine, demand, effort, load_mbps, options.files))
     except _Overloaded:
         return None
 
 
 def _measured(
-    engine: Engine, chunks: Iterator[Records], demand: Demand, files: int | None
+    engine: Engine, demand: Demand, effort: Floats, load_mbps: float, files: int | None
 ) -> Generator[None, None, Measurement]:
-    state = engine.state
-    settling = Settling(min(len(engine.world.cells), len(demand.users)))
+    state, chunks = engine.state, demand.chunks(load_mbps)
+    cells = min(len(engine.world.cells), len(demand.users))
+    settling = Settling(cells)
+    enough_work = min(max(_WORK_A_CELL * cells, _LEAST_WORK), _MOST_WORK)
     wanted, began, work_before = 0, _busy_s(engine.world), 0
     while True:
         chunk = next(chunks)
@@ -116,6 +125,9 @@ def _measured(
             engine.measure(int(files or MOST_DEFAULT_FILES))
             wanted = int(files or FEWEST_DEFAULT_FILES)
             began, work_before = _busy_s(engine.world), state.work
+            controls = Controls(effort, demand.size_mb / load_mbps)
+            continue
+        controls.note(chunk)
         if state.arrived < first + wanted:
             continue
         busy_s = _busy_s(engine.world) - began
@@ -126,10 +138,10 @@ def _measured(
         elif engine.is_sending(first + wanted):
             continue
         measured = engine.world.measured[:wanted]
-        found = statistics.throughput(measured, first)
+        found = statistics.throughput(measured, first, controls)
         is_enough = (
             found.estimate.ci95 <= PRECISION * found.estimate.value
-            or 2 * (state.work - work_before) > _ENOUGH_WORK
+            or 2 * (state.work - work_before) > enough_work
         )
         if is_enough or is_stuck or wanted == len(engine.world.measured):
             figures = Figures(

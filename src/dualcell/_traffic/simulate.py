@@ -18,6 +18,7 @@ from dualcell._traffic import statistics
 from dualcell._traffic.arrivals import BITS_A_BYTE, Demand
 from dualcell._traffic.capacity import capacity_mbps, proven_overload_mbps
 from dualcell._traffic.channel import build_channel, flattered_users
+from dualcell._traffic.controls import efforts
 from dualcell._traffic.policies.choice import Policy, prepare
 from dualcell._traffic.run import Measurement, run
 
@@ -86,7 +87,7 @@ def simulate_with(network: Network, options: TrafficOptions) -> TrafficResult:
         seed=options.seed,
     )
     policies = [prepare(*named, channel, problem) for named in options.named_policies]
-    loads = options.loads_mbps(capacity)
+    loads, effort = options.loads_mbps(capacity), efforts(channel, demand)
     limits = {each: proven_overload_mbps(channel, demand, each, capacity) for each in policies}
     jobs = [
         (each, load) for load in sorted(loads)[::-1] for each in policies if load < limits[each]
@@ -96,7 +97,9 @@ def simulate_with(network: Network, options: TrafficOptions) -> TrafficResult:
     def lane(queue: deque[_Job]) -> Iterator[None]:
         while job := _next_of(queue):
             policy, load = job
-            found[policy.name, load] = yield from run(channel, demand, policy, load, options)
+            found[policy.name, load] = yield from run(
+                channel, demand, effort, policy, load, options
+            )
 
     # A user's function may keep state, so it gets its files in one order, on the caller's thread.
     compiled = deque(job for job in jobs if job[0].function is None)

@@ -12,12 +12,15 @@ from scipy.special import stdtrit
 
 from dualcell._base.arrays import Floats
 from dualcell._model.traffic_result import Estimate
+from dualcell._traffic.controls import Controls
 from dualcell._traffic.engine.records import Records
 
 _BLOCKS = 256
 _MOST_BATCHES, _FEWEST_BATCHES = 32, 8
 _CORRELATED = 0.2
 """Batches are joined in pairs while neighbours are more correlated than this."""
+_FEWEST_TO_CORRECT = 4096
+_MOST_SHIFT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +38,38 @@ class Throughput:
     pulls: Floats
 
 
-def throughput(files: Records, first: int) -> Throughput:
+def throughput(files: Records, first: int, controls: Controls) -> Throughput:
     """Of these `MEASURED` files, the first of which had this number."""
     edges = _edges(len(files))
     sizes, times = (np.add.reduceat(files[name], edges[:-1]) for name in ("size_mb", "took_s"))
     pulls = np.append(0.0, np.cumsum(sizes / sizes.sum() - times / times.sum()))
     value = float(sizes.sum() / times.sum())
-    width = value * _half_width(np.diff(pulls[:: (len(pulls) - 1) // _MOST_BATCHES]))
+    if len(files) >= _FEWEST_TO_CORRECT:
+        shift, pulls = _corrected(pulls, controls.up_to(edges), edges / edges[-1])
+        value /= 1 + shift
+    width = value * _half_width(_batches(pulls))
     return Throughput(Estimate(value, width), (edges + first).astype(float), pulls)
+
+
+def _corrected(pulls: Floats, sums: Floats, done: Floats) -> tuple[float, Floats]:
+    """The relative error that the controls' sums explain, and the pulls of the rest.
+
+    This is a regression over the batches. The pulls are widened by the error of its slopes. Where
+    it would reach far outside what the batches have seen, nothing is corrected.
+    """
+    centred = sums - np.outer(done, sums[-1])
+    inverse = np.linalg.pinv(_batches(centred), 1e-8)
+    slopes, reach = inverse @ _batches(pulls), sums[-1] @ inverse
+    shift, leverage = float(sums[-1] @ slopes), reach @ reach / _MOST_BATCHES
+    if leverage > 1 or abs(shift) > _MOST_SHIFT:
+        return 0.0, pulls
+    widening = math.sqrt((1 + leverage) * (_MOST_BATCHES - 1) / (_MOST_BATCHES - 1 - len(slopes)))
+    return shift, widening * (pulls - centred @ slopes)
+
+
+def _batches(sums: Floats) -> Floats:
+    """Each batch's own part of these sums up to the edges."""
+    return np.diff(sums[:: (len(sums) - 1) // _MOST_BATCHES], axis=0)
 
 
 def file_rates(files: Records) -> tuple[Estimate, Estimate, Estimate]:
