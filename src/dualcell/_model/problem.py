@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, owners
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
 from dualcell._model.rates import link_rates_mbps
 from dualcell._model.settings import Settings
@@ -151,7 +151,7 @@ def candidates_for_all(parts: Parts, rate_model: str) -> int:
     return int(np.bincount(slot[link_rates_mbps(cells, links, rate_model) > 0]).max())
 
 
-@kernel
+@entry_kernel
 def _pick_candidates(
     first: Ints,
     cell: Ints,
@@ -199,7 +199,7 @@ def _pick_candidates(
     return served
 
 
-@kernel
+@entry_kernel
 def _best_links(start: Ints, split: Ints, merit: Floats, links: Ints) -> None:
     for k in range(len(split)):
         for link in range(start[k], start[k + 1]):

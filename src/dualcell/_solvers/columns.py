@@ -3,7 +3,7 @@
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import inner_kernel
 
 
 def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:
@@ -15,7 +15,7 @@ def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:
     return first, order[np.argsort(narrow, kind="stable")]
 
 
-@kernel
+@inner_kernel
 def largest_first(work: Floats, begin: int, end: int, count: int) -> float:
     """Hoare's selection: bring a run's `count` largest to its front, the least last; sum them."""
     low, high, target = begin, end - 1, begin + count - 1

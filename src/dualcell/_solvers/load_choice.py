@@ -93,10 +93,10 @@ class LoadChoice:
         return Choice(credit, link, self.load[self._cell[link]], (taken & 1).astype(np.bool_))
 
 
-_vectorised = kernel_with(fastmath={"reassoc", "contract", "nnan", "nsz"})
+_VECTORISED = {"fastmath": {"reassoc", "contract", "nnan", "nsz"}, "_nrt": False}
 
 
-@_vectorised
+@kernel_with(**_VECTORISED, no_cpython_wrapper=True)
 def _ceiling(
     rows: Floats, loads: Floats, scratch: Floats, begin: int, size: int, load: int, best: float
 ) -> float:
@@ -124,7 +124,7 @@ def _ceiling(
     return float(top)
 
 
-@_vectorised
+@kernel_with(**_VECTORISED)
 def _choose(
     cells: Ints,
     slot: Ints,

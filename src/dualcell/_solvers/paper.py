@@ -3,10 +3,11 @@
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
 from dualcell._solvers.columns import by_cell
+from dualcell._solvers.tournament import set_key, tournament
 
 
 def solve_paper(problem: Problem) -> Answer:
@@ -26,39 +27,44 @@ def solve_paper(problem: Problem) -> Answer:
 
     admitted = np.zeros(len(link), dtype=np.bool_)
     searches = np.zeros(problem.users + 64, dtype=np.int64)
-    _main(first, user[order], rate[order], columns_of, admitted, searches)
+    served = np.zeros(problem.users, dtype=np.bool_)
+    _main(
+        first, user[order], rate[order], columns_of, admitted, searches, served,
+        np.zeros(problem.cells), *np.zeros((5, problem.cells), dtype=np.int64),
+        *tournament(problem.cells),
+    )  # fmt: skip
     left_out = order[~admitted]
     links[user[left_out], tier[left_out]] = -1
     bits = np.packbits(searches.astype(np.uint8), bitorder="little")
     return Answer(links, rate_evaluations=int.from_bytes(bits.tobytes(), "little"))
 
 
-@kernel
+@entry_kernel
 def _main(
-    first: Ints, user: Ints, rate: Floats, columns_of: Ints, admitted: Bools, searches: Ints
+    first: Ints,
+    user: Ints,
+    rate: Floats,
+    columns_of: Ints,
+    admitted: Bools,
+    searches: Ints,
+    served: Bools,
+    total: Floats,
+    load: Ints,
+    current: Ints,
+    following: Ints,
+    extra: Ints,
+    since: Ints,
+    loss: Floats,
+    winner: Ints,
 ) -> None:
     """Run the rounds, and leave the literal search's count of subsets in `searches`, in binary.
 
     A column's offer changes only when the user at its `next` is served, so a round revisits two
     columns, and a tournament tree finds the least loss. A column with ``g`` rows between `current`
     and `next` costs the literal search ``2 ** g`` evaluations in every round that it stays so.
+    The arguments from `served` on are empty working space.
     """
     columns = len(first) - 1
-    served = np.zeros(len(columns_of), dtype=np.bool_)
-    total = np.zeros(columns)
-    load = np.zeros(columns, dtype=np.int64)
-    current = np.zeros(columns, dtype=np.int64)
-    following = np.zeros(columns, dtype=np.int64)
-    extra = np.zeros(columns, dtype=np.int64)
-    since = np.zeros(columns, dtype=np.int64)
-    leaves = 1
-    while leaves < columns:
-        leaves *= 2
-    loss = np.full(leaves, np.inf)
-    winner = np.zeros(2 * leaves, dtype=np.int64)
-    for node in range(2 * leaves - 1, 0, -1):
-        winner[node] = node - leaves if node >= leaves else winner[2 * node]
-
     for c in range(columns):
         current[c] = following[c] = first[c]
         if first[c] < first[c + 1]:
@@ -76,14 +82,10 @@ def _main(
                 searches[following[c] - current[c] - 1] += rounds - since[c]
             since[c] = rounds
             following[c] = _move(user, served, following[c], first[c + 1])
-            loss[c] = np.inf
+            least = np.inf
             if following[c] < first[c + 1]:
-                loss[c], extra[c] = _search(rate, total[c], load[c], current[c], following[c])
-            node = (leaves + c) // 2
-            while node >= 1:
-                left, right = winner[2 * node], winner[2 * node + 1]
-                winner[node] = left if loss[left] <= loss[right] else right
-                node //= 2
+                least, extra[c] = _search(rate, total[c], load[c], current[c], following[c])
+            set_key(loss, winner, c, least)
 
         c = winner[1]
         if loss[c] == np.inf:
@@ -104,7 +106,7 @@ def _main(
         searches[bit] %= 2
 
 
-@kernel
+@inner_kernel
 def _move(user: Ints, served: Bools, row: int, end: int) -> int:
     """The column's first row whose user is not served yet, or its end."""
     while row < end and served[user[row]]:
@@ -112,7 +114,7 @@ def _move(user: Ints, served: Bools, row: int, end: int) -> int:
     return row
 
 
-@kernel
+@inner_kernel
 def _search(
     rate: Floats, total: float, load: int, current: int, following: int
 ) -> tuple[float, int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dualcell._base.arrays import Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._model.problem import Problem
 
 
@@ -57,7 +57,7 @@ def outside(part_links: Ints, links: Ints) -> Ints:
     return np.where(links >= 0, part_links[links], -1)
 
 
-@kernel
+@entry_kernel
 def _join_cells(start: Ints, cell: Ints, parent: Ints) -> None:
     """Union-find: give each cell the lowest cell that it is joined to through users."""
     for k in range(len(start) - 1):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
 
@@ -26,7 +26,7 @@ def descend(problem: Problem, max_links: int, links: Ints, hot_sweeps: int = 0) 
     return links
 
 
-@kernel
+@entry_kernel
 def _sweep(
     start: Ints,
     split: Ints,

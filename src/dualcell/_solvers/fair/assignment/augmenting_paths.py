@@ -1,13 +1,12 @@
 """Exact assignment with convex costs of load, by shortest augmenting paths."""
 
-import heapq
-
 import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, owners
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._solvers.columns import by_cell
+from dualcell._solvers.tournament import set_key, tournament
 
 _PATHS_A_CALL = 200
 _TIE = 1e-13
@@ -40,10 +39,12 @@ def assign(
     first, option = by_cell(place, worth, places)
     potential = np.append(price, 0.0)
     paths = int(excess[excess > 0].sum())
+    graph = (start, place, worth, agent, first, option)
+    trail = np.zeros((3, places + 1), dtype=np.int64)
+    space = (np.full(places + 1, np.inf), *trail, *tournament(places + 1))
     for done in range(0, paths, _PATHS_A_CALL):
         progress.report("Balancing the cells", done, paths)
-        graph = (start, place, worth, agent, first, option)
-        _augment(graph, marginal, potential, choice, wanted, excess, _PATHS_A_CALL)
+        _augment(graph, marginal, potential, choice, wanted, excess, *space)
 
     price = potential[:-1] - potential[-1]
     best_load = np.searchsorted(marginal, price)
@@ -52,7 +53,7 @@ def assign(
     return choice, float(np.maximum.reduceat(worth - price[place], start[:-1]).sum() + takings)
 
 
-@kernel
+@entry_kernel
 def _augment(
     graph: _Graph,
     marginal: Floats,
@@ -60,33 +61,31 @@ def _augment(
     choice: Ints,
     wanted: Ints,
     excess: Ints,
-    paths: int,
+    distance: Floats,
+    came_from: Ints,
+    came_by: Ints,
+    reached: Ints,
+    queued: Floats,
+    winner: Ints,
 ) -> None:
-    """Move up to `paths` units from nodes with too many agents to nodes with too few.
+    """Move up to `_PATHS_A_CALL` units from nodes with too many agents to nodes with too few.
 
     The nodes are the places and a sink. An arc between places moves an agent; an arc to or from
     the sink raises or lowers the load that a place wants. The potentials keep every arc's cost
     from being negative, so Dijkstra's search applies, and the last assignment is optimal.
+    The arguments from `distance` on are its working space.
     """
     start, place, worth, agent, first, option = graph
     sink = len(wanted)
-    distance = np.full(sink + 1, np.inf)
-    came_from, came_by = np.zeros(sink + 1, dtype=np.int64), np.zeros(sink + 1, dtype=np.int64)
-    reached = np.empty(sink + 1, dtype=np.int64)
     source = 0
-    for _ in range(paths):
+    for _ in range(_PATHS_A_CALL):
         while source <= sink and excess[source] <= 0:
             source += 1
         if source > sink:
             return
         distance[source], reached[0], count = 0.0, source, 1
-        heap = [(0.0, source)]
-        while True:
-            far, node = heapq.heappop(heap)
-            if far > distance[node]:
-                continue
-            if excess[node] < 0:
-                break
+        far, node = 0.0, source
+        while excess[node] >= 0:
             # Each turn of this loop offers a run of arcs: one agent's options, or one sink arc.
             for turn in range(sink if node == sink else first[node + 1] - first[node] + 1):
                 held, low, high = -1, 0, 1
@@ -108,11 +107,15 @@ def _augment(
                             reached[count] = to
                             count += 1
                         distance[to], came_from[to], came_by[to] = length, node, other
-                        heapq.heappush(heap, (length, to))
+                        set_key(queued, winner, to, length)
+            node = winner[1]
+            far = queued[node]
+            set_key(queued, winner, node, np.inf)
 
         for turn in range(count):
             potential[reached[turn]] += max(far - distance[reached[turn]], 0.0)
             distance[reached[turn]] = np.inf
+            set_key(queued, winner, reached[turn], np.inf)
         # Where agents tie, as under a capped rate, many take the path at once.
         units, to = min(excess[source], -excess[node]), node
         while to != source and units > 1:
@@ -120,7 +123,7 @@ def _augment(
                 units = 1
             else:
                 units = max(
-                    _move_tied(graph, potential, choice, came_from[to], to, units, False), 1
+                    _move_tied(graph, potential, choice, came_from[to], to, units, np.False_), 1
                 )
             to = came_from[to]
         excess[source] -= units
@@ -131,20 +134,24 @@ def _augment(
             elif came_from[node] == sink:
                 wanted[node] -= 1
             elif units > 1:
-                _move_tied(graph, potential, choice, came_from[node], node, units, True)
+                _move_tied(graph, potential, choice, came_from[node], node, units, np.True_)
             else:
                 choice[agent[came_by[node]]] = came_by[node]
             node = came_from[node]
 
 
-@kernel
+@inner_kernel
 def _move_tied(
-    graph: _Graph, potential: Floats, choice: Ints, origin: int, to: int, most: int, move: bool
+    graph: _Graph, potential: Floats, choice: Ints, origin: int, to: int, most: int, move: np.bool_
 ) -> int:
-    """Count, and if asked move, up to `most` agents at `origin` who do as well at `to`."""
+    """Count, and if asked move, up to `most` agents at `origin` who do as well at `to`.
+
+    `move` is NumPy's, since Numba would compile this once for each of Python's two constants.
+    """
     start, place, worth, agent, first, option = graph
     found = 0
-    for held in option[first[origin] : first[origin + 1]]:
+    for row in range(first[origin], first[origin + 1]):
+        held = option[row]
         k = agent[held]
         for other in range(start[k], start[k + 1]):
             loss = worth[held] - worth[other] - potential[origin] + potential[to]

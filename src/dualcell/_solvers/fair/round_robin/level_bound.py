@@ -13,7 +13,7 @@ import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell, largest_first
@@ -102,7 +102,7 @@ class Levels:
         )
 
 
-@kernel
+@inner_kernel
 def _place(got: float) -> tuple[int, float]:
     """The column of earnings at or before `got`, and how far `got` is towards the next."""
     if got >= 1:
@@ -111,7 +111,7 @@ def _place(got: float) -> tuple[int, float]:
     return column, got * _PIECES - column
 
 
-@kernel
+@entry_kernel
 def _earn(
     first: Ints,
     slot: Ints,
@@ -181,7 +181,7 @@ def _earn(
     return total
 
 
-@kernel
+@entry_kernel
 def _adjust(
     users: Floats,
     can_pair: Bools,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
 
 Records = NDArray[Any]
@@ -62,7 +62,7 @@ class Seating(NamedTuple):
         return np.array(self.legs["link"].reshape(-1, 2), dtype=np.int64)
 
 
-@kernel
+@inner_kernel
 def utility(rate: float, alpha: float) -> float:
     """The alpha-fair utility; at infinity, minus the shortfall from a level of 1."""
     if alpha == math.inf:
@@ -74,7 +74,7 @@ def utility(rate: float, alpha: float) -> float:
     return math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
 
 
-@kernel
+@inner_kernel
 def rescore(users: Records, legs: Records, cells: Records, k: int, alpha: float) -> float:
     """Bring user `k`'s utility and its parts in its cells up to date; return the change."""
     user, got = users[k], 0.0
@@ -99,7 +99,7 @@ def rescore(users: Records, legs: Records, cells: Records, k: int, alpha: float)
     return float(user.utility - before)
 
 
-@kernel
+@entry_kernel
 def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha: float) -> None:
     """Work everything out afresh from the legs' links, which clears all rounding and scaling."""
     for c in range(len(cells)):
@@ -118,7 +118,7 @@ def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha
         rescore(users, legs, cells, k, alpha)
 
 
-@kernel
+@inner_kernel
 def relink(
     users: Records,
     legs: Records,

@@ -1,14 +1,14 @@
 """A user's best choice of cells, and a pass in which every user makes it."""
 
 from dualcell._base.arrays import Floats
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._solvers.fair.round_robin.seating import Records, relink, utility
 
 NOISES = 4096
 """The length of a table of noise: a power of two."""
 
 
-@kernel
+@inner_kernel
 def best_choice(
     users: Records,
     legs: Records,
@@ -62,7 +62,7 @@ def best_choice(
     return best - now, macro, small
 
 
-@kernel
+@entry_kernel
 def sweep(
     users: Records,
     legs: Records,

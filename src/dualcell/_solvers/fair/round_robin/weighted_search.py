@@ -12,7 +12,7 @@ import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
 from dualcell._model.settings import Settings
@@ -69,7 +69,7 @@ class WeightedSearch:
             weight[:] = _MEMORY * weight / weight.mean() + 1 - _MEMORY
 
 
-@kernel
+@entry_kernel
 def _push(
     users: Records,
     legs: Records,
