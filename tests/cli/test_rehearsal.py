@@ -1,9 +1,15 @@
 """A rehearsal's errors go unseen when it runs for real, so they have to show here."""
 
+import sys
+from pathlib import Path
+
 import pytest
 
+import dualcell
 from dualcell._base import progress
 from dualcell._cli.rehearsal import REHEARSALS
+
+CAMPUS = Path(__file__).parents[2] / "examples" / "campus"
 
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
@@ -13,3 +19,22 @@ def test_a_rehearsal_gets_past_reading(command):
     with progress.listening(lambda stage, *_: stages.add(stage)):
         REHEARSALS[command]()
     assert stages - {"Reading links"}
+
+
+def compiled():
+    """Every kernel of the fair objectives that is in use, with the types of its arguments."""
+    return {
+        (value, signature)
+        for name, module in list(sys.modules.items())
+        if name.startswith("dualcell._solvers.fair")
+        for value in vars(module).values()
+        if hasattr(value, "py_func")
+        for signature in value.signatures
+    }
+
+
+def test_the_rehearsal_of_compare_uses_the_same_types_as_the_command():
+    dualcell.compare(dualcell.read_network(CAMPUS / "links.csv", CAMPUS / "cells.csv"))
+    before = compiled()
+    REHEARSALS["compare"]()
+    assert before and compiled() == before

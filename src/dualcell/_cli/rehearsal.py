@@ -34,12 +34,12 @@ def _start(command: str) -> None:
         atexit.register(process.kill)  # This runs first.
 
 
-def _toy(steps: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def _toy_log() -> tuple[dict[str, Any], dict[str, Any]]:
     """Links at some steps, and cells."""
     import numpy as np
 
     count = _MACROS + _SMALLS
-    time, ue, cell = (axis.ravel() for axis in np.indices((steps, _USERS, count)))
+    time, ue, cell = (axis.ravel() for axis in np.indices((_STEPS, _USERS, count)))
     rsrp = np.random.default_rng(0).normal(-90, 12, len(ue))
     tiers = ["macro"] * _MACROS + ["small"] * _SMALLS
     links = {"time": time, "ue": ue, "cell": cell, "rsrp_dbm": rsrp}
@@ -47,12 +47,34 @@ def _toy(steps: int) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _compare() -> None:
-    from dualcell._api.solve import solve
-    from dualcell._readers.network import read_network
+    """The fair rows' kernels. The assignment's is last: the command can compile it meanwhile."""
+    import numpy as np
 
-    network = read_network(*_toy(1))
-    for max_links in (2, 1):
-        solve(network, "pf", max_links=max_links, time_limit=0.1)
+    from dualcell._model.problem import Problem
+    from dualcell._model.settings import Settings
+    from dualcell._solvers.budget import Budget
+    from dualcell._solvers.fair.assignment.matchings import single_pf
+    from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation
+    from dualcell._solvers.fair.prices.rounding import rounded
+    from dualcell._solvers.fair.round_robin.local_search import improve
+
+    count = _MACROS + _SMALLS
+    link, start = np.arange(_USERS * count), np.arange(_USERS + 1) * count
+    problem = Problem(
+        start=start,
+        split=start[:-1] + _MACROS,
+        cell=link % count,
+        rate=np.random.default_rng(0).lognormal(3, 2, len(link)),
+        weight=np.ones(_USERS),
+        floor=np.zeros(_USERS),
+        backhaul=np.full(count, np.inf),
+        is_small=np.arange(count) >= _MACROS,
+        network_user=np.arange(_USERS),
+        network_link=link,
+    )
+    root = Relaxation(problem, 1.0, 1).root(FINE)
+    improve(problem, Settings("pf"), rounded(problem, root, 1), Budget.starting_now(0))
+    single_pf(problem, root)
 
 
 def _replay() -> None:
@@ -68,7 +90,7 @@ def _replay() -> None:
     from dualcell._readers.trace import read_trace
     from dualcell._solvers.budget import Budget
 
-    course = lay_out(trace_parts(read_trace(*_toy(_STEPS))), ReplayOptions(min_sinr=-np.inf))
+    course = lay_out(trace_parts(read_trace(*_toy_log())), ReplayOptions(min_sinr=-np.inf))
     macro = course.choices.start[:-1]
     start = Score(course, Plan(np.column_stack([macro, np.full_like(macro, -1)])), 1)
     Search(start, 1, course.costs, Budget.starting_now(0), 0.0).run()
