@@ -1,5 +1,6 @@
 """A study's figure files, and its report.html."""
 
+import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -98,8 +99,10 @@ def _save(
         with writing(png := folder / f"{spec.name}.png"):
             figure.savefig(png, dpi=150 if count == 1 else 110)
         figure.set_layout_engine(None)
+        drawn = io.BytesIO()  # On a full disk, Matplotlib's PDF writer fails in its own clean-up.
+        figure.savefig(drawn, format="pdf", metadata={"CreationDate": None})
         with writing(pdf := folder / f"{spec.name}.pdf"):
-            figure.savefig(pdf, metadata={"CreationDate": None})
+            pdf.write_bytes(drawn.getvalue())
         caption = f"Means with 95% intervals. Also in {spec.name}.png and {spec.name}.pdf."
         caption += "".join(f" {cut}." for cut in cuts)
         if count < len(parts):
