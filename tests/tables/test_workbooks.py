@@ -8,7 +8,10 @@ import zipfile
 import pytest
 import xlsxwriter
 
+from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._tables import limits
+from dualcell._tables.column_choice import Naming
+from dualcell._tables.sources import read_table
 from tests.readers.reading import CELLS, ROWS, read, refusal, saved
 
 LINKS = [["ue", "cell", "sinr_db"], *ROWS]
@@ -170,12 +173,28 @@ def test_stored_results_are_read_and_a_total_is_no_fault(tmp_path):
     rows, formulas = [*CELL_ROWS, ["Total"]], {"D3": 100, "D4": "", "D5": ""}
     book = xlsx(tmp_path, rows, formulas=formulas, edit=as_excel_stores_empty_text)
     assert read(ONE_LINK, book).cells["backhaul_mbps"].to_list() == [500, 100, None]
+    never_calculated = xlsx(tmp_path, rows, formulas={"D4": ""}, edit=as_excel_stores_empty_text)
+    assert f"row 4: backhaul_mbps {NO_VALUE}" in refusal(ONE_LINK, never_calculated)
 
 
-@pytest.mark.parametrize("place", ["XFD1048576", "Z1048576", "XFD3", "A1048576"])
+@pytest.mark.parametrize("place", ["XFD1048576", "Z1048576", "XFD1", "XFD3", "A1048576"])
 def test_a_far_stray_value_costs_nothing(tmp_path, monkeypatch, place):
     monkeypatch.setattr(limits, "SHEET_FIELDS", 200_000)
-    assert read(xlsx(tmp_path, LINKS, **{place: "x"})).links.rows() == ROWS
+    book = xlsx(tmp_path, LINKS, **{place: "x"})
+    assert read(book).links.rows() == ROWS
+    assert read_table(book, "links", Naming(RADIO)).frame.width < 40
+
+
+def test_a_far_value_is_found_however_its_address_is_written(tmp_path, monkeypatch):
+    def with_field(field):
+        end = f'<row r="9000">{field}<v>1</v></c></row></sheetData>'
+        return xlsx(tmp_path, LINKS, edit=lambda xml: xml.replace("</sheetData>", end))
+
+    for field in ('<c r="zz9000">', "<c s='0' r = 'ZZ09000'>", '<c r="$ZZ$9000">'):
+        assert "the footer from row 9000" in " ".join(read(with_field(field)).notes)
+    assert "'ZZZZ9000' is no field's address" in refusal(with_field('<c r="ZZZZ9000">'))
+    monkeypatch.setattr(limits, "SHEET_FIELDS", 500)
+    assert "is too large" in refusal(with_field("<c/>" * 700 + "<c>"))
 
 
 def test_rows_keep_their_numbers_when_a_sheet_is_closed_up(tmp_path):

@@ -1,5 +1,6 @@
 """From a sheet's fields to a table: fills in merged fields, and marks formulas with no value."""
 
+from bisect import bisect
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from dualcell._tables.stray_rows import tidy
 from dualcell._tables.table import BLANKS, Table
 from dualcell._tables.workbook.survey import Block, Survey
 
+_WIDEST_GAP = 30
 _UNSAVED = "=(formula)"
 _NO_STORED_VALUE = (
     "is a formula with no stored value. Open the workbook in a spreadsheet, recalculate and save "
@@ -46,11 +48,11 @@ def as_table(
     heads: Collection[str],
 ) -> Table:
     """Make a table of a sheet's columns of text, each under its number in the sheet."""
-    columns = _with_unsaved(columns, survey.unsaved)
+    columns = _without_wide_gaps(_with_unsaved(columns, survey.unsaved))
     frame = pl.DataFrame({str(number): values for number, values in columns.items()})
-    left = min(columns, default=0)
+    kept = list(columns)
     merged = [
-        Block(top, first - left, min(bottom, len(frame) - 1), min(last - left, frame.width - 1))
+        Block(top, bisect(kept, first) - 1, min(bottom, len(frame) - 1), bisect(kept, last) - 1)
         for top, first, bottom, last in survey.merged
         if first in columns and top < len(frame)
     ]
@@ -87,6 +89,17 @@ def _with_unsaved(
         values = values.extend_constant(None, height - len(values))
         grown[number] = values.scatter(np.unique(rows[numbers == number]), _UNSAVED)
     return grown
+
+
+def _without_wide_gaps(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
+    """A stray value far to the right brings thousands of empty columns, which take time."""
+    kept, last_filled = {}, min(columns, default=0)
+    for number, values in columns.items():
+        if values.null_count() < len(values):
+            last_filled = number
+        if number - last_filled <= _WIDEST_GAP:
+            kept[number] = values
+    return kept
 
 
 def _titles(header: Header, rows: Sequence[Row], merged: Sequence[Block]) -> list[str]:

@@ -15,6 +15,7 @@ from dualcell._tables.workbook.survey import Axis, Block, Survey, address, colum
 
 _WORTH_CLOSING_UP = 200_000
 _REFERENCE = rb"""(\sr=["'])([A-Z]{0,3})(\d{1,9})"""
+_ODD_REFERENCE = re.compile(rb"""r(?<=\sr)(?:\s+=|=(?!["'][A-Z]{0,3}[1-9]\d{0,8}["']))""")
 
 
 def survey_xlsx(archive: zipfile.ZipFile) -> tuple[dict[str, Survey], bytes | None]:
@@ -24,6 +25,8 @@ def survey_xlsx(archive: zipfile.ZipFile) -> tuple[dict[str, Survey], bytes | No
     surveys, changed = {}, {}
     for name, member in _sheet_members(archive, book).items():
         xml = archive.read(member)
+        if _ODD_REFERENCE.search(xml):
+            xml = changed[member] = _with_plain_addresses(xml)
         survey = surveys[name] = _survey(xml, is_uncalculated)
         if len(survey.rows.filled):
             changed[member] = _renumbered(xml, survey)
@@ -49,6 +52,18 @@ def _sheet_members(archive: zipfile.ZipFile, book: bytes) -> dict[str, str]:
             if path in members:
                 found[sheet.get("name", "")] = members[path]
     return found
+
+
+def _with_plain_addresses(xml: bytes) -> bytes:
+    """The library reads ``r = "b7"`` too, so the survey must not overlook such a field."""
+
+    def plain(match: re.Match[bytes]) -> bytes:
+        parts = re.fullmatch(rb"\$?([A-Z]{0,3})\$?0*([1-9]\d{0,8})", match[2].upper())
+        if not parts:
+            raise ValueError(f"{match[2][:20].decode(errors='replace')!r} is no field's address")
+        return b'%sr="%s%s"' % (match[1], parts[1], parts[2])
+
+    return re.sub(rb"""(<(?:\w+:)?(?:c|row)\s(?:[^<>]*?\s)?)r\s*=\s*["']([^"']*)["']""", plain, xml)
 
 
 def _survey(xml: bytes, is_uncalculated: bool) -> Survey:
@@ -86,13 +101,14 @@ def _filled(xml: bytes, prefix: str) -> tuple[Ints, Ints, int]:
         rows = pl.concat(
             [rows, numbered.str.extract(r"""\sr=["']([0-9]{1,9})"""), pl.Series(["1"])]
         )
-        columns.append(0)
+        widest = text.str.split(f"<{prefix}row")[0].str.count_matches(rf"<{prefix}c[\s/>]")
+        columns += range(widest.to_numpy().max())
     distinct = rows.drop_nulls().cast(pl.Int64).unique().sort().to_numpy() - 1
     return distinct, np.unique(np.array(columns, dtype=np.int64)), len(tags)
 
 
 def _unsaved(xml: bytes, prefix: bytes, is_uncalculated: bool) -> list[tuple[bytes, bytes]]:
-    """The formulas with no result. Some writers store 0 for each, and ask for a recalculation."""
+    """The formulas with no result. Some writers store 0 or "" for each, to be recalculated."""
     if not re.search(rb"<%sf[ >/]" % prefix, xml):
         return []
     formula = rb"<%sc\s([^>]*)>\s*<%sf(?:\s[^>]*)?(?:/>|>[^<]*</[^>]*>)\s*" % (prefix, prefix)
@@ -103,7 +119,7 @@ def _unsaved(xml: bytes, prefix: bytes, is_uncalculated: bool) -> list[tuple[byt
         is_text = element == b"is" or (element and re.search(rb"""t=["']str""", attributes))
         if place and not value and not is_text:
             empty.append((place[2], place[3]))
-        elif place and value == b"0":
+        elif place and (value == b"0" or (not value and element == b"v")):
             zero.append((place[2], place[3]))
         else:
             others += 1
