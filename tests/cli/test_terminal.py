@@ -6,14 +6,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 import typer
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rich.cells import cell_len
 
 from dualcell import InfeasibleError
 from dualcell._cli import terminal
+from dualcell._cli.app import app
 from dualcell._cli.wrapping import wrapped
+from dualcell._scenario.presets import preset_names
 
 posix = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full and a shell")
 ADVICE = "--column 'cell=Serving Cell PCI'"
@@ -114,3 +118,29 @@ main()
     command = [sys.executable, "-c", script, "generate", "paper", "--out", tmp_path / "out"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "Stopped.\n")
+
+
+LONG_IDS = ["Hall\nnorth " * 9, "基站 " * 30, "s\n2"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(f"{command.callback.__name__} --help" for command in app.registered_commands),
+        *(f"preset {name}" for name in ["", *preset_names()]),
+        *(f"{command} log.csv --cells cells.csv" for command in ("inspect", "solve", "compare")),
+        "solve log.csv --cells cells.csv --scheduler optimal --min-rate 9000",
+        "solve log.csv --cells log.csv",
+        "generate paper --out a-folder-with-a-rather-long-name",
+    ],
+)
+def test_every_line_fits_80_columns(cli, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    cells = {"cell": LONG_IDS, "tier": ["macro", "small", "small"], "bandwidth_mhz": 10}
+    pl.DataFrame(cells).write_csv("cells.csv")
+    log = {"ue": ["a\nb " * 30] * 2 + ["c"], "cell": LONG_IDS, "sinr_db": [3, 9, 5]}
+    pl.DataFrame(log | {"time": "2023-06-01 08:00:00.250 Europe/Berlin"}).write_csv("log.csv")
+    run = cli(*line.split())
+    assert run.exit_code == (3 if "9000" in line else 2 if line.endswith("log.csv") else 0)
+    assert 0 < max(map(cell_len, (run.stdout + run.stderr).splitlines())) <= 80
