@@ -40,7 +40,7 @@ _COMMON_HANZI = frozenset(
     "济计记际佳家加甲间健建将江交郊角教叫接街节杰结解界金津进近京精经井景静境九酒就居局据巨军俊开"
     "看康科可客空口库快宽矿昆拉来蓝兰老乐雷类离理李里丽利立力联莲连良两量亮了林临岭领刘流柳六龙楼"
     "路陆旅绿罗洛码马么梅没每美门们米密面苗民敏明名命模莫某木目那南内能你年宁牛农女欧排派盘培配彭"
-    "皮片品坪平坡普浦期七其奇起企气汽千前强桥秦青清情庆区曲去泉全群然人任日荣如入尔肥哈"
+    "皮片品坪平坡普浦期七其奇起企气汽千前强桥秦青清情庆区曲去泉全群然人任日荣如入"
 )
 _COMMON = {"cp949": (_COMMON_HANGUL, 0.92), "gbk": (_COMMON_HANZI, 0.45)}
 """Every Korean syllable has the code of a Chinese character, so only their use tells the two apart.
