@@ -57,6 +57,26 @@ def test_gnettrack_uses_the_form_of_id_that_the_cell_table_has(tmp_path, ids, ex
     assert network.links["cell"].to_list() == [expected[0], expected[1], expected[1]]
 
 
+@pytest.mark.parametrize("spelling", ["{}.0", "{:,}", "{:_}"])
+def test_whole_numbers_as_spreadsheets_and_pandas_write_them(tmp_path, spelling):
+    node, channel = (spelling.format(n).replace("_", "\u00a0") for n in (7001, 1300))
+    text = f"Timestamp;Node;CellID;Level\n1;{node};2;-84\n"
+    assert heard(read(saved(tmp_path, text), cell_table("7001/2"))) == [("1", "7001/2", -84)]
+    text = f"ue;pci;earfcn;rsrp\na;40;{channel};-84\n"
+    assert heard(read(saved(tmp_path, text), cell_table(40, earfcn=1300))) == [("a", "40", -84)]
+
+
+def test_a_pci_with_a_point_in_one_slot_is_the_same_cell(tmp_path, cli):
+    path = saved(tmp_path, "ue,PCI,RSRP,N1 PCI,N1 RSRP\na,17,-80,18.0,-90\nb,18,-80,,\n")
+    assert measured_cells(cli, path, tmp_path)["cell"] == ["17", "18"]
+
+
+def test_wide_brackets_in_headers(tmp_path):
+    wide = NEMO.replace("(", "\uff08").replace(")", "\uff09")
+    expected = read(saved(tmp_path, NEMO), NEMO_CELLS).links
+    assert read(saved(tmp_path, wide), NEMO_CELLS).links.equals(expected)
+
+
 def test_gnettracks_second_cell_serves_too(tmp_path):
     text = (
         "Timestamp,Node,CellID,Level,SecondCell_RSRP,SecondCell_PSC,SecondCell_ARFCN\n"

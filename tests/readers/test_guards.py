@@ -99,7 +99,8 @@ def test_an_added_carrier_with_its_primarys_pci_does_not_pass_for_it(tmp_path):
         {"type": ["edge", "centre"]},
         {"plan": ["4G", "5G"]},
         {"altitude": [300, 1300]},
-        {"direction": ["north", "south"]},
+        {"direction": ["up", "left"]},
+        {"downlink": [0, 1]},
         {"node": [7, 7]},
     ],
 )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from dualcell._tables.numbers import MISSING_MARKS
+from dualcell._tables.numbers import MISSING_MARKS, as_digits
 from dualcell._tables.table import Table
 
 
@@ -12,21 +12,34 @@ def add_joined(table: Table) -> None:
     """Add a column for each ``A+B`` that the user names, with values such as ``101/1617``."""
     for pattern in table.naming.sums():
         for parts in _parts(pattern, table):
-            add_join(table, parts, None if "*" in pattern else pattern)
+            header = "+".join(parts) if "*" in pattern else pattern
+            _add(table, header, [given_text(table, part) for part in parts])
 
 
-def add_join(table: Table, parts: Sequence[str], header: str | None = None) -> str:
-    """Add the `joined` column, and return its header: by default ``A+B``."""
-    header = header or "+".join(parts)
-    table.frame = table.frame.with_columns(joined(table, parts).alias(header))
-    table.joins[header] = tuple(parts)
+def join_numbers(table: Table, parts: Sequence[str]) -> str:
+    """Add a column ``A+B`` for an id that is made of whole numbers, and return its header."""
+    header = "+".join(parts)
+    _add(table, header, [given_digits(table, part) for part in parts])
     return header
 
 
-def joined(table: Table, parts: Sequence[str]) -> pl.Series:
+def _add(table: Table, header: str, parts: Sequence[pl.Series]) -> None:
+    table.frame = table.frame.with_columns(joined(parts).alias(header))
+    table.joins[header] = tuple(part.name for part in parts)
+
+
+def joined(parts: Sequence[pl.Series]) -> pl.Series:
     """Each row's values with ``/`` between them; null where one is missing."""
-    frame = pl.DataFrame({str(place): given_text(table, part) for place, part in enumerate(parts)})
+    frame = pl.DataFrame({str(place): part for place, part in enumerate(parts)})
     return frame.select(pl.concat_str(pl.all(), separator="/")).to_series()
+
+
+def given_digits(table: Table, header: str) -> pl.Series:
+    """Like `given_text`, for whole numbers. Each spelling is looked at once."""
+    text = given_text(table, header)
+    spellings = text.unique().drop_nulls()
+    digits = as_digits(spellings)
+    return text if digits.equals(spellings) else text.replace(spellings, digits)
 
 
 def given_text(table: Table, header: str) -> pl.Series:

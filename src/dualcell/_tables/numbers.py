@@ -56,6 +56,21 @@ def parse(values: pl.Series, unit: str, wanted: str, decimal_comma: bool) -> Flo
     return converted
 
 
+def lenient_numbers(values: pl.Series) -> pl.Series:
+    """For a first look at a column: floats, and null for whatever is not plainly a number."""
+    if not values.dtype.is_numeric():
+        values = values.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
+        values = values.str.replace("\u2212", "-", literal=True)
+    return values.cast(pl.Float64, strict=False)
+
+
+def as_digits(text: pl.Series) -> pl.Series:
+    """Text that is known to hold whole numbers, less what spreadsheets add: ``1,300``, ``7.0``."""
+    is_grouped = text.str.contains(r"^[1-9]\d{0,2}([,.'\s]\d{3})+$").fill_null(False)
+    text = text.str.replace_all(r"\D", "").zip_with(is_grouped, text)
+    return text.str.replace(r"^(\d+)[.,]0+$", "${1}")
+
+
 def plain_numbers(values: pl.Series) -> Floats:
     """Floats as an array in which NaN means missing; a NaN that was written out is refused."""
     chunks = values.get_chunks() if len(values) else [values]

@@ -1,6 +1,7 @@
 """The interface that each tool's file implements."""
 
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -38,6 +39,11 @@ class Dialect(ABC):
         """
 
 
+def narrow(header: str) -> str:
+    """With the plain brackets and letters for which East Asian systems have wide ones."""
+    return re.sub(r"(?<=\w)\((?=LTE|NR)", " (", unicodedata.normalize("NFKC", header))
+
+
 def by_word(headers: Sequence[str]) -> dict[str, str]:
     """From each header, folded, to the header."""
     return {folded(header): header for header in reversed(headers)}
@@ -61,7 +67,7 @@ class LegDialect(Dialect):
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
         export = Export(has_events=True, is_from_phone=True)
-        parts = {header: part for header in table.headers if (part := self.split(header))}
+        parts = {header: part for header in table.headers if (part := self.split(narrow(header)))}
         export.legs = {header: leg for header, (leg, _) in parts.items()}
         for name, words in _QUANTITIES:
             for header, (leg, rest) in parts.items():

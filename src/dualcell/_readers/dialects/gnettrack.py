@@ -9,7 +9,7 @@ from dualcell._readers.dialects.base import Dialect, by_word
 from dualcell._readers.identities.tags import technology
 from dualcell._readers.logs.layout import Export
 from dualcell._tables.ids import match_ids
-from dualcell._tables.joined_ids import add_join, given_text, joined
+from dualcell._tables.joined_ids import given_digits, join_numbers, joined
 from dualcell._tables.table import Table
 
 _ID_WORDS = ("node", "nodehex", "cellid", "rawcellid", "psc", "cellname")
@@ -34,7 +34,7 @@ class GNetTrack(Dialect):
     def read(self, table: Table, cells: pl.Series | None) -> Export:
         header, export = by_word(table.headers), Export(is_from_phone=True)
         for word in ("imsi", "imei", "msisdn"):
-            if word in header and given_text(table, header[word]).is_null().all():
+            if word in header and given_digits(table, header[word]).is_null().all():
                 table.frame = table.frame.drop(header[word])
             elif not any(column.name == "ue" for column in export.columns):
                 export.add(header.get(word), "ue")
@@ -55,7 +55,7 @@ def _serving_column(table: Table, header: dict[str, str], cells: pl.Series | Non
     """The user's choice; else the form of id that the cell table has; else the most exact."""
     if chosen := [column for column in table.candidates("cell") if column.chosen]:
         return chosen[0].header
-    ids = {word: given_text(table, header[word]) for word in _ID_WORDS if word in header}
+    ids = {word: given_digits(table, header[word]) for word in _ID_WORDS if word in header}
     ids = {word: text for word, text in ids.items() if text.is_not_null().any()}
     options: list[str] = [word for word in ("rawcellid", "psc", "cellname") if word in ids]
     node = "node" if "node" in ids else "nodehex" if "nodehex" in ids else None
@@ -65,7 +65,7 @@ def _serving_column(table: Table, header: dict[str, str], cells: pl.Series | Non
         if node is None or ids["cellid"].n_unique() == _pairs(ids[node], ids["cellid"]):
             options.insert(0 if is_whole and node is None else len(options), "cellid")
         if node:
-            header["pair"] = add_join(table, [header[node], header["cellid"]])
+            header["pair"] = join_numbers(table, [header[node], header["cellid"]])
             ids["pair"] = table.frame[header["pair"]]
             options.insert(node == "nodehex" and "rawcellid" in ids, "pair")
         if node == "node":
@@ -78,7 +78,8 @@ def _serving_column(table: Table, header: dict[str, str], cells: pl.Series | Non
     best = options[0]
     if cells is not None:
         if "psc" in ids and "arfcn" in header:
-            ids["psc"] = pl.concat([ids["psc"], joined(table, [header["psc"], header["arfcn"]])])
+            with_channel = joined([ids["psc"], given_digits(table, header["arfcn"])])
+            ids["psc"] = pl.concat([ids["psc"], with_channel])
         shares = {word: _share(ids[word], cells) for word in options}
         best = max(options, key=lambda word: shares[word] if shares[word] >= 0.5 else 0)
     if best == "eci":
@@ -107,7 +108,7 @@ def _add_neighbour(
     leg, pci = f"neighbour {number}", header.get(f"ncell{number}") or header.get(f"ncellid{number}")
     if pci is None:
         return
-    channel, ids = header.get(f"narfcn{number}"), given_text(table, pci)
+    channel, ids = header.get(f"narfcn{number}"), given_digits(table, pci)
     if said := header.get(f"ntech{number}"):
         words = table.as_text(table.frame[said]).fill_null("")
         older = words.is_in([word for word in words.unique() if technology(word) == "older"])
@@ -129,8 +130,8 @@ def _add_second_cell(table: Table, export: Export, header: dict[str, str], *, by
         return
     channel = header.get("secondcellarfcn")
     if not by_pci:
-        ids = pl.DataFrame({"pci": given_text(table, pci)})
-        ids = ids.with_columns(on=given_text(table, channel) if channel else pl.lit(""))
+        ids = pl.DataFrame({"pci": given_digits(table, pci)})
+        ids = ids.with_columns(on=given_digits(table, channel) if channel else pl.lit(""))
         table.frame = table.frame.with_columns(ids.select(_PCI_NAME.alias(pci)))
     export.add(pci, "cell", "pscell")
     export.add(rsrp, "rsrp_dbm", "pscell")
@@ -142,7 +143,7 @@ def _served_as(
     table: Table, header: dict[str, str], pci: pl.Series, channel: str | None, serving: str
 ) -> pl.Series:
     def text(name: str | None) -> pl.Series | pl.Expr:
-        return given_text(table, name) if name else pl.lit(None, dtype=pl.String)
+        return given_digits(table, name) if name else pl.lit(None, dtype=pl.String)
 
     rows = pl.DataFrame({"pci": pci}).with_row_index()
     rows = rows.with_columns(own=text(header.get("arfcn")), other=text(channel))

@@ -7,7 +7,8 @@ import polars as pl
 from dualcell._base.errors import counted
 from dualcell._readers.dialects.base import Dialect, by_word
 from dualcell._readers.logs.layout import Export
-from dualcell._tables.joined_ids import add_join
+from dualcell._tables.joined_ids import join_numbers
+from dualcell._tables.numbers import lenient_numbers
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
@@ -40,12 +41,12 @@ class Ns3Lena(Dialect):
         export.add(header.get("cellid"), "cell", "serving")
         for word, name, linear in (("sinr", "sinr_db", "linear"), ("rsrp", "rsrp_dbm", "w")):
             if word in header:  # Patched versions write decibels, as a negative value shows.
-                in_db = (table.frame[header[word]].cast(pl.Float64, strict=False) < 0).any()
+                in_db = (lenient_numbers(table.frame[header[word]]) < 0).any()
                 export.add(header[word], name, "serving", "" if in_db else linear)
                 if not in_db:
                     table.remarks.append(f"ns-3 writes {word} as a linear value: converted to dB.")
         if (carrier := header.get("componentcarrierid")) and "serving" not in header:
-            is_added = table.as_text(table.frame[carrier]) != "0"
+            is_added = lenient_numbers(table.frame[carrier]) > 0
             if is_added.any():
                 marks = pl.when(is_added).then(pl.lit("scell")).otherwise(pl.lit("pcell"))
                 table.frame = table.frame.with_columns(serving=marks)
@@ -54,9 +55,9 @@ class Ns3Lena(Dialect):
 
 def _user(table: Table, header: dict[str, str]) -> str:
     """The IMSI, which ns-3 writes as 0 until it has tied an RNTI to one."""
-    is_unknown = table.as_text(table.frame[header["imsi"]]).eq_missing("0")
+    is_unknown = lenient_numbers(table.frame[header["imsi"]]).eq_missing(0)
     if is_unknown.all():
-        return add_join(table, [header["cellid"], header["rnti"]])
+        return join_numbers(table, [header["cellid"], header["rnti"]])
     if is_unknown.any():
         table.skipped.append(f"{counted(int(is_unknown.sum()), 'row')} with an IMSI of 0")
         table.keep(~is_unknown.to_numpy())

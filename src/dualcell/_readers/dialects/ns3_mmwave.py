@@ -6,7 +6,7 @@ import polars as pl
 
 from dualcell._readers.dialects.base import Dialect, by_word
 from dualcell._readers.logs.layout import Export
-from dualcell._tables.joined_ids import add_join
+from dualcell._tables.joined_ids import join_numbers
 from dualcell._tables.table import Table
 
 _OWN = {"frame", "tbsize", "ccid", "bwpid", "corrupt", "tbler"}
@@ -26,7 +26,7 @@ class Ns3Mmwave(Dialect):
         header, export = by_word(table.headers), Export()
         has_own = any(c.chosen or c.header != header.get("rnti") for c in table.candidates("ue"))
         if not has_own and header.keys() >= {"cellid", "rnti"}:
-            export.add(add_join(table, [header["cellid"], header["rnti"]]), "ue")
+            export.add(join_numbers(table, [header["cellid"], header["rnti"]]), "ue")
             table.remarks.append(
                 "an RNTI is unique only within a cell, so a user is a cell and an RNTI, and "
                 "counts as a new one after a handover."

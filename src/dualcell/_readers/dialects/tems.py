@@ -7,7 +7,7 @@ import polars as pl
 
 from dualcell._readers.dialects.base import LegDialect, by_word, leg_name
 from dualcell._readers.logs.layout import Export
-from dualcell._tables.joined_ids import add_join
+from dualcell._tables.joined_ids import join_numbers
 from dualcell._tables.table import Table
 
 _DEVICE = r"(?:(?:All|(?:MS|EQ|DC)\d+) ?- ?)"
@@ -42,7 +42,7 @@ class Tems(LegDialect):
         export, header = super().read(table, cells), by_word(table.headers)
         parts = [own for end in _PARTS for word, own in header.items() if word.endswith(end)]
         if len(parts) == len(_PARTS):  # These count only where there is no PCI.
-            export.add(add_join(table, parts), "cell", "lte serving")
+            export.add(join_numbers(table, parts), "cell", "lte serving")
         sinr = next((own for word, own in header.items() if re.search(_FIRST_SINR, word)), None)
         export.add(sinr, "sinr_db", "lte serving")
         return export

@@ -14,7 +14,7 @@ from dualcell._readers.identities.tags import slot_number, stem, tag, technology
 from dualcell._readers.radio_vocabulary import meanings, split_unit
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, id_key
-from dualcell._tables.numbers import MISSING_MARKS
+from dualcell._tables.numbers import MISSING_MARKS, as_digits
 from dualcell._tables.table import Table
 from dualcell._tables.units import HERTZ, header_words
 
@@ -197,6 +197,7 @@ def read_airs(
     worth = np.zeros(len(table), dtype=np.int8)
     for column in channels:
         own, labels = factorize(table.frame.get_column(column.header), table.as_text)
+        labels = as_digits(labels) if column.name in ("earfcn", "channel") else labels
         found = [_air(label, column, stated) for label in labels]
         worths = [0 if air.channel is None else 1 + (air.channel.label != "0") for air in found]
         own_worth = np.array([*worths, 0], dtype=np.int8)[own]

@@ -97,6 +97,11 @@ def cell_numbers(table: Table, columns: list[Column], cells: Roster) -> Ints:
     if found.min() < 0:
         rest = np.flatnonzero(found < 0)
         code, ids = factorize(text.gather(rest), table.as_text if is_plain else None)
+        # pandas writes 17.0 in a slot that is sometimes empty, and 17 in one that never is.
+        is_listed = pl.Series(positions_in(cells.ids, ids) >= 0)
+        bare = ids.zip_with(is_listed, ids.str.replace(r"^(\d+)\.0$", "${1}"))
+        merged, ids = factorize(bare)
+        code = np.append(merged, -1)[code]
         is_id = ~ids.str.to_lowercase().is_in([*MISSING_MARKS, "nan"]).to_numpy()
         is_id |= positions_in(cells.ids, ids) >= 0
         limits.check_limit(table.place, len(ids), limits.CELLS, "cells")

@@ -13,6 +13,7 @@ from dualcell._readers.logs.layout import Shape, Slot
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
 from dualcell._tables.joined_ids import given_text
+from dualcell._tables.numbers import lenient_numbers
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
@@ -67,7 +68,8 @@ def warn_of_sectors(table: Table, shape: Shape, spare: Sequence[str]) -> None:
         may_be_user = word.startswith("node") and shape.ue is None
         is_plain = not table.frame.schema[header].is_nested()
         if _NODE.fullmatch(word) and is_plain and not may_be_user and not slot.channels:
-            if example := _two_values(table, [(slot, header)]):
+            is_number = lenient_numbers(table.frame[slot.header()].head(100)).is_not_null().any()
+            if is_number and (example := _two_values(table, [(slot, header)])):
                 joined, own = f"{header}+{slot.header()}", slot.header()
                 warn(
                     f"{table.place}: {example} in {header!r}, but counts as one cell. If "

@@ -9,6 +9,7 @@ import polars as pl
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, warn
+from dualcell._readers.dialects.base import narrow
 from dualcell._readers.dialects.registry import dialects_called, names_a_log
 from dualcell._readers.identities.cell_list import CellList
 from dualcell._readers.logs.latest_links import Entries
@@ -122,7 +123,8 @@ def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_ti
 
 
 def _as_its_tool_means(table: Table, options: LogOptions, cells: pl.Series | None) -> Export | None:
-    fitting = (d for d in options.dialects if options.is_named or d.recognises(table.headers))
+    headers = [narrow(header) for header in table.headers]
+    fitting = (d for d in options.dialects if options.is_named or d.recognises(headers))
     if (dialect := next(fitting, None)) is None:
         return None
     export = dialect.read(table, cells)

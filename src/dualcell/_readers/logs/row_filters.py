@@ -15,7 +15,7 @@ from dualcell._readers.logs.layout import QUANTITIES, UNSTATED, Shape
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize
-from dualcell._tables.numbers import MISSING_MARKS
+from dualcell._tables.numbers import MISSING_MARKS, lenient_numbers
 from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
@@ -23,7 +23,7 @@ Missing = str | float | Sequence[str | float]
 
 _UP, _DOWN = r"ul|uplink|pusch|pucch|srs|prach", r"dl|downlink|pdsch|pdcch|pbch|ssb|csirs"
 _DIRECTION = re.compile(r"dl.?ul|ul.?dl|(link)?dir(ection)?|link(type)?")
-_FLAG = re.compile(r"(is)?((?P<up>ul|uplink)|dl|downlink)(flag)?")
+_FLAG = re.compile(r"(?P<is>is)?((?P<up>ul|uplink)|dl|downlink)(?P<flag>flag)?")
 _YES, _NO = r"1|true|yes|y", r"0|false|no|n"
 _SAMPLE, _MOST_WAYS, _FEW_MARKS = 200, 8, 8
 _REPORTED_DBM = (-156, -29)
@@ -58,7 +58,10 @@ def _drop(table: Table, column: Column, is_other: list[bool], code: Ints, what: 
 def _way(column: Column, value: str) -> str:
     """What a field says: ``up``, ``down``, or nothing."""
     header, word = folded(column.header), folded(value.removesuffix(".0"))
-    if (flag := _FLAG.fullmatch(header)) and re.fullmatch(f"{_YES}|{_NO}", word):
+    flag = _FLAG.fullmatch(header)
+    if flag and re.fullmatch(f"{_YES}|{_NO}", word):
+        if word.isdigit() and not (flag["is"] or flag["flag"] or column.chosen):
+            return ""  # A bare "downlink" of 0 is likelier a throughput.
         return "up" if bool(flag["up"]) == bool(re.fullmatch(_YES, word)) else "down"
     is_named = column.chosen or _DIRECTION.fullmatch(header)
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", value).lower())
@@ -88,9 +91,12 @@ def _direction_column(table: Table) -> Column | None:
             column = Column(values.name, "link_direction")
             texts = table.as_text(values.unique(maintain_order=True).head(_MOST_WAYS)).drop_nulls()
             given = [text for text in texts if folded(text) not in (*MISSING_MARKS, "sl")]
-            known = sum(bool(_way(column, text)) for text in given)
-            is_named = _DIRECTION.fullmatch(folded(values.name))
-            if known and (known == len(given) or is_named):
+            known = [text for text in given if _way(column, text)]
+            is_plain = any(folded(text) not in ("u", "up", "d", "down") for text in known)
+            # Beside left and right, up and down are where a user is going.
+            if known and (
+                known == given or (is_plain and _DIRECTION.fullmatch(folded(values.name)))
+            ):
                 return column
     return None
 
@@ -136,7 +142,7 @@ def blank_marks(table: Table, shape: Shape, marks: Sequence[Mark]) -> None:
     for name, column in columns:
         if texts := [mark.text for mark in marks if mark.applies_to(name)]:
             values, wanted = table.frame.get_column(column.header), pl.Series(texts)
-            is_mark = _as_numbers(values).is_in(_as_numbers(wanted).drop_nulls().to_list())
+            is_mark = lenient_numbers(values).is_in(lenient_numbers(wanted).drop_nulls().to_list())
             is_mark = is_mark.fill_null(False)
             if not values.dtype.is_numeric():
                 words = table.as_text(values).str.to_lowercase()
@@ -153,7 +159,7 @@ def warn_of_unreportable(table: Table, shape: Shape) -> None:
     columns = [slot.values["rsrp_dbm"] for slot in shape.slots if "rsrp_dbm" in slot.values]
     if not columns:
         return
-    values = pl.concat(_as_numbers(table.frame[column.header]).alias("") for column in columns)
+    values = pl.concat(lenient_numbers(table.frame[column.header]).alias("") for column in columns)
     odd = values.filter(~values.is_between(*_REPORTED_DBM) & values.is_between(-450, -1, "none"))
     if len(odd):
         marks = " ".join(
@@ -164,10 +170,3 @@ def warn_of_unreportable(table: Table, shape: Shape) -> None:
             f"{odd[0]:g} dBm. Each was used"
             + (f"; to leave them out, use {marks}." if odd.n_unique() <= _FEW_MARKS else ".")
         )
-
-
-def _as_numbers(values: pl.Series) -> pl.Series:
-    if not values.dtype.is_numeric():
-        values = values.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
-        values = values.str.replace("\u2212", "-", literal=True)
-    return values.cast(pl.Float64, strict=False)
