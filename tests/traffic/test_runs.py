@@ -1,5 +1,7 @@
 """Warm-up, overload, repeatability, the channel, and `dual` on the presets."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -197,3 +199,16 @@ def test_dual_is_as_good_as_the_better_of_single_and_3c(preset, interference):
 def test_a_faulty_policy_is_named(function, message):
     with pytest.raises(InputError, match=message):
         simulate_traffic(network_of([[1.0, 2.0, 3.0]]), 1, {"mine": function})
+
+
+@pytest.mark.parametrize("drop", range(3))
+def test_dual_is_not_drawn_to_cells_whose_neighbours_are_only_resting(drop):
+    # With few cells, a weak link looks fast whenever the strong cell beside it is idle.
+    campus = Path(__file__).parents[2] / "examples" / "campus" / "scenario.toml"
+    options = TrafficOptions(
+        (0.5, 0.95), ("dual", "single", "3c-only"), files=30_000, relative=True
+    )
+    network = dualcell.load_scenario(campus).drop(drop)
+    rates = simulate_with(network, options).table["throughput_mbps"].fill_null(0).to_numpy()
+    dual, *others = rates.reshape(3, -1)
+    assert (dual >= [0.97, 1.1] * np.maximum(*others)).all()

@@ -47,10 +47,7 @@ class Engine:
     """Feeds arrivals to the kernels, and does what they stop for."""
 
     def __init__(self, channel: Channel, policy: Policy, split_delay_ms: float) -> None:
-        cells, delay_s = channel.parts.cells, split_delay_ms / 1e3
-        self.world = empty_world(
-            cells, channel.links, channel.start, policy.allowed, policy.kind, delay_s
-        )
+        self.world = empty_world(channel, policy, split_delay_ms / 1e3)
         self.state = self.world.state[0]
         self._asker = None if policy.function is None else Asker(policy, channel.parts, self.world)
 

@@ -3,8 +3,9 @@
 import math
 
 from dualcell._base.compiled import entry_kernel, inner_kernel
-from dualcell._traffic.engine.legs import switch_leg, usual_files
+from dualcell._traffic.engine.legs import switch_leg
 from dualcell._traffic.engine.lists import legs_head, set_due
+from dualcell._traffic.engine.outlook import add_outlook
 from dualcell._traffic.engine.rates import RATE_WORK, present_rate
 from dualcell._traffic.engine.records import NONE, Records, World
 from dualcell._traffic.policies.choice import OWN, choose
@@ -59,12 +60,12 @@ def _make_offers(world: World, user: int) -> None:
     state.offered = 0
     for link in range(world.start[user], world.start[user + 1]):
         if world.allowed[link]:
-            number = world.links[link].cell
-            cell, offer = world.cells[number], world.offers[state.offered]
+            cell, offer = world.cells[world.links[link].cell], world.offers[state.offered]
             rate_mbps = present_rate(world.links, world.cells, world.carriers, link)
             offer.rate_mbps = rate_mbps if rate_mbps < cell.backhaul_mbps else cell.backhaul_mbps
-            offer.link, offer.tier, offer.files, offer.harm = link, cell.tier, cell.files, cell.harm
-            offer.usual_files = usual_files(world.state, world.cells, number)
+            offer.link, offer.tier, offer.files = link, cell.tier, cell.files
+            if state.looks_ahead:
+                add_outlook(world, offer)
             state.offered += 1
             state.work += _OFFER_WORK + RATE_WORK * world.links[link].varies
 

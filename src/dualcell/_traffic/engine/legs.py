@@ -10,8 +10,9 @@ from dualcell._traffic.engine.lists import (
     put_before,
     take_out,
 )
-from dualcell._traffic.engine.rates import RATE_WORK, present_rate, rate_loss, retune, share_out
-from dualcell._traffic.engine.records import NONE, Records, World
+from dualcell._traffic.engine.outlook import rate_loss, usual_files
+from dualcell._traffic.engine.rates import RATE_WORK, present_rate, retune, share_out
+from dualcell._traffic.engine.records import NONE, World
 
 MOST_FILES_A_CELL = 1000
 """A cell with more is overloaded."""
@@ -24,17 +25,6 @@ Telling them all would make an event's cost grow with the network.
 
 _RUNAWAY_FILES = 200
 _RUNAWAY_SCORE = 50
-_MEMORY_PART = 4
-"""Early in a run, the moving average looks back over this part of it, to forget the empty start."""
-
-
-@inner_kernel
-def usual_files(states: Records, cells: Records, number: int) -> float:
-    """The moving average of a cell's files, up to now."""
-    cell, state = cells[number], states[0]
-    span, memory = state.arrived - cell.changed_at, 1 + state.arrived // _MEMORY_PART
-    memory = memory if memory < state.memory else state.memory
-    return cell.usual_files + (cell.files - cell.usual_files) * span / (span + memory)
 
 
 @inner_kernel
@@ -53,10 +43,11 @@ def _hear_listed_cells(world: World, number: int) -> None:
             node = world.nodes[
                 enlist(world.state, world.nodes, world.legs, number, hearers_head(heard))
             ]
-            loss = rate_loss(link, leg.rate_mbps, links[other].power_mw, cells[heard].files > 0)
-            node.cell, node.harm = heard, weight * loss
-            cells[heard].harm += node.harm
-            world.state[0].work += 2 * RATE_WORK
+            if world.state[0].looks_ahead:
+                loss = rate_loss(link, leg.rate_mbps, links[other].power_mw, cells[heard].files > 0)
+                node.cell, node.harm = heard, weight * loss
+                cells[heard].harm += node.harm
+                world.state[0].work += 2 * RATE_WORK
 
 
 @inner_kernel

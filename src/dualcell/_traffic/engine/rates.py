@@ -1,7 +1,6 @@
 """Links' present rates, and what they make of the files' speeds and finishing times."""
 
 import math
-from typing import Any
 
 from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.lists import legs_head, set_due
@@ -27,15 +26,6 @@ def present_rate(links: Records, cells: Records, carriers: Records, number: int)
     sinr = 1 / (link.noise + link.per_listed_mw * busy_mw + link.unlisted * busy_fraction)
     rate_mbps = link.mbps_per_nat * math.log1p(sinr)
     return rate_mbps if rate_mbps < link.most_mbps else link.most_mbps
-
-
-@inner_kernel
-def rate_loss(link: Any, rate_mbps: float, power_mw: float, is_busy: bool) -> float:
-    """The part of a link's rate that a listed cell takes when it is busy, as it now is or not."""
-    extra = link.per_listed_mw * power_mw
-    quiet = 1 / math.expm1(rate_mbps / link.mbps_per_nat) - (extra if is_busy else 0.0)
-    quiet = quiet if quiet > link.noise else link.noise
-    return 1 - math.log1p(1 / (quiet + extra)) / math.log1p(1 / quiet)
 
 
 @inner_kernel

@@ -43,6 +43,8 @@ CELL = _record(
     file_sum=int,  # `files`, summed over the arrivals up to `changed_at`.
     usual_files=float,  # A moving average of `files`, up to `changed_at`.
     harm=float,  # The summed `harm` of the nodes in its list of hearers.
+    usual_harm=float,  # A moving average of `harm`, over the times that it was `offered`.
+    offered=int,
 )
 
 CARRIER = _record(cells=int, busy=int)
@@ -78,8 +80,10 @@ OFFER = _record(
     tier=int,
     rate_mbps=float,  # What the file would get now, with the cell to itself.
     files=int,
+    lasting_mbps=float,  # This and the rest are filled in only for a policy that `looks_ahead`.
     usual_files=float,
     harm=float,
+    usual_harm=float,
 )
 """What a policy is told of each link that a file could use."""
 
@@ -87,6 +91,7 @@ MEASURED = _record(size_mb=float, took_s=float)
 
 STATE = _record(
     policy=int,
+    looks_ahead=bool,
     split_delay_s=float,
     memory=int,  # How many arrivals `usual_files` looks back over.
     most_nodes=int,  # That one event may take.

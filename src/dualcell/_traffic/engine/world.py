@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Ints
-from dualcell._model.network import Cells
+from dualcell._traffic.channel import Channel
 from dualcell._traffic.engine import records
 from dualcell._traffic.engine.lists import LISTS_A_CELL
 from dualcell._traffic.engine.records import NONE, Records, World
+from dualcell._traffic.policies.choice import Policy
 
 _FIRST_SLOTS = 64
 _MEMORY_A_CELL = 300
 
 
-def empty_world(
-    given: Cells, links: Records, start: Ints, allowed: Bools, policy: int, split_delay_s: float
-) -> World:
+def empty_world(channel: Channel, policy: Policy, split_delay_s: float) -> World:
     """A network with no file in it, which measures none until it is given `measured`."""
+    given, start = channel.parts.cells, channel.start
     count = len(given.ids)
     cells = np.zeros(count, records.CELL)
     cells["tier"], cells["carrier"] = given.is_small, given.carrier_numbers()
@@ -35,15 +34,16 @@ def empty_world(
     most_links = int(np.diff(start).max())
     states = np.zeros(1, records.STATE)
     state = states[0]
-    state.policy, state.split_delay_s = policy, split_delay_s
+    state.policy, state.looks_ahead = policy.kind, policy.looks_ahead
+    state.split_delay_s = split_delay_s
     state.memory = _MEMORY_A_CELL * min(count, len(start) - 1)
     state.most_nodes = 2 * (most_links + 1)
     state.nodes_used, state.free_node, state.free_file = heads, NONE, NONE
     return World(
         state=states,
-        links=links,
+        links=channel.links,
         start=start,
-        allowed=allowed,
+        allowed=policy.allowed,
         cells=cells,
         carriers=carriers,
         tiers=np.zeros(2, records.TIER),

@@ -39,6 +39,11 @@ class Policy:
     allowed: Bools
     function: OwnPolicy | None = None
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it needs the offers' outlook, which takes time to keep."""
+        return self.kind == DUAL
+
 
 def prepare(name: str, function: OwnPolicy | None, channel: Channel, problem: Problem) -> Policy:
     """The policy of this name, or the user's own. `problem` has every usable link."""

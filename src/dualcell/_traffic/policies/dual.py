@@ -10,7 +10,7 @@ import math
 from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.records import NONE, Records
 
-_HARM_WEIGHT = 0.7
+_PRESENT_HARM = 0.5
 """Under 1, as the files that a cell would disturb may end before it does."""
 
 
@@ -37,17 +37,20 @@ def least_delay(offers: Records, size_mb: float, split_delay_s: float) -> tuple[
 
 @inner_kernel
 def _terms(offers: Records, place: int) -> tuple[float, float]:
-    """The speed that a leg would start at, and its toll.
+    """The speed that a leg can expect, and its toll.
 
     In a processor-sharing queue that usually holds ``u`` files and now holds ``n``, a second of
-    the whole band delays others by about ``u (1 + n)``. Later files will steer round a long queue
-    and fill a short one, so ``n`` is taken halfway back to ``u``. The leg has one part in
-    ``n + 1`` of the band, and keeps the cell interfering for as much longer.
+    the whole band delays others by about ``u (1 + n)``. But later files will steer round a long
+    queue and fill a short one, so ``n`` is taken two thirds of the way back to ``u``; and where
+    queues are short, they have other cells to turn to, so the 1 becomes a third. The cell also
+    interferes for that second, with its present hearers and with those still to come. The leg has
+    one part in ``n + 1`` of the band.
     """
     offer = offers[place]
-    queueing = offer.usual_files * (1 + (offer.files + offer.usual_files) / 2)
+    queueing = offer.usual_files * (1 + offer.files + 2 * offer.usual_files) / 3
+    interfering = _PRESENT_HARM * offer.harm + offer.usual_harm
     share = 1 / (offer.files + 1)
-    return offer.rate_mbps * share, (queueing + _HARM_WEIGHT * offer.harm) * share
+    return offer.lasting_mbps * share, (queueing + interfering) * share
 
 
 @inner_kernel
