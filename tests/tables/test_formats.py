@@ -312,3 +312,13 @@ def test_a_large_file_is_mapped_and_still_names_its_lines(tmp_path, separator):
     assert read(path).links["sinr_db"].sum() == 60_000 * 25
     with pytest.raises(InputError, match="line 60003: sinr_db 'x'"):
         read(saved(tmp_path, text + "u,M1,x\n".replace(",", separator)))
+
+
+def test_a_field_that_is_too_long_is_not_blamed_on_a_quote(tmp_path):
+    text = f'ue,cell,sinr_db,remark\nu1, "M1",3,\nu2,M1,3,{"x" * 140_000}\n'
+    assert "line 3: a field is too long: the limit is 131,072" in refusal(saved(tmp_path, text))
+
+
+def test_a_header_that_is_too_far_down_is_told_the_limit(tmp_path):
+    assert read(saved(tmp_path, "title\n" * 99 + LINKS)).links.rows() == ROWS
+    assert "within the first 100 lines" in refusal(saved(tmp_path, "title\n" * 130 + LINKS))

@@ -11,6 +11,7 @@ from dualcell._model.network import Cells
 from dualcell._readers.channels import (
     channel_columns,
     check_bandwidth,
+    check_spacing,
     is_nr_only,
     with_usual_spacing,
 )
@@ -21,9 +22,6 @@ from dualcell._tables.numbers import MISSING_MARKS
 from dualcell._tables.table import Table
 
 DEFAULT_SCS_KHZ = 15.0
-
-_SCS_KHZ = (1.0, 4000.0)
-_NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +45,7 @@ def read_cells(table: Table) -> Cells:
     scs, backhaul = np.full(len(table), np.nan), np.full(len(table), np.inf)
     if column := table.find("scs_khz"):
         scs = table.numbers(column)
-        outside = (scs < _SCS_KHZ[0]) | (scs > _SCS_KHZ[1]) | np.isin(scs, _NUMEROLOGIES)
-        table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
+        check_spacing(table, column, scs)
     scs = _filled(with_usual_spacing(table, scs, bandwidth), DEFAULT_SCS_KHZ)
     if column := table.find("backhaul_mbps"):
         backhaul = _filled(table.numbers(column, infinite=True), np.inf)

@@ -15,6 +15,7 @@ from dualcell._readers.channels import (
     band_frequency_mhz,
     channel_columns,
     check_bandwidth,
+    check_spacing,
     read_channel_numbers,
     with_usual_spacing,
 )
@@ -69,6 +70,8 @@ def site_columns(table: Table, settings: ScenarioSettings, place: Place) -> _Col
     columns |= _azimuths(table) | _mast_heights(table)
     if width := table.find("bandwidth_mhz"):
         check_bandwidth(table, width, columns["bandwidth_mhz"])
+    if spacing := table.find("scs_khz"):
+        check_spacing(table, spacing, columns["scs_khz"])
     if backhaul := table.find("backhaul_mbps"):
         columns["backhaul_mbps"] = table.numbers(backhaul, infinite=True)
         table.refuse(columns["backhaul_mbps"] <= 0, backhaul, "must be positive")

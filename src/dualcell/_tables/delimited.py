@@ -223,6 +223,8 @@ def _overlong(row: Row, place: str, width: int, separator: str) -> Row:
     }.get(separator, "A field that holds the separator needs quotes around it.")
     if row.count("") >= len(row) - width and separator == "\t":
         cause = "Has it a stray tab, which makes a blank field?"
+    if width == 1 and not has_number:
+        cause = "If this is the header, it must be within the first 100 lines and 200 KB."
     raise InputError(f"{place}: there are {len(row)} fields, but {width} columns. {cause}")
 
 
@@ -243,6 +245,8 @@ def _numbered_rows(data: bytes, place: str, separator: str, skip: int) -> Iterat
             yield number, row
             number = skip + reader.line_num + 1
     except csv.Error:
+        if skip + reader.line_num == number:
+            unclosed = f"a field is too long: the limit is {csv.field_size_limit():,} characters."
         raise InputError(f"{place}, line {number}: {unclosed}") from None
 
 
