@@ -3,9 +3,31 @@
 import os
 import platform
 
-from benchmarks import channel, fair, gaps, reading, startup, study, sum_rate, traffic
+from benchmarks import (
+    channel,
+    fair,
+    gaps,
+    mobility,
+    reading,
+    replay,
+    startup,
+    study,
+    sum_rate,
+    traffic,
+)
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for benchmark in (sum_rate, fair, gaps, traffic, channel, reading, study, startup):
+    for benchmark in (
+        sum_rate,
+        fair,
+        gaps,
+        traffic,
+        mobility,
+        replay,
+        channel,
+        reading,
+        study,
+        startup,
+    ):
         benchmark.run()

@@ -1,0 +1,180 @@
+"""Replay: the optimum's gaps, speed and memory, `priced` against `a3`, and growth with size."""
+
+import itertools
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+import dualcell
+from benchmarks.harness import check, heading, isolated, peak_mb, show, show_target, timed
+from dualcell._base.arrays import owners
+from dualcell._base.compiled import in_threads
+from dualcell._mobility.course import Course, lay_out
+from dualcell._mobility.hindsight.search import best_in_hindsight
+from dualcell._mobility.policies.a3 import A3
+from dualcell._mobility.policies.levels import levels_db
+from dualcell._mobility.scorer import Score
+from dualcell._model.replay_options import ReplayOptions
+from dualcell._model.trace import Trace, trace_parts
+from dualcell._solvers.budget import Budget
+from dualcell._solvers.highs import Programme, minimise
+
+GAPS = {1: 0.0005, 2: 0.005}
+# With its defaults, HiGHS takes four times as long on this model, and overruns its limit.
+HIGHS_OPTIONS: dict[str, float | bool | str] = {
+    "time_limit": 45.0,
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+}
+HYSTERESES_DB, TRIGGER_TIMES_MS, BIASES_DB = (0, 2, 4, 6), (0, 160, 480), (0, 6, 9, 15)
+
+
+def hetnet(users: int, seconds: float) -> Trace:
+    keys = {"users.count": users, "mobility.duration_s": seconds}
+    keys |= {"mobility.speed_kmh": 30, "mobility.step_s": 0.2}
+    return dualcell.load_scenario("hetnet", keys).trace(0)
+
+
+def optimum(trace: Trace, max_links: int) -> tuple[float, float]:
+    """The value and the bound, from the trace on, stopping at the target gap."""
+    course = lay_out(trace_parts(trace), ReplayOptions())
+    budget = Budget.starting_now(60.0)
+    found = best_in_hindsight(course, max_links, course.costs, budget, GAPS[max_links])
+    value, bound = found.score.value, course.value_of(found.bound)
+    check(value <= bound <= value * (1 + GAPS[max_links]), "the target gap is proven")
+    return value, bound
+
+
+def single_link_programme(course: Course) -> Programme:
+    """Minus the utility. Columns: each link's use, each seat in a cell, each move onto a link.
+
+    The ``k``th seat costs ``k log k - (k - 1) log(k - 1)``, so seats fill in order.
+    """
+    choices, links = course.choices, len(course.cell)
+    sample = owners(choices.start)
+    seat_start = np.append(0, np.cumsum(np.bincount(choices.slot)))
+    seat = np.arange(links) - seat_start[owners(seat_start)] + 1
+    moves = np.flatnonzero(choices.follows[sample])
+
+    def members(group: np.ndarray) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(links), (group, np.arange(links))))
+
+    each = sparse.eye_array(links + 1, links, format="csr")  # Its last row is for link -1.
+    entered = each[moves] - each[choices.before[moves] % (links + 1)]
+    matrix = sparse.block_array(
+        [
+            [members(sample), None, None],
+            [members(choices.slot), -members(owners(seat_start)), None],
+            [entered, None, -sparse.eye_array(len(moves))],
+        ],
+        format="csc",
+    )
+    crowding = xlogy(seat, seat) - xlogy(seat - 1, seat - 1)
+    cost = np.concatenate([-choices.log_rate, crowding, np.full(len(moves), course.costs.handover)])
+    rows = [len(choices.follows), course.slots, len(moves)]
+    return Programme(
+        cost,
+        (matrix.indptr, matrix.indices, matrix.data),
+        np.repeat([1.0, 0.0, -math.inf], rows),
+        np.repeat([1.0, 0.0, 0.0], rows),
+        upper=1.0,
+        integer=np.arange(len(cost)) < links,
+    )
+
+
+def against_highs(users: int, seconds: float) -> float:
+    """How many times as fast `optimal` is, at least."""
+    heading(f"optimal, one link, beside HiGHS: hetnet, {users:,} users for {seconds} s, to 0.05%")
+    trace = hetnet(users, seconds)
+    own_s, (value, bound) = timed(partial(optimum, trace, 1), repeats=3)
+    course = lay_out(trace_parts(trace), ReplayOptions())
+    programme = single_link_programme(course)
+    gap = {"mip_rel_gap": 0.0, "mip_abs_gap": math.log1p(GAPS[1]) * len(course.step)}
+    peer_s, peer = timed(partial(minimise, programme, HIGHS_OPTIONS | gap))
+    check(peer.status in ("optimal", "stopped"), "HiGHS accepts the model")
+    if peer.x is not None:
+        found = course.value_of(-float(programme.cost @ peer.x))
+        check(found <= bound * (1 + 1e-7), "HiGHS finds nothing above the bound")
+    if peer.status == "optimal":
+        check(course.value_of(-peer.bound) >= value * (1 - 1e-7), "HiGHS's bound holds our value")
+    show("dualcell, seconds", f"{own_s:.3f}")
+    stopped = " (stopped before it reached the gap)" * (peer.status == "stopped")
+    show("HiGHS, seconds, without building its model", f"{peer_s:.1f}{stopped}")
+    return peer_s / own_s
+
+
+def default_replay() -> tuple[float, dict[tuple[str, int], dict[str, float]], float]:
+    """Seconds, the table's rows, and the tuned a3's value."""
+    began = time.perf_counter()
+    summary = dualcell.replay(hetnet(1260, 60)).summary()
+    rows = {(row["policy"], row["max_links"]): row for row in summary["results"]}
+    return time.perf_counter() - began, rows, summary["tuned_a3"]["value"]
+
+
+def best_a3(course: Course, max_links: int) -> float:
+    level = levels_db(course, ReplayOptions.filter_k)
+
+    def value(setting: tuple[int, int, int]) -> float:
+        hysteresis, ttt, bias = setting
+        options = replace(ReplayOptions(), hysteresis_db=hysteresis, ttt_ms=ttt, bias_db=bias)
+        return Score(course, A3(options).plan_on(level, course, max_links), max_links).value
+
+    biases = BIASES_DB if max_links == 1 else (0,)
+    return max(in_threads(value, itertools.product(HYSTERESES_DB, TRIGGER_TIMES_MS, biases)))
+
+
+def on_hetnet() -> None:
+    heading("replay with its defaults: hetnet, 1,260 users at 30 km/h for 60 s in steps of 200 ms")
+    (seconds, rows, tuned), memory_mb = isolated(default_replay)
+    show("seconds, with drawing the trace", f"{seconds:.1f}")
+    show_target("peak memory in MB", memory_mb, at_most=2000)
+    course = lay_out(trace_parts(hetnet(1260, 60)), ReplayOptions())
+    for n, target in GAPS.items():
+        gap = rows["optimal", n]["gap"]
+        show_target(f"gap of optimal in %, max_links {n}", 100 * gap, at_most=100 * target)
+        rival = max(best_a3(course, n), tuned if n == 1 else 0.0)
+        lead = 100 * (rows["priced", n]["value"] / rival - 1)
+        show_target(f"priced over the best a3 of a grid in %, max_links {n}", lead, at_least=0)
+
+
+def cost_of(users: int, seconds: float) -> tuple[float, float]:
+    """The seconds and the added MB of a3, priced and both optima to their target gaps."""
+
+    def work(trace: Trace) -> None:
+        dualcell.replay(trace, ["a3", "priced"], max_links=2)
+        for max_links in GAPS:
+            optimum(trace, max_links)
+
+    work(hetnet(1260, 0.6))
+    before = peak_mb()
+    return timed(partial(work, hetnet(users, seconds)))[0], peak_mb() - before
+
+
+def growth() -> None:
+    heading("Growth from 1,260 users for 10 s: a3, priced, and optimal to 0.05% and 0.5%")
+    (seconds, memory_mb), _ = isolated(cost_of, 1260, 10)
+    show("seconds and MB, with the trace", f"{seconds:.2f} s, {memory_mb:.0f} MB")
+    for name, size in (("users", (12600, 10)), ("steps", (1260, 100))):
+        (more_seconds, more_mb), _ = isolated(cost_of, *size)
+        show_target(
+            f"times the seconds, at 10 times the {name}", more_seconds / seconds, at_most=13
+        )
+        show_target(f"times the memory, at 10 times the {name}", more_mb / memory_mb, at_most=13)
+
+
+def run() -> None:
+    dualcell.replay(hetnet(20, 2), time_limit=0.1)  # Compiles.
+    show("times as fast", f"{against_highs(420, 5):.0f}")
+    show_target("times as fast, at least", against_highs(1260, 10), at_least=100)
+    on_hetnet()
+    growth()
+
+
+if __name__ == "__main__":
+    run()
