@@ -20,7 +20,8 @@ from dualcell._solvers.fair.prices.relaxation import (
 )
 from dualcell._solvers.fair.prices.rounding import rounded
 
-_QUICK_LINKS = 10_000
+_QUICK_LINKS, _QUICK_TOIL = 10_000, 700_000
+_WORTH_A_DIVE = 1e-3
 _EFFORT_GROWTH = 3
 
 
@@ -72,8 +73,8 @@ class Incumbent:
         return self.wants_more() and self.budget.seconds > 0 and self.budget.left_s() > 0
 
     def is_quick(self) -> bool:
-        """Whether the network is so small that its first answer includes careful rounding."""
-        return len(self.flow) <= _QUICK_LINKS
+        """Whether solving is so cheap that the first answer includes careful rounding."""
+        return len(self.flow) <= _QUICK_LINKS and self.relaxation.toil <= _QUICK_TOIL
 
     def efforts(self) -> Iterator[float]:
         """The rounds of a search, as seconds of limit to size each round's steps by.
@@ -93,6 +94,11 @@ class Incumbent:
 
         Unless it is `required`, a large network's is given up at the deadline.
         """
+        is_optional = not (required or self.is_quick())
+        if is_optional and self.budget.left_s() <= 0:
+            return
+        if self.value > 0 and self.relaxation.bound_at(self.root, links) <= self.value:
+            return
         allowed = np.zeros(len(self.flow), dtype=np.bool_)
         allowed[links[links >= 0]] = True
         settled = self.root
@@ -103,7 +109,7 @@ class Incumbent:
                 near or self.root,
                 useless=max(self.value, 0.0),
                 caps=False,
-                optional=not (required or self.is_quick()),
+                optional=is_optional,
             )
         if settled.value > self.value:
             self.links, self.flow, self.value = links, settled.flow, settled.value
@@ -145,8 +151,10 @@ class Incumbent:
 
     def dive(self) -> None:
         """Settle the half of the split slots that are least split, solve again, and repeat."""
-        slot, is_quick = self.relaxation.slot, self.is_quick()
-        if self.bound < 0 or not (self.wants_more() if is_quick else self.goes_on()):
+        slot = self.relaxation.slot
+        if self.bound < 0 or not (self.wants_more() if self.is_quick() else self.goes_on()):
+            return
+        if len(slot) > _QUICK_LINKS and self.gap() < _WORTH_A_DIVE and not self.is_wide():
             return
         relaxed, allowed = self.root, np.ones(len(slot), dtype=np.bool_)
         rounds = 12 if self.precision == FINE else 5
@@ -161,9 +169,9 @@ class Incumbent:
             allowed[links[links >= 0]] = True
             precision, useless = max(self.precision, min(self.gap(), 1e-2) / 50), max(self.value, 0)
             relaxed = self.relaxation.solve(
-                allowed, precision, relaxed, useless=useless, optional=not is_quick
+                allowed, precision, relaxed, useless=useless, optional=not self.is_quick()
             )
-            if relaxed.bound <= useless or not (is_quick or self.goes_on()):
+            if relaxed.bound <= useless or not (self.is_quick() or self.goes_on()):
                 return
         if relaxed is not self.root:
-            self.offer(self.rounded(relaxed), relaxed, required=is_quick)
+            self.offer(self.rounded(relaxed), relaxed)

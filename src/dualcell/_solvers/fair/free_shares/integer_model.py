@@ -14,6 +14,7 @@ from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.highs import Outcome, Programme, minimise
+from dualcell._solvers.moves.utility import Utility
 
 _WHOLE = 1e4
 """The objective's scale: HiGHS has absolute tolerances."""
@@ -64,41 +65,27 @@ def most_utility(best: Incumbent, nodes: int, gap: float) -> tuple[Ints | None, 
     rate = model.add_variables(known / unit, lower=problem.floor / unit, upper=np.inf)
     model.add_rows(problem.users, 0, 0, model.rates(unit), (users, rate, -1.0))
     worth, unit = _WHOLE * problem.weight / problem.weight.sum(), unit / best.value
+    fair = Utility(alpha, best.value, problem.weight / problem.weight.mean(), 1.0)
+    now = float(fair.of(np.ones(1))[0])
     if alpha == 0:
         utility = model.add_variables(known / best.value - 1, -worth, -np.inf, np.inf)
         model.add_rows(problem.users, -1, -1, (users, utility, 1.0), (users, rate, -unit))
     else:
-        start = _utility(np.maximum(known / best.value, 1e-12), alpha)
-        top = _utility(highest / best.value, alpha)
+        start = fair.of(np.maximum(known / best.value, 1e-12)) - now
+        top = fair.of(highest / best.value) - now
         utility = model.add_variables(start, -worth, -np.inf, top)
         for at in np.exp(_TANGENTS / math.sqrt(max(alpha, 1.0))):
-            with np.errstate(over="ignore"):
-                slope = unit * (unit * at) ** -alpha
+            slope = unit * fair.slope(unit * at)
             kept = np.flatnonzero((slope > _SLOPES[0]) & (slope < _SLOPES[1]))
-            height, rows = _utility(unit[kept] * at, alpha) - slope[kept] * at, np.arange(len(kept))
+            height, rows = fair.of(unit[kept] * at) - now - slope[kept] * at, np.arange(len(kept))
             terms = (rows, utility[kept], 1.0), (rows, rate[kept], -slope[kept])
             model.add_rows(len(kept), -np.inf, height, *terms)
     options = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, _GAP) * _WHOLE}
     outcome = model.solve(best.budget, nodes, options, warm=True)
     # The incumbent is in the model, with a mean utility of 0: less is a fault of rounding.
     mean = _GAP - outcome.bound / _WHOLE
-    bound = best.value * _rate_for(mean, alpha) if mean >= 0 else math.inf
+    bound = fair.value(problem.users * (now + mean)) if mean >= 0 else math.inf
     return model.association(outcome), bound
-
-
-def _utility(rate: Floats, alpha: float) -> Floats:
-    """The alpha-fair utility that is 0 at a rate of 1."""
-    if alpha == 1:
-        return np.log(rate)
-    return np.expm1((1 - alpha) * np.log(rate)) / (1 - alpha)
-
-
-def _rate_for(utility: float, alpha: float) -> float:
-    """The inverse of `_utility`; infinite where no rate has so much."""
-    if utility > 100 or (1 - alpha) * utility <= -1:
-        return math.inf
-    log_rate = utility if alpha == 1 else math.log1p((1 - alpha) * utility) / (1 - alpha)
-    return math.exp(min(log_rate, 700.0))
 
 
 class _Model:

@@ -31,7 +31,7 @@ def first_level(best: Incumbent, starts: Starts) -> None:
         climb(best, 0.0)
     for links in starts() if best.wants_more() else []:
         if best.wants_more():
-            best.offer(links, required=best.is_quick())
+            best.offer(links)
 
 
 def highest_level(best: Incumbent) -> None:

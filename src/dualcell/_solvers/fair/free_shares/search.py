@@ -14,6 +14,7 @@ from dualcell._model.settings import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.assignment.matchings import greedy_sum_rate, is_single_pf
 from dualcell._solvers.fair.free_shares.branching import branch
+from dualcell._solvers.fair.free_shares.by_parts import search_parts
 from dualcell._solvers.fair.free_shares.floors import (
     MET,
     meet_floors,
@@ -33,6 +34,9 @@ _FEW_USERS_A_CELL = 6
 _ROOM = 2.0
 """Limits that the relaxation keeps by this factor are left out, unless the answer breaks them."""
 
+_LAST_STEP = 0.03
+"""The part of the time limit that is kept for the step under way at the deadline, and scoring."""
+
 _HIGHS_GAP = 0.003
 _HIGHS_LINKS_A_SECOND = 300
 _HIGHS_NODE_WORK_A_SECOND = 40_000
@@ -43,6 +47,7 @@ def best_shares(
 ) -> Answer:
     """Any objective with free shares, floors and backhaul limits."""
     problem = without_idle_backhaul(problem)
+    budget = replace(budget, deadline=budget.deadline - _LAST_STEP * budget.seconds)
     if settings.alpha == math.inf:
         return _best_minimum(parts, problem, settings, starts, budget)
     if not _has_limits(problem):
@@ -119,19 +124,24 @@ def _best_mean(
     is_sparse = problem.users < _FEW_USERS_A_CELL * problem.cells
     if is_sparse and best.gap() > GOOD_GAP and not has_limits and settings.alpha > 0:
         equal = search_equal_shares(problem, settings, best.root, starts(), budget)
-        best.offer(equal.links, required=True)
+        best.offer(equal.links)
     for links in starts() if best.wants_more() else []:
         if best.wants_more():
             best.offer(links)
+    search_parts(best, _close_mean)
+    _close_mean(best)
+    return as_objective(problem, settings, best.answer(), is_sum=False)
+
+
+def _close_mean(best: Incumbent) -> None:
     for effort in best.efforts():
-        if settings.max_links == 1 and best.is_wide():
+        if best.max_links == 1 and best.is_wide():
             balance(best, effort)
-        if has_limits or settings.alpha > 1:
+        if _has_limits(best.problem) or best.alpha > 1:
             climb(best, effort)
         if branch(best, effort / 4 if best.is_wide() else effort):
             break
         _close_with_highs(best, effort)
-    return as_objective(problem, settings, best.answer(), is_sum=False)
 
 
 def _close_with_highs(best: Incumbent, effort: float) -> None:

@@ -20,15 +20,15 @@ from dualcell._solvers.fair.prices.normal_equations import NormalMatrix
 _MOST_STEPS = 500
 
 
-def iterates(convex: Convex, precision: float) -> Iterator[Iterate]:
-    """Yield guesses once they are near `precision`, or as soon as they show a floor too high."""
+def iterates(convex: Convex, precision: float, is_late: Callable[[], bool]) -> Iterator[Iterate]:
+    """Yield a guess every few steps, and every step once near `precision` or if `is_late`."""
     point = _Point(convex)
     for steps in range(1, _MOST_STEPS + 1):
         with np.errstate(all="ignore"):
             moved = point.step()
             gap = point.gap()
         last = not moved or gap < 1e-13 or steps == _MOST_STEPS
-        if last or gap < 3 * precision or steps % 4 == 0:
+        if last or gap < 3 * precision or steps % 4 == 0 or is_late():
             yield point.iterate(tidy=True)
         if last or gap < precision / 300:
             yield point.iterate(tidy=False)

@@ -37,6 +37,7 @@ class Market:
             self._order = np.argsort(self._floor / convex.weight, kind="stable")
             self._steps = np.append((self._floor / convex.weight)[self._order], np.inf)
         self._cheapest, self._total = np.empty(users), np.empty(users)
+        self._costs = np.empty(links)
         bought = _room_for(users, links)
         self._bought = self.payments = bought._replace(part=bought.link_part)
         if kinds > 1:
@@ -56,7 +57,7 @@ class Market:
             others = cost if kind == 1 else others + cost
         self.pairs = _shop(
             convex.start, convex.resource[0], convex.use[0], others, price, doublings,
-            math.exp(self._cutoff * self._softness), self._cheapest, self._total,
+            math.exp(self._cutoff * self._softness), self._costs, self._cheapest, self._total,
             bought.first, bought.link, bought.resource, bought.link_part,
         )  # fmt: skip
         if paid is not bought:
@@ -98,7 +99,7 @@ class Market:
 
     def _cost(self) -> Floats:
         """The smoothed cost of a bit to each user. Most users have one link, and need no power."""
-        cost, undecided = self._cheapest.copy(), np.flatnonzero(self._total > 1)
+        cost, undecided = self._cheapest.copy(), np.flatnonzero(np.diff(self._bought.first) > 1)
         cost[undecided] *= self._total[undecided] ** -self._softness
         return cost
 
@@ -150,6 +151,7 @@ def _shop(
     price: Floats,
     doublings: int,
     reach: float,
+    costs: Floats,
     cheapest: Floats,
     total: Floats,
     first: Ints,
@@ -164,40 +166,42 @@ def _shop(
     entries = pairs = 0
     for k in range(len(cheapest)):
         least, begin = np.inf, entries
-        for item in range(start[k], start[k + 1]):
-            cost = time[item] * price[cell[item]]
+        # Unsigned indices spare the test for a negative one.
+        low, high = np.uint64(start[k]), np.uint64(start[k + 1])
+        for item in range(low, high):
+            cost = time[item] * price[np.uint64(cell[item])]
             if len(others):
                 cost += others[item]
-            part[begin + item - start[k]] = cost
+            costs[item - low] = cost
             least = cost if cost < least else least
-        cheapest[k] = least
-        for item in range(start[k], start[k + 1]):
-            cost = part[begin + item - start[k]]
-            link[entries] = item
-            part[entries] = cost
-            entries += cost <= reach * least
+        cheapest[k], scale = least, 1 / least
+        for item in range(low, high):
+            ratio = costs[item - low] * scale
+            link[np.uint64(entries)] = item
+            part[np.uint64(entries)] = ratio
+            entries += ratio <= reach
         first[k + 1] = entries
         pairs += (entries - begin) * (entries - begin - 1) >> 1
+    for _ in range(doublings):
+        for entry in range(entries):
+            part[entry] *= part[entry]
     for k in range(len(cheapest)):
-        summed = 0.0
-        for entry in range(first[k], first[k + 1]):
-            liking = cheapest[k] / part[entry]
-            for _ in range(doublings if liking < 1 else 0):
-                liking *= liking
-            part[entry] = liking
-            resource[entry] = cell[link[entry]]
-            summed += liking
-        total[k] = summed
-        for entry in range(first[k], first[k + 1]):
-            part[entry] /= summed
+        summed, low, high = 0.0, np.uint64(first[k]), np.uint64(first[k + 1])
+        for item in range(low, high):
+            part[item] = 1 / part[item]
+            resource[item] = cell[np.uint64(link[item])]
+            summed += part[item]
+        total[k], scale = summed, 1 / summed
+        for item in range(low, high):
+            part[item] *= scale
     return pairs
 
 
 @kernel
 def _add_up(first: Ints, resource: Ints, part: Floats, spend: Floats, sold: Floats) -> None:
     for k in range(len(spend)):
-        for entry in range(first[k], first[k + 1]):
-            sold[resource[entry]] += spend[k] * part[entry]
+        for entry in range(np.uint64(first[k]), np.uint64(first[k + 1])):
+            sold[np.uint64(resource[entry])] += spend[k] * part[entry]
 
 
 @kernel

@@ -19,6 +19,8 @@ from dualcell._solvers.fair.prices.newton_step import Laplacian
 _EASY_ALPHAS = (0.25, 5.0)
 _COLD, _WARM, _SHARP, _SHARPEST = 2, 6, 8, 24
 _MOST_STEPS = 40
+_RUNAWAY = 1e120
+"""Prices rise without end where the floors only just fail to fit."""
 
 
 def is_easy(convex: Convex) -> bool:
@@ -43,7 +45,7 @@ def iterates(
         softness = 0.5**doublings
         if len(cleared) == 2:  # Log-prices move in a nearly straight line with the softness.
             price = price * (cleared[1] / cleared[0]) ** 0.25
-        is_sharp = softness**2 <= 10 * precision if easy else doublings >= _SHARP
+        is_sharp = softness**2 <= 2 * precision if easy else doublings >= _SHARP
         tolerance = min(0.5 * math.sqrt(softness), 0.1)
         if not easy:
             tolerance = max(softness / 40, precision / 10) if is_sharp else tolerance / 3
@@ -88,7 +90,8 @@ class _Clearing:
             error = market.sold - price + tip
             size = np.abs(error)
             worst = (size / scale).max()
-            if not worst > tolerance or market.is_overdrawn(price) or is_late():
+            is_hopeless = market.is_overdrawn(price) or price.max() > _RUNAWAY
+            if not worst > tolerance or is_hopeless or is_late():
                 return price, bool(worst <= tolerance)
             accuracy = max(min(0.1, worst) * worst, 0.2 * tolerance)
             damping = size / radius + (1e-9 * price + tip)
