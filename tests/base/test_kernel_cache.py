@@ -50,3 +50,16 @@ def test_an_index_that_cannot_be_replaced_costs_a_compilation(fresh, tmp_path):
     index.unlink()
     index.mkdir()
     assert fresh() == (2, False)
+
+
+def test_a_kernel_with_the_name_of_an_attribute_is_cached(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    path = tmp_path / "kernels.py"
+    path.write_text(SOURCE.replace("add", "real").format("x.real"))
+    hits = []
+    for _ in range(2):
+        names = {"__name__": __name__}
+        exec(compile(path.read_text(), path, "exec"), names)
+        assert names["real"](1.0) == 2
+        hits.append(bool(names["real"].stats.cache_hits))
+    assert hits == [False, True]

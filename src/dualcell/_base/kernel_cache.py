@@ -52,12 +52,15 @@ class _QuickCache(_SturdyCache):
 @cache
 def _callee_stamps(function: Any) -> tuple[float, ...]:
     """When the files of all the kernels that `function` calls, at any depth, last changed."""
-    stamps = set()
-    for name in function.__code__.co_names:
-        callee = getattr(function.__globals__.get(name), "py_func", None)
-        if callee is not None:
-            stamps |= {Path(callee.__code__.co_filename).stat().st_mtime, *_callee_stamps(callee)}
-    return tuple(sorted(stamps))
+    callees, waiting = set(), [function]
+    while waiting:  # The names include attributes, so a kernel may seem to call itself.
+        caller = waiting.pop()
+        for name in caller.__code__.co_names:
+            callee = getattr(caller.__globals__.get(name), "py_func", None)
+            if callee is not None and callee not in callees:
+                callees.add(callee)
+                waiting.append(callee)
+    return tuple(sorted({Path(each.__code__.co_filename).stat().st_mtime for each in callees}))
 
 
 def enable_cache(dispatcher: Any) -> None:
