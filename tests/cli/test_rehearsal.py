@@ -8,12 +8,13 @@ import pytest
 import dualcell
 from dualcell._base import progress
 from dualcell._cli.rehearsal import REHEARSALS
+from dualcell._traffic.engine import events
 
 CAMPUS = Path(__file__).parents[2] / "examples" / "campus"
 
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
-@pytest.mark.parametrize("command", REHEARSALS)
+@pytest.mark.parametrize("command", ["compare", "replay"])
 def test_a_rehearsal_gets_past_reading(command):
     stages = set()
     with progress.listening(lambda stage, *_: stages.add(stage)):
@@ -38,3 +39,10 @@ def test_the_rehearsal_of_compare_uses_the_same_types_as_the_command():
     before = compiled()
     REHEARSALS["compare"]()
     assert before and compiled() == before
+
+
+def test_the_rehearsal_of_traffic_uses_the_same_types_as_the_command():
+    network = dualcell.read_network(CAMPUS / "links.csv", CAMPUS / "cells.csv")
+    dualcell.simulate_traffic(network, 10, "dual", files=100)
+    REHEARSALS["traffic"]()
+    assert len(events.advance.signatures) == len(events.switch_leg.signatures) == 1

@@ -2,12 +2,14 @@
 
 import math
 
-from dualcell._base.compiled import entry_kernel, inner_kernel
+import numba
+
+from dualcell._base.compiled import entry_kernel
 from dualcell._traffic.engine.legs import switch_leg
 from dualcell._traffic.engine.lists import legs_head, set_due
 from dualcell._traffic.engine.outlook import add_outlook
 from dualcell._traffic.engine.rates import RATE_WORK, present_rate
-from dualcell._traffic.engine.records import NONE, Records, World
+from dualcell._traffic.engine.records import NONE, Records, World, inlined_kernel
 from dualcell._traffic.policies.choice import OWN, choose
 
 DONE, PAUSED, CRAMPED, ASKING, OVERLOADED = range(5)
@@ -54,7 +56,13 @@ def advance(world: World, arrivals: Records) -> int:
     return OVERLOADED if state.is_overloaded else DONE
 
 
-@inner_kernel
+def compile_last_steps(world: World, arrivals: Records) -> None:
+    """Compile the kernels that compiling `advance` comes to last, and that can be done apart."""
+    for step, given in ((switch_leg, 0), (_attend, 0), (_admit, arrivals)):
+        step.compile((numba.typeof(world), numba.typeof(given)))  # type: ignore[attr-defined]
+
+
+@inlined_kernel
 def _make_offers(world: World, user: int) -> None:
     state = world.state[0]
     state.offered = 0
@@ -70,7 +78,7 @@ def _make_offers(world: World, user: int) -> None:
             state.work += _OFFER_WORK + RATE_WORK * world.links[link].varies
 
 
-@inner_kernel
+@inlined_kernel
 def _admit(world: World, arrivals: Records) -> tuple[int, int]:
     """Take in the next file, on the chosen offers. Returns the legs to start now."""
     state, offers = world.state[0], world.offers
@@ -111,7 +119,7 @@ def _admit(world: World, arrivals: Records) -> tuple[int, int]:
     return first, NONE if slower == NONE or file.late_leg != NONE else second
 
 
-@inner_kernel
+@inlined_kernel
 def _attend(world: World, cell: int) -> tuple[int, int]:
     """Do the first thing that is due in a cell, if any is. Returns the legs to start or stop."""
     state, nodes, head = world.state[0], world.nodes, legs_head(cell)

@@ -12,7 +12,7 @@ from dualcell._traffic.engine.lists import (
 )
 from dualcell._traffic.engine.outlook import rate_loss, usual_files
 from dualcell._traffic.engine.rates import RATE_WORK, present_rate, retune, share_out
-from dualcell._traffic.engine.records import NONE, World
+from dualcell._traffic.engine.records import NONE, World, inlined_kernel
 
 MOST_FILES_A_CELL = 1000
 """A cell with more is overloaded."""
@@ -50,7 +50,7 @@ def _hear_listed_cells(world: World, number: int) -> None:
                 world.state[0].work += 2 * RATE_WORK
 
 
-@inner_kernel
+@inlined_kernel
 def switch_leg(world: World, number: int) -> None:
     """Start a leg, or stop it if it is running."""
     states, nodes, legs, links = world.state, world.nodes, world.legs, world.links

@@ -5,7 +5,7 @@ from typing import Any
 
 from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.rates import RATE_WORK
-from dualcell._traffic.engine.records import Records, World
+from dualcell._traffic.engine.records import Records, World, inlined_kernel
 
 _MEMORY_PART = 4
 """Early in a run, the moving averages look back over this part of it, to forget the empty start."""
@@ -31,7 +31,7 @@ def rate_loss(link: Any, rate_mbps: float, power_mw: float, is_busy: bool) -> fl
     return 1 - math.log1p(1 / (quiet + extra)) / math.log1p(1 / quiet)
 
 
-@inner_kernel
+@inlined_kernel
 def add_outlook(world: World, offer: Any) -> None:
     """Fill in the second half of an `OFFER`.
 

@@ -4,7 +4,7 @@ import math
 
 from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.lists import legs_head, set_due
-from dualcell._traffic.engine.records import Records, World
+from dualcell._traffic.engine.records import Records, World, inlined_kernel
 
 RATE_WORK = 24
 """What working out a rate costs, where setting a leg's speed costs 1."""
@@ -40,7 +40,7 @@ def _set_speed(files: Records, legs: Records, leg: int, scale: float, now_s: flo
     return file.ends_s if file.ends_s < file.late_s else file.late_s
 
 
-@inner_kernel
+@inlined_kernel
 def share_out(world: World, number: int) -> None:
     """Divide a cell's band equally among its legs, within its backhaul."""
     nodes, legs, cell, head = world.nodes, world.legs, world.cells[number], legs_head(number)

@@ -6,11 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualcell._base.arrays import Bools, Ints
+from dualcell._base.compiled import kernel_with
 
 Records = NDArray[Any]
 
 NONE = -1
 """No link, leg, offer or node."""
+
+inlined_kernel = kernel_with(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+"""For the steps of every event. Handing them a copy of the `World` would take half the time."""
 
 
 def _record(**fields: type) -> np.dtype[Any]:
