@@ -77,6 +77,13 @@ class Decoupled:
         slopes[1:] = 1 - count if self._max_links == 2 else 0.0
         return float(choice.credit + prices[1:].sum() - prices[0].sum()), slopes, choice
 
+    def sum_rates(self, choice: Choice) -> Floats:
+        """Each cell's weighted sum rate under its own choice."""
+        problem = self._problem
+        return sum_by(
+            problem.cell[choice.link], self._rate[choice.link] / choice.load, problem.cells
+        )
+
     def _with_usage(self, prices: Floats) -> tuple[float, Floats, Floats]:
         bound, slopes, choice = self.evaluate(prices)
         usage = np.zeros(len(self._rate))

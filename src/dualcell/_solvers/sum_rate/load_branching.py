@@ -14,9 +14,12 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.sum_rate.decoupled import Decoupled
 
-_STEPS = 16
-_PACE = 0.11
+_STEPS = 12
+_PACE = 0.18
 _MOMENTUM = 0.65
+_SPLIT = 0.25
+"""Where a range of loads is split. A cell's mean falls fastest with its first users."""
+
 _MOST_STORED = 20_000_000
 """Prices kept for open nodes. Beyond that, a node shares its parent's."""
 
@@ -76,7 +79,7 @@ class LoadTree:
         cells.low[:], cells.high[:] = node.low, node.high
         bound, best, prices = -node.minus_bound, node.prices, node.prices
         least, drift = np.inf, np.zeros_like(prices)
-        loads, chosen = [], []
+        loads, means, chosen = [], [], []
         for step in range(_STEPS):
             proven, slopes, choice = self._decoupled.evaluate(prices)
             if proven < least:
@@ -85,20 +88,22 @@ class LoadTree:
                 return []
             if step >= _STEPS // 3 or budget.left_s() <= 0:
                 loads.append(cells.load.copy())
+                means.append(self._decoupled.sum_rates(choice))
                 chosen.append(choice.link)
                 if budget.left_s() <= 0:
                     break
             drift *= _MOMENTUM
             drift += slopes
-            pace = _PACE * (1 - _MOMENTUM) / (1 + step / 10)
+            pace = _PACE * (1 - _MOMENTUM) / (1 + step / 7)
             prices = prices - pace * drift * (np.abs(prices) + self._unit)
             if not self._is_signed:
                 np.maximum(prices, 0.0, out=prices)
 
-        # Split the cell that wavers most. Where none does, the node just gets more steps.
-        spread = np.std(loads, axis=0)
+        # Split the cell whose load and rate waver most. If none does, the node gets more steps.
+        spread = np.sqrt(np.std(loads, axis=0)) * (np.std(means, axis=0) + 1e-9 * self._unit)
         cell = int(spread.argmax()) if spread.any() else -1
-        load = int(np.mean([each[cell] for each in loads]))
+        seen = [each[cell] for each in loads]
+        load = int(min(seen) + _SPLIT * (max(seen) - min(seen)))
         if len(self._open) * prices.size > _MOST_STORED:
             best = node.prices
         minus_bound, number = -min(bound, least), next(self._numbers) + 1
