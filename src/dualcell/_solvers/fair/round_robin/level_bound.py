@@ -13,7 +13,7 @@ import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import entry_kernel, inner_kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel, working_clock
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell, largest_first
@@ -26,10 +26,16 @@ _ALONE = _PIECES + 1  # The column of the earnings for g >= 1. One more column p
 _PRICE, _PRICE_DRIFT, _PRICE_SQUARE, _CURVE_SQUARE, _FLOOR = range(5)  # Of a user.
 _LOAD, _WORTH, _CUT = range(3)  # Of a load that a cell has tried.
 
-_PACE, _SOFTNESS, _STRIDE = 0.08, 0.02, 0.1
-_HALVING_STEPS = 40
-_SLACK = 5e-4
-"""A proof may overstate a cell's earnings by this part, which lets it skip more loads."""
+_PACE, _SOFTNESS, _STRIDE = 0.13, 0.02, 0.12
+_HALVING_STEPS = 25
+_MANY_LINKS = 30_000
+"""Beyond this, there is time for few steps, so each tries fewer loads."""
+
+_SLACK_OF_GAP, _SLACKS = 0.005, (1e-4, 1e-2)
+"""A proof may overstate a cell's earnings by a small part, which lets it skip more loads."""
+
+_STEPS_A_PROOF = 5
+"""A proof tries more loads than a step. The time of this many is kept for it."""
 
 
 class Levels:
@@ -42,7 +48,8 @@ class Levels:
         self._can_pair = (problem.strongest() >= 0).all(axis=1) & (max_links == 2)
         self._generator = np.random.default_rng(0)
         self.bound = self._level = root.bound
-        self._steps = 0
+        self._steps, self._slack = 0, _SLACKS[0]
+        self._stride = _STRIDE * math.sqrt(max(len(link) / _MANY_LINKS, 1.0))
 
         # Start near the prices of free shares. No two are the same, so that no earnings tie.
         cost = np.minimum.reduceat(root.cost, problem.start[:-1]) * problem.weight
@@ -67,18 +74,21 @@ class Levels:
     def lower(self, value: float, steps: int, budget: Budget) -> None:
         """Take `steps` steps, then prove what they allow; `value` is the best known."""
         lowest = value * (1 + 1e-7)
+        self._slack = float(np.clip(_SLACK_OF_GAP * (self.bound / value - 1), *_SLACKS))
         for done in range(steps):
+            began = working_clock()
             progress.report("Tightening the bound", done, steps)
             scale = max(1 / (1 + self._steps / _HALVING_STEPS), 0.03)
-            ratio = self._earned(self._level, _SOFTNESS * scale, _STRIDE * math.sqrt(scale + 0.3))
+            stride = self._stride * math.sqrt(scale + 0.3)
+            ratio = self._earned(self._level, _SOFTNESS * scale, stride)
             self._level = min(max(self._level * max(ratio, 0.8) ** 0.5, lowest), self.bound)
             self._adjust(_PACE * scale)
             self._steps += 1
-            if budget.left_s() <= 0:
+            if budget.left_s() <= (1 + _STEPS_A_PROOF) * (working_clock() - began):
                 break
         level = self._level
         for attempt in range(4):
-            if level >= self.bound or (attempt > 1 and budget.left_s() <= 0):
+            if level >= self.bound or budget.left_s() <= 0:
                 break
             ratio = self._earned(level, 0.0, 0.0)
             if ratio < 1 - 1e-9:
@@ -90,8 +100,8 @@ class Levels:
         """The cells' earnings over the sum of prices. Only with no `stride` is it a proof."""
         strides = self._generator.uniform(0, 2 * stride, 64)
         earned = _earn(
-            self._first, self._slot, self._rate, self._earning, level, softness, strides,
-            self._load, self._tried, self._work, self._use,
+            self._first, self._slot, self._rate, self._earning, level, softness, self._slack,
+            strides, self._load, self._tried, self._work, self._use,
         )  # fmt: skip
         return float(earned / self.prices.sum())
 
@@ -119,6 +129,7 @@ def _earn(
     earning: Floats,
     level: float,
     softness: float,
+    slack: float,
     strides: Floats,
     last_load: Ints,
     tried: Floats,
@@ -154,13 +165,13 @@ def _earn(
             if count == 1:  # Last time's load has set the standard; now start from the bottom.
                 load, least = 1, 0.0
             elif cut > 0:
-                spare = (best * (1 + _SLACK - 4 * softness) - worth) / cut
+                spare = (best * (1 + slack - 4 * softness) - worth) / cut
                 drawn = (drawn + 1) % len(strides)
                 load += 1 + int(min(max(spare, load * strides[drawn]), end - begin))
                 least = 0.7 * cut
             else:
                 break
-        total += best * (1 + _SLACK)
+        total += best * (1 + slack)
         if softness == 0 or best == 0:
             continue
 

@@ -15,12 +15,15 @@ from dualcell._solvers.fair.round_robin.local_search import even_out
 from dualcell._solvers.fair.round_robin.weighted_search import WeightedSearch
 from dualcell._solvers.parts import connected_users, outside, part_of
 
-_SWEEP_LINKS_A_SECOND = 2e6
+_SWEEP_LINKS_A_SECOND = 3e6
 _FEWEST_SWEEPS, _MOST_SWEEPS = 16, 300
-_PUSHES_A_SECOND = 1e6
+_PUSHES_A_SECOND = 5e5
 _PUSHES_A_LINK = 1_000
 _MOST_PUSHES = 10_000_000
 _STEPS = 80
+_FALL = 0.997
+"""A bound that falls by less in a turn gets only every fourth."""
+
 _TURN_LINKS_A_SECOND = 12_000
 _CHOICES_A_SECOND = 600
 _FEW_CHOICES = 200
@@ -33,11 +36,9 @@ def raise_minimum(
     value = value_of(problem, settings, Answer(links))
     if root.bound <= value * CLOSED:
         return links
-    sweeps = min(budget.allows(_SWEEP_LINKS_A_SECOND / len(problem.rate)), 5 * problem.users)
-    sweeps = min(max(sweeps, _FEWEST_SWEEPS), _MOST_SWEEPS)
-    search = WeightedSearch(problem, settings, even_out(problem, settings, links, sweeps, budget))
+    search = _annealed(problem, settings, links, budget)
     if root.bound > search.value * (1 + GOOD_GAP):
-        search.run(_pushes(problem, budget), root.bound, budget)
+        search.run(_pushes(problem, budget), root.bound, budget.part(0.07))
     return search.links
 
 
@@ -45,21 +46,36 @@ def close_minimum(
     problem: Problem, settings: Settings, root: Relaxed, links: Ints, budget: Budget
 ) -> Answer:
     """Narrow the gap between `links` and the bound of free shares."""
-    search, bound = WeightedSearch(problem, settings, links), root.bound
-    levels = None
-    may_decide = True
+    best = search = WeightedSearch(problem, settings, links)
+    bound, levels = root.bound, None
+    may_decide = is_falling = True
     for turn in budget.turns(_TURN_LINKS_A_SECOND / (len(problem.rate) + 2_000)):
-        if bound <= search.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
+        if bound <= best.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
             break
         if turn > 0 or len(problem.rate) > _FEW_CHOICES:
-            levels = levels or Levels(problem, settings.max_links, root)
-            levels.lower(search.value, _STEPS, budget)
-            bound = min(bound, levels.bound)
+            if is_falling or turn % 4 == 0:
+                levels = levels or Levels(problem, settings.max_links, root)
+                levels.lower(best.value, _STEPS, budget)
+                is_falling, bound = levels.bound < _FALL * bound, min(bound, levels.bound)
+            before = search.value
             search.run(_pushes(problem, budget), bound, budget)
+            best = max(best, search, key=lambda each: each.value)
+            # A search that stalls has put some weak user on the wrong cell: start another.
+            if search.value == before and not is_falling and budget.left_s() > 0:
+                plain = problem.keep_best(problem.strongest(), problem.rate)
+                search = _annealed(problem, settings, plain, budget, seed=turn + 1)
         if may_decide:
             prices = None if levels is None else levels.prices
-            bound, may_decide = _decide(problem, settings, search, bound, prices, budget)
-    return Answer(search.links, bound=max(bound, search.value))
+            bound, may_decide = _decide(problem, settings, best, bound, prices, budget)
+    return Answer(best.links, bound=max(bound, best.value))
+
+
+def _annealed(
+    problem: Problem, settings: Settings, links: Ints, budget: Budget, seed: int = 0
+) -> WeightedSearch:
+    sweeps = min(budget.allows(_SWEEP_LINKS_A_SECOND / len(problem.rate)), 5 * problem.users)
+    sweeps = min(max(sweeps, _FEWEST_SWEEPS), _MOST_SWEEPS)
+    return WeightedSearch(problem, settings, even_out(problem, settings, links, sweeps, budget, seed))
 
 
 def _pushes(problem: Problem, budget: Budget) -> int:
