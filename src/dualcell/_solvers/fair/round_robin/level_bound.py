@@ -19,10 +19,12 @@ from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell, largest_first
 from dualcell._solvers.fair.prices.relaxation import Relaxed
 
-_PIECES = 12
-"""A curve is straight between this many even steps of ``g``."""
+_PIECES, _ALL_PIECES = (12, 48), 120_000
+"""A curve is straight between even steps of ``g``: more of them where there are few users.
 
-_ALONE = _PIECES + 1  # The column of the earnings for g >= 1. One more column pads it.
+A slot's earnings have a column for each knot, one for ``g >= 1``, and one that pads it.
+"""
+
 _PRICE, _PRICE_DRIFT, _PRICE_SQUARE, _CURVE_SQUARE, _FLOOR = range(5)  # Of a user.
 _LOAD, _WORTH, _CUT = range(3)  # Of a load that a cell has tried.
 
@@ -58,9 +60,10 @@ class Levels:
         self._users[:, _PRICE] = (1 + cost / cost.mean()) / 2 * apart
         self._users[:, _FLOOR] = 1e-6 * apart
         self._users[:, _PRICE_SQUARE], self._users[:, _CURVE_SQUARE] = 0.1, 0.01
-        self._curve = np.tile(np.linspace(0, 1, _PIECES + 1), (problem.users, 1))
+        pieces = int(np.clip(_ALL_PIECES // problem.users, *_PIECES))
+        self._curve = np.tile(np.linspace(0, 1, pieces + 1), (problem.users, 1))
         self._drift = np.zeros_like(self._curve)
-        self._earning, self._use = np.zeros((2, 2 * problem.users, _PIECES + 3))
+        self._earning, self._use = np.zeros((2, 2 * problem.users, pieces + 3))
         self._load = np.ones(problem.cells, dtype=np.int64)
         most = int(np.diff(self._first).max())
         self._tried, self._work = np.empty((most + 1, 3)), np.empty(most + 1)
@@ -113,12 +116,12 @@ class Levels:
 
 
 @inner_kernel
-def _place(got: float) -> tuple[int, float]:
+def _place(got: float, pieces: int) -> tuple[int, float]:
     """The column of earnings at or before `got`, and how far `got` is towards the next."""
     if got >= 1:
-        return _ALONE, 0.0
-    column = min(int(got * _PIECES), _PIECES - 1)
-    return column, got * _PIECES - column
+        return pieces + 1, 0.0
+    column = min(int(got * pieces), pieces - 1)
+    return column, got * pieces - column
 
 
 @entry_kernel
@@ -142,14 +145,14 @@ def _earn(
     rules out runs of loads. Each step up also skips a part of the load, taken from `strides`.
     Loads that earn within about `softness` of the best share in the slope.
     """
-    total, drawn = 0.0, 0
+    total, drawn, pieces = 0.0, 0, earning.shape[1] - 3
     for c in range(len(last_load)):
         begin, end = first[c], first[c + 1]
         best, count, load, least = 0.0, 0, last_load[c], 0.0
         while load <= end - begin:
             kept, share = 0, 1 / (load * level)
             for row in range(begin, end):
-                column, part = _place(rate[row] * share)
+                column, part = _place(rate[row] * share, pieces)
                 low = earning[slot[row], column]
                 work[kept] = credit = low + part * (earning[slot[row], column + 1] - low)
                 kept += credit > least
@@ -184,7 +187,7 @@ def _earn(
         for turn in range(count):
             weight, share = tried[turn, _WORTH] / weights, 1 / (tried[turn, _LOAD] * level)
             for row in range(begin, end if weight > 0 else begin):
-                column, part = _place(rate[row] * share)
+                column, part = _place(rate[row] * share, pieces)
                 low = earning[slot[row], column]
                 if low + part * (earning[slot[row], column + 1] - low) >= tried[turn, _CUT]:
                     use[slot[row], column] += weight * (1 - part)
@@ -206,12 +209,14 @@ def _adjust(
 
     As in Adam, a step is the recent mean slope over the recent root mean square. `use` is cleared.
     """
+    pieces = curve.shape[1] - 1
+    alone = pieces + 1
     for k in range(len(users)):
         macro, small = 2 * k, 2 * k + 1
-        excess, square = use[macro, _ALONE] + use[small, _ALONE] - 1, 0.0
-        for knot in range(_PIECES + 1 if can_pair[k] else 0):
-            slope = use[macro, knot] - use[small, _PIECES - knot]
-            excess += slope * curve[k, knot] + use[small, _PIECES - knot]
+        excess, square = use[macro, alone] + use[small, alone] - 1, 0.0
+        for knot in range(pieces + 1 if can_pair[k] else 0):
+            slope = use[macro, knot] - use[small, pieces - knot]
+            excess += slope * curve[k, knot] + use[small, pieces - knot]
             square += slope * slope
             drift[k, knot] += 0.3 * (slope - drift[k, knot])
         users[k, _PRICE_DRIFT] += 0.3 * (excess - users[k, _PRICE_DRIFT])
@@ -219,19 +224,19 @@ def _adjust(
         users[k, _CURVE_SQUARE] += 0.05 * (square - users[k, _CURVE_SQUARE])
         step = pace * users[k, _PRICE_DRIFT] / (math.sqrt(users[k, _PRICE_SQUARE]) + 0.05)
         price = users[k, _PRICE] = max(users[k, _PRICE] * math.exp(-step), users[k, _FLOOR])
-        earning[macro, _ALONE] = earning[small, _ALONE] = price
+        earning[macro, alone] = earning[small, alone] = price
 
         if can_pair[k]:
             # The curve must rise: average its running maximum and, from the right, its minimum.
             step = 2 * pace / (math.sqrt(users[k, _CURVE_SQUARE]) + 0.05)
             highest, lowest = 0.0, 1.0
-            for knot in range(_PIECES + 1):
+            for knot in range(pieces + 1):
                 curve[k, knot] = min(max(curve[k, knot] - step * drift[k, knot], 0.0), 1.0)
                 earning[macro, knot] = highest = max(highest, curve[k, knot])
-            for knot in range(_PIECES, -1, -1):
+            for knot in range(pieces, -1, -1):
                 lowest = min(lowest, curve[k, knot])
                 curve[k, knot] = (earning[macro, knot] + lowest) / 2
                 earning[macro, knot] = price * curve[k, knot]
-                earning[small, _PIECES - knot] = price * (1 - curve[k, knot])
-        for column in range(_ALONE + 1):
+                earning[small, pieces - knot] = price * (1 - curve[k, knot])
+        for column in range(alone + 1):
             use[macro, column] = use[small, column] = 0.0

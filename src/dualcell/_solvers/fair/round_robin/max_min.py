@@ -21,7 +21,7 @@ _PUSHES_A_SECOND = 5e5
 _PUSHES_A_LINK = 1_000
 _MOST_PUSHES = 10_000_000
 _STEPS = 80
-_FALL = 0.997
+_FALL = 0.999
 """A bound that falls by less in a turn gets only every fourth."""
 
 _TURN_LINKS_A_SECOND = 12_000
@@ -75,7 +75,9 @@ def _annealed(
 ) -> WeightedSearch:
     sweeps = min(budget.allows(_SWEEP_LINKS_A_SECOND / len(problem.rate)), 5 * problem.users)
     sweeps = min(max(sweeps, _FEWEST_SWEEPS), _MOST_SWEEPS)
-    return WeightedSearch(problem, settings, even_out(problem, settings, links, sweeps, budget, seed))
+    return WeightedSearch(
+        problem, settings, even_out(problem, settings, links, sweeps, budget, seed)
+    )
 
 
 def _pushes(problem: Problem, budget: Budget) -> int:

@@ -22,7 +22,7 @@ from dualcell._solvers.fair.round_robin.sweep import NOISES, best_choice
 
 _RISE = 1.002
 _GROWTH, _STEP = 1.03, 0.02
-_MEMORY = 0.99
+_MEMORY = 0.9
 """The part of the weights that outlasts a batch."""
 
 _BATCH_A_USER = 100
