@@ -94,6 +94,11 @@ class Curves:
         return list(dict.fromkeys(point.policy for point in self.points))
 
     @property
+    def leading_first(self) -> list[str]:
+        """The policies, starting with the two that the verdict compares."""
+        return sorted(self.policies, key=lambda name: (name != "dual", name != "single"))
+
+    @property
     def loads_mbps(self) -> list[float]:
         """Lightest first."""
         return sorted({point.load_mbps for point in self.points})

@@ -25,6 +25,8 @@ it has done enough work for a network of its size, or has measured `MOST_DEFAULT
 FEWEST_DEFAULT_FILES, MOST_DEFAULT_FILES = 8 * CHUNK, 1024 * CHUNK
 
 _WORK_A_CELL, _LEAST_WORK, _MOST_WORK = 2_000_000, 60_000_000, 250_000_000
+_LEAST_WORK_AT_GIVEN_LOADS = 150_000_000
+"""The default loads are a quick survey; a load that was asked for deserves a closer look."""
 _WORK_A_SLICE = 5_000_000
 _WORK_A_QUESTION = 4_000
 _LONGEST_WAIT = 4
@@ -96,18 +98,19 @@ def run(
     """Yields between slices of work, and returns None if the network is overloaded."""
     engine = Engine(channel, policy, options.split_delay_ms)
     try:
-        return (yield from _measured(engine, demand, effort, load_mbps, options.files))
+        return (yield from _measured(engine, demand, effort, load_mbps, options))
     except _Overloaded:
         return None
 
 
 def _measured(
-    engine: Engine, demand: Demand, effort: Floats, load_mbps: float, files: int | None
+    engine: Engine, demand: Demand, effort: Floats, load_mbps: float, options: TrafficOptions
 ) -> Generator[None, None, Measurement]:
-    state, chunks = engine.state, demand.chunks(load_mbps)
+    state, chunks, files = engine.state, demand.chunks(load_mbps), options.files
     cells = min(len(engine.world.cells), len(demand.users))
     settling = Settling(cells)
-    enough_work = min(max(_WORK_A_CELL * cells, _LEAST_WORK), _MOST_WORK)
+    least_work = _LEAST_WORK if options.loads is None else _LEAST_WORK_AT_GIVEN_LOADS
+    enough_work = min(max(_WORK_A_CELL * cells, least_work), _MOST_WORK)
     wanted, began, work_before = 0, _busy_s(engine.world), 0
     while True:
         chunk = next(chunks)

@@ -32,7 +32,7 @@ def traffic_page(result: TrafficResult) -> str:
         for y, caption in _CAPTIONS.items()
         if table[y].count()
     ]
-    rows = [_row(point) for policy in curves.policies for point in curves.of(policy)]
+    rows = [_row(point) for policy in curves.leading_first for point in curves.of(policy)]
     options = curves.options
     network = (
         f"The network has {parts.size()}. The rate model is {options.rate_model}, and the "

@@ -39,7 +39,7 @@ def traffic_curves(
             f"y must be one of {', '.join(_LABELS)}, not {y!r}.{did_you_mean(str(y), _LABELS)}"
         )
     ax, unit, lines = style.axes(ax), 1 if y in MEASURES else 100, []
-    for place, policy in enumerate(curves.policies):
+    for place, policy in enumerate(curves.leading_first):
         rows = [point.record() for point in curves.of(policy)]
         value, ci95 = (
             unit * np.array([row.get(name) for row in rows], dtype=float)

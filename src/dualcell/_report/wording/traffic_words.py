@@ -47,7 +47,7 @@ def interval(estimate: Estimate) -> str:
 
 def signed_percent(gain: Estimate) -> str:
     """``+52.1% ±0.6``."""
-    return f"{100 * gain.value:+.1f}% ±{100 * gain.ci95:.1f}"
+    return f"{100 * gain.value:+.1f}% ±{max(100 * gain.ci95, 0.1):.1f}"
 
 
 def setting(result: TrafficResult) -> str:
@@ -138,7 +138,7 @@ def _contest(dual: Point, single: Point) -> str:
             return (
                 f"dual and single cannot be told apart ({signed_percent(dual.gain)}): {rates} Mb/s"
             )
-        change = f"{abs(gain):.1%} ±{100 * ci95:.1f}"
+        change = signed_percent(dual.gain)[1:]
         words = f"gains {change} over" if gain > 0 else f"loses {change} to"
         return f"dual {words} single in throughput: {rates} Mb/s"
     for stable, other in ((dual, single), (single, dual)):
