@@ -25,8 +25,11 @@ _PATIENCE = 1.25
 _LOOK_AHEAD, _LONGEST_LOOK_AHEAD_S = 0.25, 5.0
 """For how long an advantage is taken to last: this part of the time that a best cell has lasted."""
 
-_RISK, _RISK_FADES_DB = 0.6, 3.0
-"""The part of a change that a barely usable link is charged, and how fast a margin lowers that."""
+_RISK = 0.6
+"""The part of a change that a barely usable link is charged."""
+
+_MACRO_FADES_DB, _SMALL_FADES_DB = 3.0, 8.0
+"""The margin that lowers that by a factor of e. A small cell's signal changes faster."""
 
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
@@ -65,13 +68,15 @@ class Priced:
         widest = np.maximum.reduceat(np.diff(state_starts(course, max_links)), runs[:-1])
         width, offset = (np.repeat(x, np.diff(runs)) for x in (widest, np.cumsum(widest) - widest))
         memory = _Memory(np.zeros(2 * widest.sum()), 2 * offset + course.step % 2 * width)
+        is_small = course.trace.cells.is_small[course.cell]
+        fades_db = np.where(is_small, _SMALL_FADES_DB, _MACRO_FADES_DB)
         rule = _Rule(
             _PATIENCE * self.costs.handover,
             _PATIENCE * self.costs.secondary,
             np.minimum(
                 _LOOK_AHEAD * _steps_a_best_cell(course), _LONGEST_LOOK_AHEAD_S / course.step_s
             ),
-            _RISK * np.exp(-np.maximum(course.margin_db, 0.0) / _RISK_FADES_DB),
+            _RISK * np.exp(-np.maximum(course.margin_db, 0.0) / fades_db),
         )
         links = np.full((len(choices.follows), 2), -1)
         spent, load, worth = np.zeros(links.shape), np.zeros(course.slots), np.empty(widest.max())
