@@ -22,7 +22,7 @@ from dualcell._solvers import rules
 from dualcell._solvers.solve import solve_with, topped, usable_problem
 
 _BIASES_DB = sorted(range(-30, 61), key=abs)
-_SUM_RATE_PART = 0.2
+_SUM_RATE_PART = 0.1
 """The sum rate's part of the time limit. Its row is for contrast, and slow to close."""
 
 

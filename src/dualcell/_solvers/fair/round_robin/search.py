@@ -86,10 +86,13 @@ class _MeanSearch:
         self._offer(improve(problem, settings, links, budget))
 
     def begin(self) -> None:
-        """Anneal, then tighten the bound."""
+        """Anneal and tighten the bound. Up to pf, a round of the bound often spares the rest."""
+        rounds = self._seat_rounds()
+        first = min(rounds, 1) if self._settings.alpha <= 1 else 0
+        self._tighten(first)
         if self._is_open(GOOD_GAP if self._is_small else _NARROW_GAP):
             self._anneal(self.links)
-        self._tighten(self._seat_rounds())
+        self._tighten(rounds - first)
 
     def finish(self) -> None:
         """Try a second start and HiGHS; then, while the gap is wide, go on as at first."""
