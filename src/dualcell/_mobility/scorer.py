@@ -124,7 +124,7 @@ class Score:
         return self.plan.early[samples, np.where(by_macro, MACRO, SMALL)]
 
     def _times_s(self, samples: Ints, *, of_anchor: bool) -> Floats:
-        lead_s = self.plan.lead_s * self._early(samples, of_anchor=of_anchor)
+        lead_s = np.where(self._early(samples, of_anchor=of_anchor), self.plan.lead_s, 0.0)
         return self.course.trace.samples.times_s(self.course.trace_sample[samples], lead_s)
 
     def _ping_pongs(self) -> int:
