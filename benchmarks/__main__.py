@@ -7,6 +7,7 @@ from benchmarks import (
     channel,
     fair,
     gaps,
+    limits,
     mobility,
     reading,
     replay,
@@ -21,6 +22,7 @@ if __name__ == "__main__":
     for benchmark in (
         sum_rate,
         fair,
+        limits,
         gaps,
         traffic,
         mobility,

@@ -13,13 +13,15 @@ DROPS = 3
 _MOST_GAP = 5e-4
 
 
-def hetnet_drop(users: int, sites: int, number: int = 0) -> dualcell.Network:
-    """The ``hetnet`` preset: 15 cells a site, and 6 links a user."""
+def hetnet_drop(
+    users: int, sites: int, number: int = 0, more: dict[str, float] | None = None
+) -> dualcell.Network:
+    """The ``hetnet`` preset, with any `more` overrides: 15 cells a site, and 6 links a user."""
     overrides = {"users.count": users, "layout.sites": sites, "layout.wrap_around": sites == 19}
-    return dualcell.load_scenario("hetnet", overrides).drop(number)
+    return dualcell.load_scenario("hetnet", overrides | (more or {})).drop(number)
 
 
-def clarabel(network: dualcell.Network) -> tuple[float, float]:
+def clarabel(network: dualcell.Network, floor_mbps: float = 0.0) -> tuple[float, float]:
     """Clarabel's own seconds (without CVXPY's), and the relaxation's geometric-mean rate."""
     import cvxpy as cp
     from scipy import sparse
@@ -29,9 +31,14 @@ def clarabel(network: dualcell.Network) -> tuple[float, float]:
     user, cell = (links[name].rank("dense").to_numpy() - 1 for name in ("ue", "cell"))
     link = np.arange(len(rate))
     share = cp.Variable(len(rate), nonneg=True)
-    utility = cp.sum(cp.log(sparse.csr_array((rate, (user, link))) @ share))
-    bands = sparse.csr_array((np.ones(len(rate)), (cell, link))) @ share <= 1
-    problem = cp.Problem(cp.Maximize(utility), [bands])
+    rates = sparse.csr_array((rate, (user, link))) @ share
+    limits = [sparse.csr_array((np.ones(len(rate)), (cell, link))) @ share <= 1]
+    load = rate / links["backhaul_mbps"].fill_null(math.inf).to_numpy()
+    if load.any():
+        limits.append(sparse.csr_array((load, (cell, link))) @ share <= 1)
+    if floor_mbps:
+        limits.append(rates >= floor_mbps)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(rates))), limits)
     problem.solve(solver="CLARABEL")
     check(problem.status in ("optimal", "optimal_inaccurate"), "Clarabel finishes")
     return problem.solver_stats.solve_time, math.exp(problem.value / (user.max() + 1))

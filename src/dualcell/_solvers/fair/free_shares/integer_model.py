@@ -45,7 +45,8 @@ def carry(
     if (np.bincount(problem.user[link], minlength=problem.users) < (need > 0)).any():
         return False, None
     model = _Model(problem, max_links, link, most[link], is_whole[link], np.zeros(len(link)))
-    model.add_rows(problem.users, (need > 0) * 1.0, (need > 0) * 1.0, model.rates(need))
+    whole = (need > 0).astype(np.float64)
+    model.add_rows(problem.users, whole, whole, model.rates(need))
     outcome = model.solve(budget, nodes, {"mip_heuristic_effort": 0.0}, warm=False)
     return outcome.status != "infeasible", model.association(outcome)
 
@@ -113,10 +114,8 @@ class _Model:
             self.add_rows(problem.cells, -np.inf, 1, (cell, carried, most / problem.backhaul[cell]))
         slot = problem.slot(max_links)[link]
         rival = np.flatnonzero((np.bincount(slot)[slot] > 1) & ~is_whole)
-        used, rows = (
-            self.add_variables((flow[rival] > 0) * 1.0, integer=True),
-            np.arange(len(rival)),
-        )
+        used = self.add_variables((flow[rival] > 0).astype(np.float64), integer=True)
+        rows = np.arange(len(rival))
         self.add_rows(len(rival), -np.inf, 0, (rows, carried[rival], 1.0), (rows, used, -1.0))
         slots, row = np.unique(slot[rival], return_inverse=True)
         self.add_rows(len(slots), 0, 1, (row, used, 1.0))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints, owners
+from dualcell._base.arrays import Floats, Ints, owners, sum_by
 from dualcell._base.compiled import kernel
 from dualcell._model.score import SLACK
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
@@ -95,7 +95,7 @@ class Market:
         carried = convex.on_links(link, bought.first).fitted(user, part, self.spend / self._cost())
         flow = np.zeros(convex.use.shape[1])
         flow[link] = carried
-        return Iterate(price, self._cheapest, self._free(), flow, np.bincount(user, carried))
+        return Iterate(price, self._cheapest, self._free(), flow, sum_by(user, carried))
 
     def _cost(self) -> Floats:
         """The smoothed cost of a bit to each user. Most users have one link, and need no power."""
@@ -109,7 +109,10 @@ class Market:
         if self._alpha == 1:
             return weight / cost
         if self._alpha < math.inf:
-            return np.exp(np.clip(np.log(weight / cost) / self._alpha, -200, 200))
+            rate = weight / cost  # In place: fresh arrays cost more than the logarithms do.
+            np.log(rate, out=rate)
+            rate *= 1 / self._alpha
+            return np.exp(np.clip(rate, -200, 200, out=rate), out=rate)
         if self._floor is None:
             self._level = len(weight) / (weight * cost).sum()
         else:  # The money goes to the users whose floors are under the level.

@@ -9,9 +9,12 @@ graph's Laplacian. Only users who pay for several resources add edges.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import kernel, kernel_with
+
+_Numbers = NDArray[np.uint32]
 
 
 class Payments(NamedTuple):
@@ -73,22 +76,25 @@ def _pair_up(
     spend: Floats,
     elasticity: Floats,
     stiffness: float,
-    recent: Ints,
-    ends: Ints,
+    recent: _Numbers,
+    ends: _Numbers,
     pull: Floats,
 ) -> int:
     """Pairs of the same two resources are merged where they meet in a table of `recent` edges."""
     edges = 1
     for k in range(len(spend)):
-        for i in range(first[k] + 1, first[k + 1]):
+        low = np.uint64(first[k])
+        if first[k + 1] - first[k] < 2:
+            continue
+        for i in range(low, np.uint64(first[k + 1])):
             apart = spend[k] * part[i] * (stiffness - elasticity[k])
             together = apart - spend[k] * part[i] * stiffness / link_part[i]
-            for j in range(first[k], i):
+            for j in range(low, i):
                 force = part[j] * (together if link[i] == link[j] else apart)
                 a = resource[i] if resource[i] < resource[j] else resource[j]
                 b = resource[i] + resource[j] - a
                 slot = ((a * 40503 + b) * 2654435761 >> 14) & (len(recent) - 1)
-                edge = recent[slot]
+                edge = recent[np.uint64(slot)]
                 if ends[edge, 0] == a and ends[edge, 1] == b:
                     pull[edge] += force
                 else:
@@ -102,7 +108,7 @@ def _pair_up(
 
 @kernel_with(fastmath={"reassoc", "contract"})
 def _conjugate_gradients(
-    ends: Ints,
+    ends: _Numbers,
     pull: Floats,
     plain: Floats,
     lift: Floats,
