@@ -1,6 +1,8 @@
 """The file simulator: beside Ciw's processor-sharing queue, and as the network grows."""
 
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import ciw
 
@@ -8,7 +10,7 @@ import dualcell
 from benchmarks.harness import check, heading, isolated, show, show_target, timed
 from dualcell._base.compiled import threads
 from dualcell._model.network import Network
-from dualcell._model.traffic_options import TrafficOptions
+from dualcell._model.traffic_options import FEWEST_FILES, TrafficOptions
 from dualcell._traffic.simulate import simulate_with
 
 _CIW_FILES = 30_000
@@ -18,8 +20,14 @@ _LOAD_A_CELL_MBPS = 11.0
 """About half of hetnet's capacity."""
 
 
+class _Speed(NamedTuple):
+    files_a_second: float
+    start_s: float
+    throughput_mbps: float
+
+
 def run() -> None:
-    heading("Bursty traffic: files a second on one thread, the warm-up's included")
+    heading("Bursty traffic: files a second on one thread, with their statistics")
     with threads(1):
         _beside_ciw()
         _growing()
@@ -48,7 +56,7 @@ def _beside_ciw() -> None:
     )
     seconds, theirs = timed(with_ciw, 3)
     options = TrafficOptions([0.5], ["single"], file_sizes="exponential", files=4 * _FILES)
-    rate, ours = _files_a_second(cell, options)
+    rate, _, ours = _speed(cell, options)
     check(abs(theirs / 0.5 - 1) < 0.1 and abs(ours / 0.5 - 1) < 0.02, "both give 1 - load")
     show("One cell at half load: Ciw", f"{_CIW_FILES / seconds:,.0f}")
     show("One cell at half load: dualcell", f"{rate:,.0f}")
@@ -65,22 +73,28 @@ def _growing() -> None:
     )
     for mode in _MODES:
         for policy in ("single", "dual"):
-            rates = []
-            for network in (small, large):
-                load = _LOAD_A_CELL_MBPS * len(network.cells)
-                options = TrafficOptions([load], [policy], interference=mode, files=_FILES)
-                rates.append(_files_a_second(network, options)[0])
-            show(f"hetnet at half load, {policy}, {mode} interference", f"{rates[0]:,.0f}")
-            show_target("  time a file with ten times the cells", rates[0] / rates[1], at_most=2)
+            options = TrafficOptions(policies=[policy], interference=mode, files=_FILES)
+            few, many = (
+                _speed(network, replace(options, loads=_LOAD_A_CELL_MBPS * len(network.cells)))
+                for network in (small, large)
+            )
+            rate = few.files_a_second
+            show(f"hetnet at half load, {policy}, {mode} interference", f"{rate:,.0f}")
+            ratio = rate / many.files_a_second
+            show_target("  time a file with ten times the cells", ratio, at_most=2)
+            starts = f"{few.start_s:.2f} s, {many.start_s:.2f} s"
+            show("  capacity and warm-up, at the two sizes", starts)
 
 
-def _files_a_second(network: Network, options: TrafficOptions) -> tuple[float, float]:
-    """Over the whole call, with the capacity and the statistics. Also gives the throughput."""
-    dualcell.simulate_traffic(network, options.loads, "dual", files=100)
-    seconds, result = timed(partial(simulate_with, network, options))
+def _speed(network: Network, options: TrafficOptions) -> _Speed:
+    """From a long run and one of the fewest files, so that the two kinds of time come apart."""
+    shortest = partial(simulate_with, network, replace(options, files=FEWEST_FILES))
+    shortest()
+    start_s, _ = timed(shortest, 3)
+    seconds, result = timed(partial(simulate_with, network, options), 3)
     row = result.table.row(0, named=True)
     check(row["stable"], "half load is stable")
-    return (row["files"] + row["warm_up_files"]) / seconds, row["throughput_mbps"]
+    return _Speed(row["files"] / (seconds - start_s), start_s, row["throughput_mbps"])
 
 
 def _whole_command() -> tuple[float, int]:
