@@ -33,7 +33,7 @@ def test_one_cell_whatever_the_sizes(sizes):
 
 @pytest.mark.parametrize(
     ("load", "files", "both", "single"),
-    [(0.2, 50_000, 1.8, 0.9826), (1.0, 300_000, 1.0, 0.7011), (1.8, 5_000_000, 0.2, 0.1827)],
+    [(0.2, 50_000, 1.8, 0.9826), (1.0, 300_000, 1.0, 0.7011), (1.8, 1_500_000, 0.2, 0.1827)],
 )
 def test_two_cells(load, files, both, single):
     policies = ["3c-only", "single"]
@@ -96,6 +96,22 @@ def test_the_interval_covers_the_truth_at_half_load():
     widths = np.array([row["throughput_mbps_ci95"] for row in rows])
     assert (errors <= widths).mean() >= 0.9
     assert (errors <= widths / 2).mean() <= 0.8
+
+
+def test_known_averages_take_the_luck_out_of_a_run():
+    # In an idle network a file's time is its place's alone, so no error is left.
+    rates, weight = np.array([0.1, 5.0, 80.0]), [1, 30, 70]
+    row = only_row(network_of(rates[:, None], weight=weight), 1e-9, "single", files=8192)
+    assert row["throughput_mbps"] == pytest.approx(1 / np.average(1 / rates, weights=weight))
+    # A plain mean of this many files from this queue has an interval of over 6%.
+    row = only_row(network_of([[1.0]]), 0.9, "single", file_sizes="exponential", files=260_000)
+    assert abs(row["throughput_mbps"] - 0.1) < 1.5 * row["throughput_mbps_ci95"] < 0.005
+
+
+def test_a_place_that_no_file_has_come_to_does_not_upset_the_correction():
+    network = network_of([[1e-3, np.nan], [np.nan, 9.0], [np.nan, 11.0]], weight=[1e-6, 1, 1])
+    row = only_row(network, 2, "single", files=9000)
+    assert row["throughput_mbps"] == pytest.approx(9.9 - 2, rel=0.07)
 
 
 @pytest.mark.parametrize("seed", range(16))

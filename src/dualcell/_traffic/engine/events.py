@@ -1,6 +1,7 @@
 """The loop over events: a file arrives, a late leg starts, or a file ends."""
 
 import math
+from typing import Any
 
 import numba
 
@@ -58,8 +59,9 @@ def advance(world: World, arrivals: Records) -> int:
 
 def compile_last_steps(world: World, arrivals: Records) -> None:
     """Compile the kernels that compiling `advance` comes to last, and that can be done apart."""
-    for step, given in ((switch_leg, 0), (_attend, 0), (_admit, arrivals)):
-        step.compile((numba.typeof(world), numba.typeof(given)))  # type: ignore[attr-defined]
+    steps: list[tuple[Any, Any]] = [(switch_leg, 0), (_attend, 0), (_admit, arrivals)]
+    for step, given in steps:
+        step.compile((numba.typeof(world), numba.typeof(given)))
 
 
 @inlined_kernel
