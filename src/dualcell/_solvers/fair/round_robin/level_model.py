@@ -43,13 +43,13 @@ def choices_at(problem: Problem, max_links: int, level: float, most: int) -> Cho
         pair, small = _ranges(problem.split[user], problem.start[user + 1])
         macro = macro[pair]
         # Even at its best, the small cell leaves the macro this much to give.
-        needed = np.maximum(1 - part[small] / (alone[small] + 1), 1e-300)
+        needed = np.maximum(1 - part[small] / (alone[small] + 1), 1e-100)
         top = np.minimum(part[macro] / needed * (1 + 1e-9), reach[macro]).astype(np.int64)
         if (top - alone[macro]).clip(0).sum() > _MOST_LISTED * most:
             return None
         pair, load = _ranges(alone[macro] + 1, top + 1)
         macro, small = macro[pair], small[pair]
-        needed = np.maximum(1 - part[macro] / load, 1e-300)
+        needed = np.maximum(1 - part[macro] / load, 1e-100)
         cap = np.minimum(part[small] / needed, reach[small]).astype(np.int64)
         is_minimal = cap > alone[small]
         is_minimal[:-1] &= (pair[1:] != pair[:-1]) | (cap[1:] < cap[:-1])
