@@ -39,7 +39,9 @@ def test_it_finds_each_cells_best_load_and_users(alpha):
                     np.sort(credit(own, rate, load, alpha))[-load:].sum() if load else 0.0
                     for load in range(cells.low[c], cells.high[c] + 1)
                 )
-            choice = cells.choose(terms)
+            slack = turn % 2 * 0.05 * abs(best)
+            choice = cells.choose(terms, slack)
             taken = credit(terms[slot[choice.link]], problem.rate[choice.link], choice.load, alpha)
-            assert choice.credit == pytest.approx(best, rel=1e-9, abs=1e-9), (seed, turn)
-            assert taken.sum() == pytest.approx(best, rel=1e-9, abs=1e-9), (seed, turn)
+            rounding = 1e-9 * (1 + abs(best))
+            assert taken.sum() - rounding <= best <= choice.credit + rounding, (seed, turn)
+            assert choice.credit - taken.sum() <= slack + rounding, (seed, turn)

@@ -20,6 +20,9 @@ from dualcell._base.compiled import kernel_with
 from dualcell._model.problem import Problem
 from dualcell._solvers.columns import by_cell, largest_first
 
+SLACK_OF_GAP = 0.1
+"""The part of a gap that is worth giving up, for quicker steps."""
+
 NEVER = -1e200
 """A pair price that rules pairing out."""
 
@@ -82,10 +85,14 @@ class LoadChoice:
         self._pending = np.empty(len(log_load) + 2, dtype=np.int64)
         self._taken = np.empty(len(rate), dtype=np.int64)
 
-    def choose(self, terms: Floats) -> Choice:
-        """Every cell's best choice at these `terms`, of shape (2 * users, 4)."""
+    def choose(self, terms: Floats, slack: float = 0.0) -> Choice:
+        """Every cell's best choice at these `terms`, of shape (2 * users, 4).
+
+        Near the best prices all loads earn about the same. With some `slack`, most are still
+        skipped: the choice may fall short by that much, and its `credit` is then a bound.
+        """
         credit = _choose(
-            self._cells, self._slot, self._rows, self._loads, terms,
+            self._cells, self._slot, self._rows, self._loads, terms, slack / len(self.load),
             self._scratch, self._pending, self._taken,
         )  # fmt: skip
         taken = self._taken[: self.load.sum()]
@@ -131,6 +138,7 @@ def _choose(
     rows: Floats,
     loads: Floats,
     terms: Floats,
+    slack: float,
     scratch: Floats,
     pending: Ints,
     taken: Ints,
@@ -144,7 +152,7 @@ def _choose(
             for term in range(4):
                 scratch[term, i] = terms[slot[begin + i], term]
             scratch[SLOPE, i] *= rows[_RATE, begin + i]
-        best, chosen = NEVER, low
+        best, skipped, chosen = NEVER, NEVER, low
         if low == 0:
             best, low = 0.0, 1
         # Last time's load sets the standard. Then every load up to `done` is dealt with, and
@@ -158,13 +166,14 @@ def _choose(
                 is_open = False
                 for s in range(near + 1, far):
                     part = (loads[_AXIS, s] - loads[_AXIS, near]) / span
-                    one = (loads[_TOP, near] + (s - near) * rows[_CUT, begin + near - 1]) * (
-                        1 - part
-                    )
-                    two = (loads[_TOP, far] + (s - far) * rows[_CUT, begin + far - 1]) * part
-                    if one + two + 1e-12 * (abs(one) + abs(two)) > best:
+                    one = loads[_TOP, near] + (s - near) * rows[_CUT, begin + near - 1]
+                    two = loads[_TOP, far] + (s - far) * rows[_CUT, begin + far - 1]
+                    one, two = one * (1 - part), two * part
+                    chord = one + two + 1e-12 * (abs(one) + abs(two))
+                    if chord > best + slack:
                         is_open = True
                         break
+                    skipped = chord if chord > skipped else skipped
                 if not is_open:
                     done, depth = far, depth - 1
                     continue
@@ -178,7 +187,7 @@ def _choose(
                 depth += 1
             turn += 1
 
-        total += best
+        total += best if best > skipped else skipped
         cells[_LOAD, c] = left = chosen
         if chosen > 0:
             _ceiling(rows, loads, scratch, begin, size, chosen, NEVER)

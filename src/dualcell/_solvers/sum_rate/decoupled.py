@@ -16,7 +16,15 @@ from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.columns import by_cell
-from dualcell._solvers.load_choice import NEVER, PAIR_PRICE, PRICE, WEIGHT, Choice, LoadChoice
+from dualcell._solvers.load_choice import (
+    NEVER,
+    PAIR_PRICE,
+    PRICE,
+    SLACK_OF_GAP,
+    WEIGHT,
+    Choice,
+    LoadChoice,
+)
 from dualcell._solvers.load_model import Columns
 from dualcell._solvers.volume import Volume
 
@@ -44,6 +52,7 @@ class Decoupled:
         prices[0] = 0.5 * np.minimum.reduceat(harm, problem.start[:-1])
         only_link = np.diff(problem.start) == 1
         prices[0, only_link] = 2 * top[problem.cell[problem.start[:-1][only_link]]]
+        self._slack = 0.0
         self._volume = Volume(self._with_usage, prices, signed=max_links == 1)
 
     @property
@@ -60,17 +69,18 @@ class Decoupled:
             if self.bound <= value * (1 + 1e-8) or (budget and budget.left_s() <= 0):
                 break
             progress.report("Tightening the bound", done, steps)
+            self._slack = SLACK_OF_GAP * (self.bound - value)
             self._volume.step(value)
 
     def suggestion(self) -> Ints:
         """An association near the cells' recent choices."""
         return self._problem.nearest(self._volume.usage, self._max_links)
 
-    def evaluate(self, prices: Floats) -> tuple[float, Floats, Choice]:
+    def evaluate(self, prices: Floats, slack: float = 0.0) -> tuple[float, Floats, Choice]:
         """The bound that these prices prove, its slope in each, and what the cells chose."""
         for tier in range(2):
             np.subtract(prices[0], prices[1 + tier], out=self._terms[:, tier, PRICE])
-        choice = self.cells.choose(self._terms.reshape(-1, 4))
+        choice = self.cells.choose(self._terms.reshape(-1, 4), slack)
         count = np.bincount(self._slot[choice.link], minlength=prices[1:].size).reshape(2, -1)
         slopes = np.empty_like(prices)
         slopes[0] = count[0] + count[1] - 1
@@ -85,7 +95,7 @@ class Decoupled:
         )
 
     def _with_usage(self, prices: Floats) -> tuple[float, Floats, Floats]:
-        bound, slopes, choice = self.evaluate(prices)
+        bound, slopes, choice = self.evaluate(prices, self._slack)
         usage = np.zeros(len(self._rate))
         usage[choice.link] = 1.0
         return bound, slopes, usage

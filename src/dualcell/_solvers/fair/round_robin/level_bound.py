@@ -76,7 +76,7 @@ class Levels:
 
     def lower(self, value: float, steps: int, budget: Budget) -> None:
         """Take `steps` steps, then prove what they allow; `value` is the best known."""
-        lowest = value * (1 + 1e-7)
+        lowest, step_s = value * (1 + 1e-7), 0.0
         self._slack = float(np.clip(_SLACK_OF_GAP * (self.bound / value - 1), *_SLACKS))
         for done in range(steps):
             began = working_clock()
@@ -87,11 +87,12 @@ class Levels:
             self._level = min(max(self._level * max(ratio, 0.8) ** 0.5, lowest), self.bound)
             self._adjust(_PACE * scale)
             self._steps += 1
-            if budget.left_s() <= (1 + _STEPS_A_PROOF) * (working_clock() - began):
+            step_s = working_clock() - began
+            if budget.left_s() <= (1 + _STEPS_A_PROOF) * step_s:
                 break
         level = self._level
         for attempt in range(4):
-            if level >= self.bound or budget.left_s() <= 0:
+            if level >= self.bound or budget.left_s() <= step_s:
                 break
             ratio = self._earned(level, 0.0, 0.0)
             if ratio < 1 - 1e-9:

@@ -25,6 +25,7 @@ _FALL = 0.999
 """A bound that falls by less in a turn gets only every fourth."""
 
 _TURN_LINKS_A_SECOND = 12_000
+_LEVEL_LINKS_A_SECOND = 300_000
 _CHOICES_A_SECOND = 600
 _FEW_CHOICES = 200
 
@@ -53,7 +54,9 @@ def close_minimum(
         if bound <= best.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
             break
         if turn > 0 or len(problem.rate) > _FEW_CHOICES:
-            if is_falling or turn % 4 == 0:
+            has_time = budget.left_s() * _LEVEL_LINKS_A_SECOND > len(problem.rate)
+            is_falling = is_falling and has_time
+            if is_falling or (turn % 4 == 0 and has_time):
                 levels = levels or Levels(problem, settings.max_links, root)
                 levels.lower(best.value, _STEPS, budget)
                 is_falling, bound = levels.bound < _FALL * bound, min(bound, levels.bound)
@@ -61,7 +64,7 @@ def close_minimum(
             search.run(_pushes(problem, budget), bound, budget)
             best = max(best, search, key=lambda each: each.value)
             # A search that stalls has put some weak user on the wrong cell: start another.
-            if search.value == before and not is_falling and budget.left_s() > 0:
+            if search.value == before and not is_falling and has_time and budget.left_s() > 0:
                 plain = problem.keep_best(problem.strongest(), problem.rate)
                 search = _annealed(problem, settings, plain, budget, seed=turn + 1)
         if may_decide:

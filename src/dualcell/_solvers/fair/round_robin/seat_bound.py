@@ -24,12 +24,15 @@ from dualcell._solvers.load_choice import (
     NEVER,
     PAIR_PRICE,
     PRICE,
+    SLACK_OF_GAP,
     SLOPE,
     WEIGHT,
     LoadChoice,
     utility,
 )
 from dualcell._solvers.volume import Volume
+
+_MOST_SLACK = 0.01
 
 
 def rate_for(mean_utility: float, alpha: float) -> float:
@@ -53,6 +56,7 @@ class Seats:
         self._terms = np.empty((problem.users, 2, 4))
         self._terms[:, :, WEIGHT] = self._weight[:, None]
         self.bound = root.bound
+        self._slack = self._slack_for(value)
 
         # Start from the prices of free shares, whose bound this one then equals.
         bought = np.clip(np.add.reduceat(root.flow, problem.start[:-1]) / value, 1e-30, None)
@@ -70,6 +74,7 @@ class Seats:
         target = users * float(utility(np.log([value / self._unit]), alpha)[0])
         for done in range(steps):
             progress.report("Tightening the bound", done, steps)
+            self._slack = self._slack_for(value)
             volume.step(target)
             proven = self._unit * rate_for(volume.bound / users + 1e-10, alpha)
             self.bound = min(self.bound, proven)
@@ -79,6 +84,12 @@ class Seats:
     def suggestion(self) -> Ints:
         """An association near the cells' recent choices."""
         return self._problem.nearest(self._volume.usage, self._settings.max_links)
+
+    def _slack_for(self, value: float) -> float:
+        """The total utility that is worth a small part of the gap."""
+        part = min(SLACK_OF_GAP * max(self.bound / value - 1, 0.0), _MOST_SLACK)
+        slope = math.pow(self.bound / self._unit, 1 - self._settings.alpha)
+        return self._problem.users * slope * part
 
     def _evaluate(self, prices: Floats) -> tuple[float, Floats, Floats]:
         """`prices` holds scaled changes in ``u``, in ``v[0] - v[1]``, and in ``log lambda``."""
@@ -94,7 +105,7 @@ class Seats:
         for tier, side in enumerate((tilt, -tilt)):
             terms[:, tier, PRICE], terms[:, tier, SLOPE] = alone, slope
             terms[:, tier, PAIR_PRICE] = paired + side
-        choice = self._cells.choose(terms.reshape(-1, 4))
+        choice = self._cells.choose(terms.reshape(-1, 4), self._slack)
 
         user = self._problem.user[choice.link]
         link, load, in_pair = (part[choice.paired] for part in (choice.link, choice.load, user))
