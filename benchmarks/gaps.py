@@ -96,9 +96,9 @@ def run(drop: int = 0) -> None:
     show_target("its least rate over alpha:2's", fairest.value / least, at_least=1)
 
     heading(f"The seconds of each stage, where the gap is over {_WIDE_GAP:.0%}")
-    for (case, users), gap in gaps.items():
-        if gap > _WIDE_GAP:
-            print(f"  {case}, {users:,} users\n      {profiles[case, users]}")
+    for (case, users), profile in profiles.items():
+        if gaps[case, users] > _WIDE_GAP:
+            print(f"  {case}, {users:,} users\n      {profile}")
 
 
 if __name__ == "__main__":

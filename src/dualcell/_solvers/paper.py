@@ -28,10 +28,10 @@ def solve_paper(problem: Problem) -> Answer:
     admitted = np.zeros(len(link), dtype=np.bool_)
     searches = np.zeros(problem.users + 64, dtype=np.int64)
     served = np.zeros(problem.users, dtype=np.bool_)
+    load, current, following, extra, since = np.zeros((5, problem.cells), dtype=np.int64)
     _main(
         first, user[order], rate[order], columns_of, admitted, searches, served,
-        np.zeros(problem.cells), *np.zeros((5, problem.cells), dtype=np.int64),
-        *tournament(problem.cells),
+        np.zeros(problem.cells), load, current, following, extra, since, *tournament(problem.cells),
     )  # fmt: skip
     left_out = order[~admitted]
     links[user[left_out], tier[left_out]] = -1

@@ -177,9 +177,9 @@ class _Search:
         progress.report("Improving one macro at a time")
         problem, settings = self._problem, self._settings
         # One macro at a time pays its overhead only where macros have many users.
-        by_macro = settings.max_links == 2 and len(problem.rate) > max(
-            _FEW_LINKS, _LINKS_A_MACRO * np.count_nonzero(~problem.is_small)
-        )
+        macros = int(np.count_nonzero(~problem.is_small))
+        is_large = len(problem.rate) > max(_FEW_LINKS, _LINKS_A_MACRO * macros)
+        by_macro = settings.max_links == 2 and is_large
         value = -np.inf
         for _ in range(_MOST_POLISHES if by_macro else 1):
             if by_macro and budget.left_s() > 0:

@@ -40,8 +40,8 @@ def assign(
     potential = np.append(price, 0.0)
     paths = int(excess[excess > 0].sum())
     graph = (start, place, worth, agent, first, option)
-    trail = np.zeros((3, places + 1), dtype=np.int64)
-    space = (np.full(places + 1, np.inf), *trail, *tournament(places + 1))
+    came_from, came_by, reached = np.zeros((3, places + 1), dtype=np.int64)
+    space = (np.full(places + 1, np.inf), came_from, came_by, reached, *tournament(places + 1))
     for done in range(0, paths, _PATHS_A_CALL):
         progress.report("Balancing the cells", done, paths)
         _augment(graph, marginal, potential, choice, wanted, excess, *space)

@@ -47,7 +47,7 @@ class Levels:
         self._first, link = by_cell(problem.cell, problem.rate, problem.cells)
         self._slot = problem.slot(2)[link]
         self._rate = (problem.rate / problem.weight[problem.user])[link]
-        self._can_pair = (problem.strongest() >= 0).all(axis=1) & (max_links == 2)
+        self._can_pair = np.asarray((problem.strongest() >= 0).all(axis=1) & (max_links == 2))
         self._generator = np.random.default_rng(0)
         self.bound = self._level = root.bound
         self._steps, self._slack = 0, _SLACKS[0]
