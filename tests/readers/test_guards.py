@@ -125,6 +125,12 @@ def test_headers_are_not_cells(tmp_path, cli, header):
     assert "there is no" in run.stderr
 
 
+@pytest.mark.parametrize("headers", ["Download,Upload", "RSRP Rx0,RSRP Rx1"])
+def test_speeds_and_antennas_are_no_cells(tmp_path, cli, headers):
+    run = cli("inspect", saved(tmp_path, f"ue,{headers}\na,3,4\n"))
+    assert "there is no cell column" in run.stderr
+
+
 def test_a_matrix_of_named_cells_needs_no_cell_table(tmp_path, cli):
     run = cli("inspect", saved(tmp_path, "ue,North,South\na,3,4\n"))
     assert "a column a cell (2 cells a row)" in run.stdout

@@ -36,6 +36,8 @@ def planned(scenario, *columns):
         ("earfcn", "60280", 1672.5, 15),
         ("earfcn", "70681", 937.5, 15),
         ("ARFCN", "1300", 1815, 15),
+        ("EARFCN/NRARFCN", "1300", 1815, 15),
+        ("EARFCN/NRARFCN", "636666", 3549.99, 30),
         ("ARFCN", "636666", 3549.99, 30),
         ("nr_arfcn", "132322", 661.61, 15),
         ("NR-ARFCN", "428000", 2140, 15),
@@ -108,6 +110,14 @@ def test_an_nr_cell_in_a_cell_table_takes_its_bands_spacing():
     assert network.cells["scs_khz"].to_list() == [120, 30, 15]
     assert np.diff(network.links["sinr_db"]) == pytest.approx(10 * np.log10([4, 2]))
     assert "1 NR cell with no scs_khz and no band took 15 kHz" in " ".join(network.notes)
+
+
+def test_a_frequency_under_an_unknown_header_draws_a_warning(listed):
+    sites = "x,y,Licensed freq\n0,0,800\n"
+    with pytest.warns(InputWarning, match="'Licensed freq' went unread"):
+        listed(sites)
+    named = listed(sites, 'layout.columns.frequency_mhz = "Licensed freq"')
+    assert planned(named, "frequency_ghz") == [(0.8,)]
 
 
 def test_omni_is_one_cell_whatever_the_tiers_sectors(listed):

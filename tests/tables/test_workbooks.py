@@ -218,3 +218,13 @@ def test_a_sheet_that_stays_too_large_is_refused_before_it_is_loaded(tmp_path, m
     monkeypatch.setattr(limits, "SHEET_FIELDS", 500)
     diagonal = [[None] * k + [1] for k in range(26)]
     assert "reach to Z26, and the limit" in refusal(xlsx(tmp_path, diagonal), CELLS)
+
+
+def test_repeated_headers_take_the_heading_that_is_merged_over_them(tmp_path):
+    rows = [["ue", "LTE", None, "NR"], [None, "PCI", "SINR", "PCI", "SINR"], ["a", 7, 4, 7, 19]]
+    cells = {"cell": ["7/LTE", "7/NR"], "tier": ["macro", "small"], "bandwidth_mhz": 20}
+    network = read(xlsx(tmp_path, rows, ["A1:A2", "B1:C1", "D1:E1"]), cells)
+    assert network.links.select("ue", "cell", "sinr_db").rows() == [
+        ("a", "7/LTE", 4),
+        ("a", "7/NR", 19),
+    ]

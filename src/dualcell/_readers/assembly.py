@@ -18,7 +18,7 @@ from dualcell._readers.logs.log import Log
 from dualcell._readers.logs.parts import LogOptions
 from dualcell._readers.logs.serving import serving_links
 from dualcell._readers.positions import Pair, Places, on_one_map, read_places
-from dualcell._readers.sinr import with_sinr
+from dualcell._readers.sinr import warn_of_shared_carriers, with_sinr
 from dualcell._tables.column_choice import Naming
 from dualcell._tables.sources import Source, read_table
 from dualcell._tables.table import Table
@@ -119,6 +119,10 @@ class Assembly:
             values = with_sinr(
                 links.user, links.cell, links.values, self.cells, self._noise_figure_db, log.notes
             )
+            if values is not links.values and not self._cell_table.naming.is_off("carrier"):
+                warn_of_shared_carriers(
+                    links.user, links.cell, log.cells.channels, self.cells, self._cell_table.place
+                )
             links = replace(links, values=values)
         if log.unknown:
             links = links.where(links.cell < known)

@@ -24,7 +24,7 @@ _TECHNOLOGY = r"(radio|network)?tech(nology)?|rat|radio|system|(rat|network|cell
 _SAYS_NR = "nr|5g|ssb|^narfcn"
 _OTHER_HEADERS = {
     "earfcn": r"(dl)?(lte|4g|eutra|eu)(dl)?e?arfcn(dl)?",
-    "nr_arfcn": r"(dl)?(5g|5gnr|nr|n)(dl|ssb)?arfcn(dl)?",
+    "nr_arfcn": r"(dl)?(earfcn)?(5g|5gnr|nr|n)(dl|ssb)?arfcn(earfcn)?(dl)?",
     "band": r"(lte|4g|eutra|nr|5g|5gnr|operating)?(freq(uency)?)?band(number|name|indicator)?",
 }
 
@@ -83,7 +83,7 @@ def read_channel_numbers(table: Table, column: Column) -> tuple[Floats, Floats]:
     is_open = ~says_nr & ~says_lte
     if column.name == "earfcn":
         says_lte |= is_open
-    elif column.chosen or re.search(_SAYS_NR, header):
+    elif column.chosen or (re.search(_SAYS_NR, header) and "earfcn" not in header):
         says_nr |= is_open
 
     lte_mhz, nr_mhz = bands.earfcn_mhz(number), bands.nr_arfcn_mhz(number)

@@ -85,6 +85,11 @@ _SLOT = re.compile(
     r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!srp|ssi|ate)|nb|adj)"
     r"|detected|monitored|lte|(?<![si])nr|(?<=pci)nr|macro|small|pscell|(?<!rsr)pcell|(?<![a-z])scell"
 )
+_LEG = re.compile(
+    r"^(?:(?P<pcell>mcg|pcc|anchor)|(?P<pscell>scg)|(?P<scell>scc))"
+    r"(?=\d*(?:pci|cellid|(?:ss)?(?:rsrp|sinr)))"
+)
+"""Other names for the slots."""
 
 
 def _vocabulary() -> dict[str, list[Meaning]]:
@@ -137,8 +142,11 @@ def meanings(header: str) -> tuple[Meaning, ...]:
     if found := _WORDS.get(stem + unit) or _WORDS.get(stem):
         return tuple(found)
     stem = stem.removeprefix("l3").replace("4g", "lte").replace("5gnr", "nr").replace("5g", "nr")
+    stem = _LEG.sub(lambda match: match.lastgroup or "", stem)
     stem = re.sub(r"(?<=\d)(st|nd|rd|th)(?=n)", "", stem)
-    stem = re.sub(r"^n(?=\d|cell)|(?<=rsrp|sinr)n(?=\d)|(?<=pci)n(?=\d)", "nb", stem)
+    stem = re.sub(
+        r"(^|(?<=^lte)|(?<=^nr))n(?=\d|cell)|(?<=rsrp|sinr)n(?=\d)|(?<=pci)n(?=\d)", "nb", stem
+    )
     slot = "".join(match.lastgroup or match[0] for match in _SLOT.finditer(stem))
     slot += "".join(number.lstrip("0") or "0" for number in re.findall(r"\d+", stem))
     rest = re.sub(r"\d+", "", _SLOT.sub("", stem))

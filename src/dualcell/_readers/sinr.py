@@ -1,11 +1,13 @@
 """Gives an SINR to the links that have only an RSRP."""
 
 import numpy as np
+import polars as pl
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import counted, warn
 from dualcell._model.network import Cells
 from dualcell._model.sinr import Reception
+from dualcell._readers.identities.channels import Air, Channel, likeness
 
 _AGREE_DB = 3.0
 
@@ -52,6 +54,33 @@ def with_sinr(
         excess_db = np.where(is_known, heard.sinr_db() - measured, np.nan)
         _warn_of_disagreement(listener, unchecked, excess_db)
     return values | {"sinr_db": np.where(lacking, derived, measured)}
+
+
+def warn_of_shared_carriers(
+    listener: Ints, cell: Ints, channels: dict[int, Channel], cells: Cells, place: str
+) -> None:
+    """Cells with no carrier interfere with their whole tier, though the log may know better.
+
+    Args:
+        channels: For a cell's number, the channel on which it was measured.
+    """
+    by_tier = np.flatnonzero(cells.carrier.is_in(["macro", "small"]).to_numpy()).tolist()
+    doubtful = [number for number in by_tier if number in channels]
+    if len({channels[number] for number in doubtful}) < 2:
+        return
+    rows = np.isin(cell, doubtful)
+    links = pl.DataFrame({"cell": cell[rows], "by": listener[rows]})
+    links = links.with_columns(carrier=cells.carrier.gather(links["cell"]))
+    pairs = links.select("cell", other=pl.col("cell").first().over("by", "carrier"))
+    for one, other in pairs.unique(maintain_order=True).iter_rows():
+        ours, theirs = channels[one], channels[other]
+        if likeness(Air(ours), Air(theirs), same_labels=ours.kind == theirs.kind) < 0:
+            warn(
+                f"{place} gives no carrier for {cells.ids[other]!r} and {cells.ids[one]!r}, so "
+                f"they interfere, though they were measured on {theirs.label} and {ours.label}. "
+                "Fill in a carrier column."
+            )
+            return
 
 
 def _warn_of_disagreement(listener: Ints, unchecked: Bools, excess_db: Floats) -> None:

@@ -10,7 +10,7 @@ from dualcell._tables.table import Table
 from dualcell._tables.units import folded
 
 _SIGNS = {
-    "time": r"time(?!r|out|slot)|uhrzeit|heure",
+    "time": r"time(?!r|out|slot)|uhrzeit|heure|elapsed|^sec(ond)?s?$",
     "weight": r"weight|priorit",
     "min_rate_mbps": r"gbr|guarant|^(rate)?floor(rate)?$|(min|required).*(rate|put|speed|bps)",
     "backhaul_mbps": r"backhaul.*(bps|bit|cap|rate|limit|speed)",
@@ -19,6 +19,8 @@ _SIGNS = {
     "azimuth_deg": r"azimut",
     "tilt_deg": r"tilt",
     "bandwidth_mhz": r"bandwidth",
+    "earfcn": r"arfcn",
+    "frequency_mhz": r"freq",
 }
 _CELL = re.compile(r"(cell)?(pci|eci|id(entity)?)s?|cells?$")
 _VALUE = re.compile(r"(cell)?(ss|rs)?(rsrp|sinr)s?")

@@ -86,6 +86,8 @@ def site_columns(table: Table, settings: ScenarioSettings, place: Place) -> _Col
     warn_of_unread(
         table, "azimuth_deg", "height_m", "power_dbm", "bandwidth_mhz", "tilt_deg", "backhaul_mbps"
     )
+    if np.isnan(frequency_mhz).all():
+        warn_of_unread(table, "earfcn", "frequency_mhz")
     return columns
 
 

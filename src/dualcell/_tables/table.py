@@ -75,9 +75,12 @@ class Table:
     def keep(self, rows: Bools) -> None:
         """Drop the other rows."""
         if not rows.all():
-            lines = self.lines
-            self.lines = (np.arange(len(self)) + lines if isinstance(lines, int) else lines)[rows]
+            self.lines = self.line_numbers()[rows]
             self.frame = self.frame.filter(rows)
+
+    def line_numbers(self) -> Ints:
+        """Each row's line in the source."""
+        return np.arange(len(self)) + self.lines if isinstance(self.lines, int) else self.lines
 
     def error(self, row: int | None, cause: str) -> InputError:
         """An error that names the file and the line of `row`; None stands for the header."""

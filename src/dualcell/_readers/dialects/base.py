@@ -21,10 +21,13 @@ class Dialect(ABC):
     Attributes:
         name: Its value of ``--dialect``.
         title: What notes call it.
+        is_from_phone: A phone measured the values. So they lie in the ranges that phones report,
+            and are of the downlink whichever way the row's message or speed test went.
     """
 
     name: str
     title: str
+    is_from_phone = False
 
     @abstractmethod
     def recognises(self, headers: Sequence[str]) -> bool:
@@ -61,12 +64,14 @@ _QUANTITIES = (
 class LegDialect(Dialect):
     """A drive-test tool whose headers each name a leg and a quantity."""
 
+    is_from_phone = True
+
     @abstractmethod
     def split(self, header: str) -> tuple[str, str] | None:
         """A header's leg, as in `Export.legs`, and what is left of it; None if it has no leg."""
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
-        export = Export(has_events=True, is_from_phone=True)
+        export = Export(has_events=True)
         parts = {header: part for header in table.headers if (part := self.split(narrow(header)))}
         export.legs = {header: leg for header, (leg, _) in parts.items()}
         for name, words in _QUANTITIES:

@@ -15,6 +15,8 @@ from dualcell._tables.table import Table
 _ID_WORDS = ("node", "nodehex", "cellid", "rawcellid", "psc", "cellname")
 _SECTORS = 256
 """An LTE cell's identity is this many times its node's, plus its sector."""
+_NO_NODE = [str(node) for node in (-1, 2**18 - 1, 2**23 - 1, 2**24 - 1)]
+"""What is left of Android's marks for an unknown identity, once the sector is split off."""
 _PCI_NAME = pl.format("PCI {}/{}", "pci", pl.col("on").fill_null("")).str.strip_suffix("/")
 """The id of a cell that is known only by its PCI and its channel, which is the column ``on``."""
 
@@ -24,20 +26,23 @@ class GNetTrack(Dialect):
 
     name = "gnettrack"
     title = "G-NetTrack"
+    is_from_phone = True
 
     def recognises(self, headers: Sequence[str]) -> bool:
         words = by_word(headers).keys()
         beside_level = {"networktech", "qual", "psc", "node", "nrxlev1", "lterssi"}
         is_own = "level" in words and not words.isdisjoint(beside_level)
-        return "timestamp" in words and (is_own or not words.isdisjoint({"rawcellid", "nodehex"}))
+        is_own |= not words.isdisjoint({"rawcellid", "nodehex", "nrxrsrp"})
+        return "timestamp" in words and is_own
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
-        header, export = by_word(table.headers), Export(is_from_phone=True)
+        header, export = by_word(table.headers), Export()
         for word in ("imsi", "imei", "msisdn"):
             if word in header and given_digits(table, header[word]).is_null().all():
                 table.frame = table.frame.drop(header[word])
             elif not any(column.name == "ue" for column in export.columns):
                 export.add(header.get(word), "ue")
+        _blank_unknown_nodes(table, header)
         cell = _serving_column(table, header, cells)
         by_pci = cell is not None and cell == header.get("psc")
         export.add(cell, "cell", "serving")
@@ -47,8 +52,17 @@ class GNetTrack(Dialect):
         for word in header:
             if match := re.fullmatch(r"nrxlev(\d+)", word):
                 _add_neighbour(table, export, header, match[1], None if by_pci else cell)
-        _add_second_cell(table, export, header, by_pci=by_pci)
+        _add_second_cell(table, export, header, cell)
         return export
+
+
+def _blank_unknown_nodes(table: Table, header: dict[str, str]) -> None:
+    if "node" in header and "cellid" in header:
+        node, sector = (given_digits(table, header[word]) for word in ("node", "cellid"))
+        is_mark = node.is_in(_NO_NODE) & sector.is_in(["-1", "255", "8191"])
+        table.frame = table.frame.with_columns(
+            pl.when(~is_mark.fill_null(False)).then(pl.col(header["node"], header["cellid"]))
+        )
 
 
 def _serving_column(table: Table, header: dict[str, str], cells: pl.Series | None) -> str | None:
@@ -108,6 +122,8 @@ def _add_neighbour(
     leg, pci = f"neighbour {number}", header.get(f"ncell{number}") or header.get(f"ncellid{number}")
     if pci is None:
         return
+    other_ids = header.keys() & {f"ncellid{number}", f"ncellname{number}"}
+    export.spare.update(header[word] for word in other_ids)
     channel, ids = header.get(f"narfcn{number}"), given_digits(table, pci)
     if said := header.get(f"ntech{number}"):
         words = table.as_text(table.frame[said]).fill_null("")
@@ -123,20 +139,56 @@ def _add_neighbour(
     export.add(channel if serving is None else None, "channel", leg)
 
 
-def _add_second_cell(table: Table, export: Export, header: dict[str, str], *, by_pci: bool) -> None:
+def _add_second_cell(
+    table: Table, export: Export, header: dict[str, str], serving: str | None
+) -> None:
     """The other leg of dual connectivity, of which phones mostly tell only the PCI."""
     pci, rsrp = header.get("secondcellpsc"), header.get("secondcellrsrp")
     if pci is None or rsrp is None:
         return
     channel = header.get("secondcellarfcn")
+    by_pci = serving is not None and serving == header.get("psc")
+    is_anchor = _repeats_the_anchor(table, header, by_pci=by_pci)
     if not by_pci:
         ids = pl.DataFrame({"pci": given_digits(table, pci)})
         ids = ids.with_columns(on=given_digits(table, channel) if channel else pl.lit(""))
         table.frame = table.frame.with_columns(ids.select(_PCI_NAME.alias(pci)))
+    if serving is not None and is_anchor.any():
+        _part_the_legs(table, header, serving, is_anchor)
     export.add(pci, "cell", "pscell")
     export.add(rsrp, "rsrp_dbm", "pscell")
     export.add(header.get("secondcellsnr"), "sinr_db", "pscell")
     export.add(channel if by_pci else None, "channel", "pscell")
+
+
+def _repeats_the_anchor(table: Table, header: dict[str, str], *, by_pci: bool) -> pl.Series:
+    """The 5G rows whose two cells have one identity, which is that of the LTE anchor."""
+    for words in (("psc", "arfcn"),) if by_pci else (("node", "cellid"), ("psc", "arfcn")):
+        if header.keys() >= {"networktech", *words, *(f"secondcell{word}" for word in words)}:
+            rows = table.as_text(table.frame[header["networktech"]]).str.contains("(?i)^(5g|nr)")
+            for word in words:
+                second = given_digits(table, header[f"secondcell{word}"])
+                rows &= given_digits(table, header[word]) == second
+            return rows.fill_null(False)
+    return pl.Series([False])
+
+
+def _part_the_legs(table: Table, header: dict[str, str], serving: str, rows: pl.Series) -> None:
+    """In these `rows` ``Level`` is of the NR leg, which has no id, and the second cell is LTE's."""
+    ids, nothing = given_digits(table, serving) + "/NR", pl.lit(None)
+    new = {"secondcellpsc": pl.lit(ids), "secondcellarfcn": nothing}
+    for pair in (("level", "secondcellrsrp"), ("snr", "secondcellsnr")):
+        for word, other in (pair, pair[::-1]):
+            new[word] = pl.col(header[other]) if other in header else nothing
+    table.frame = table.frame.with_columns(
+        pl.when(rows).then(values.cast(pl.String)).otherwise(pl.col(own).cast(pl.String)).alias(own)
+        for word, values in new.items()
+        if (own := header.get(word))
+    )
+    table.remarks.append(
+        "its 5G rows give the NR leg the LTE anchor's identity, so that leg is named after the "
+        f"anchor, as in {ids.filter(rows)[0]!r}."
+    )
 
 
 def _served_as(

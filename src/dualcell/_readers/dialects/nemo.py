@@ -43,7 +43,22 @@ class Nemo(LegDialect):
 
     def read(self, table: Table, cells: pl.Series | None) -> Export:
         self._spread_lists(table)
+        self._pick_beams(table)
         return super().read(table, cells)
+
+    def _pick_beams(self, table: Table) -> None:
+        """Where a field lists the beams of NR's serving cell, keep the serving or the first one."""
+        parts = {header: self.split(header) for header in table.headers}
+        own = {h: part[1] for h, part in parts.items() if part and part[0] == "nr serving"}
+        lists = {h: pl.col(h).str.split(_LIST) for h in own if table.frame.schema[h] == pl.String}
+        place = pl.lit(0)
+        for header, beams in lists.items():
+            if own[header].lower() == "beam type":
+                place = beams.list.eval(pl.element().str.contains("(?i)^serving")).list.arg_max()
+        table.frame = table.frame.with_columns(
+            beams.list.get(place.fill_null(0).clip(0, beams.list.len() - 1), null_on_oob=True)
+            for beams in lists.values()
+        )
 
     def _spread_lists(self, table: Table) -> None:
         """Where one field lists all detected cells, give each its own numbered columns."""

@@ -17,8 +17,11 @@ from dualcell._readers.identities.channels import (
     read_airs,
     technology_columns,
 )
+from dualcell._readers.identities.tags import NODE, is_pci
 from dualcell._tables.column_choice import Column
+from dualcell._tables.joined_ids import given_digits, joined
 from dualcell._tables.table import Table
+from dualcell._tables.units import folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,8 @@ def read_cell_list(table: Table, *, by_dialect: bool) -> CellList:
     key, written = table.find("cell", unique=True), None
     if key and (ids := table.text(key)).drop_nulls().is_duplicated().any():
         airs = _airs(table, most_exact(_own_channels(table)))
+        if len(set(zip(ids, airs, strict=True))) < len(ids) and _join_to_nodes(table, key):
+            return CellList(table, read_cells(table), None)
         named: dict[str, list[Air]] = {}
         for name, air in zip(ids, airs, strict=True):
             named.setdefault(name, []).append(air)
@@ -67,6 +72,20 @@ def read_cell_list(table: Table, *, by_dialect: bool) -> CellList:
             example = full[int(ids.is_duplicated().arg_true()[0])]
             table.remarks.append(told_apart(example))
     return CellList(table, read_cells(table), written)
+
+
+def _join_to_nodes(table: Table, key: Column) -> bool:
+    """Where the ids are sectors' numbers, put each one's base station in front, as logs do."""
+    node = next((h for h in table.headers if NODE.fullmatch(folded(h)) and h != key.header), None)
+    if node is None or is_pci(key.header) or table.frame.schema[node].is_nested():
+        return False
+    sectors = given_digits(table, key.header)
+    ids = joined([given_digits(table, node), sectors])
+    if not sectors.str.contains(r"^\d+$").all() or ids.has_nulls() or ids.is_duplicated().any():
+        return False
+    table.frame = table.frame.with_columns(ids.alias(key.header))
+    table.remarks.append(f"{key.header} repeats in each {node}, so ids are such as {ids[0]!r}.")
+    return True
 
 
 def full_name(name: str, air: Air, namesakes: Sequence[Air]) -> str:

@@ -23,7 +23,7 @@ KINDS = {
     "channel": r"chan(nel)?|[kc]anal[e]?|канал|gscn",
     "frequency_mhz": r"(carrier)?fr[eé][qc]u?(ency|ence|enza?|[eê]ncia)?|частота|频率|周波数",
     "carrier": r"carrier",
-    "band": r"(freq(uency)?)?band[ae]?",
+    "band": r"(freq(uency)?)?band[ae]?(name|indicator)?",
 }
 """Ways to name a channel, the most exact first. ``earfcn`` stands for an NR-ARFCN too."""
 
@@ -32,6 +32,7 @@ _TECHNOLOGY = (
     r"(network|radio|rat|access|system|tech(nology|nologie|nik)?|mode|type|standard|name)+"
 )
 _BARE_TECHNOLOGY = r"(?i)[45]g|lte|e-?utran?|nr|5g\W?nr|nr\W?5g|4g\W?lte"
+_BAND_NAME = r"(?i)(b|n|band ?)\d{1,3}|(l|lte|nr?)[-_ ]?\d{3,4}|\d{3,5} ?mhz|[\d.]+ ?ghz"
 _MOST_CHANNELS, _FEW_CHANNELS = 500, 40
 _NO_CHANNEL = 65_535
 _FIRST_NR = 80_000
@@ -165,6 +166,21 @@ def holds_channel_numbers(table: Table, header: str) -> bool:
     numbers = np.array([_number(text) for text in _distinct(table, header)])
     is_channel = (numbers >= _LEAST_MHZ) & ~np.isnan(channel_frequency_mhz(numbers))
     return 0 < len(numbers) <= _FEW_CHANNELS and bool((is_channel & (numbers % 1 == 0)).all())
+
+
+def holds_bands(table: Table, header: str) -> bool:
+    """Whether a column under any header holds nothing but bands, as in n78, L1800 or 800 MHz."""
+    names = _distinct(table, header) if _starts_like(table, header, _BAND_NAME) else []
+    counts_up = {name[1:] for name in names} == {str(n + 1) for n in range(len(names))}  # Beams.
+    return not counts_up and all(re.fullmatch(_BAND_NAME, n) and band_called(n) for n in names)
+
+
+def is_own_channel(table: Table, column: Column) -> bool:
+    """Whether a column such as ``Measured freq`` holds a few frequencies or channel numbers."""
+    values = _distinct(table, column.header)
+    is_other = re.search(r"[@\d]|^ul|ul$|uplink|width|bw|offset|rate|put|size|count", column.slot)
+    fits = (_number(text) >= _LEAST_MHZ or re.fullmatch(r"[Ff]\d", text) for text in values)
+    return not is_other and len(values) <= _FEW_CHANNELS and all(fits)
 
 
 def holds_technologies(table: Table, header: str) -> bool:

@@ -235,6 +235,9 @@ class _Matcher:
             names = pl.Series(list(new.values()), dtype=pl.String)
             distinct = names.unique(maintain_order=True)
             number[list(new)] = roster.add(distinct, first.place)[positions_in(distinct, names)]
+        for cell, each in zip(number.tolist(), self.heard, strict=True):
+            if each.air.channel:
+                roster.channels.setdefault(cell, each.air.channel)
         reused = (name for i, name in new.items() if len(self.kinds[self.heard[i].name]) > 1)
         if example := next(reused, None):
             first.remarks.append(told_apart(example))

@@ -5,6 +5,7 @@ import polars as pl
 
 from dualcell._base.arrays import Ints
 from dualcell._base.errors import listing, warn
+from dualcell._readers.identities.channels import Channel
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, match_ids, positions_in
@@ -21,12 +22,14 @@ class Roster:
 
     Attributes:
         doubts: For an id that the cell table lacks though it has its like, the reason.
+        channels: For a cell's number, the channel on which it was measured, where that is known.
     """
 
     def __init__(self, noun: str, ids: pl.Series | None = None) -> None:
         self.ids = pl.Series(dtype=pl.String) if ids is None else ids
         self.notes: list[str] = []
         self.doubts: dict[str, str] = {}
+        self.channels: dict[int, Channel] = {}
         self._noun = noun
 
     def add(self, ids: pl.Series, place: str) -> Ints:

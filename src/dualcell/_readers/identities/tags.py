@@ -5,11 +5,13 @@ import re
 from dualcell._tables.units import UNIT_WORDS, folded, header_words
 
 LAST_PCI = 1007
+NODE = re.compile(r"[eg]n(ode)?b(id|part)?|node(id)?|site(id)?")
+"""The folded header of a base station's id."""
 
 _NEIGHBOUR = re.compile(r"neighbou?r(ing)?s?|neigh|nbr|(?<![eg])nb|adj(acent)?|detected|monitored")
 _FILLER = re.compile(
     r"[45]g|l3|lte|eutran?|nr|serving|serv|srv|s?ps?cell|primary|cell|downlink|dl|ssb|cent(er|re)"
-    r"|number|num|no|identity|id|index|kpi|rf|event"
+    r"|number|num|no|identity|id|index|kpi|rf|event|operating"
 )
 _ID = re.compile(r"phys(ical)?|pci|psc(?!ell)|eci|cid")
 _VALUE = re.compile(r"(ss|rs)?(rsrp|sinr|snr|cinr)|rxlev|level|rate")

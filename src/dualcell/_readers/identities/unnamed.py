@@ -7,8 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from dualcell._base.errors import warn
-from dualcell._readers.identities.channels import holds_channel_numbers, holds_technologies
-from dualcell._readers.identities.tags import is_pci, link_tag, slot_number
+from dualcell._readers.identities.channels import (
+    holds_bands,
+    holds_channel_numbers,
+    holds_technologies,
+)
+from dualcell._readers.identities.tags import NODE, is_pci, link_tag, slot_number
 from dualcell._readers.logs.layout import Shape, Slot
 from dualcell._readers.radio_vocabulary import meanings
 from dualcell._tables.column_choice import Column
@@ -22,14 +26,14 @@ _OTHER_NUMBER = re.compile(
     r"|cellid|rnti|samples?|count|total|speed|alti|height|dist|accura|bearing|heading|size|put|rate"
     r"|time|power|loss|width"
 )
-_NODE = re.compile(r"[eg]n(ode)?b(id|part)?|node(id)?|site(id)?")
 
 
 def unnamed_columns(table: Table, shape: Shape, spare: Sequence[str], name: str) -> list[Column]:
     """The columns, one a slot, that are the ``channel`` or the ``technology`` by their values.
 
     They count where they tell apart links that are otherwise listed twice. Where they only show
-    a PCI with two values, technologies count too, and numbers draw a warning: they may be anything.
+    a PCI with two values, technologies and bands count too. Numbers may be anything, so they
+    draw a warning.
     """
     holds = holds_channel_numbers if name == "channel" else holds_technologies
     fitting = [
@@ -37,7 +41,7 @@ def unnamed_columns(table: Table, shape: Shape, spare: Sequence[str], name: str)
         for header in spare
         if all(meaning.name == "tier" for meaning in meanings(header))
         and not (name == "channel" and _OTHER_NUMBER.search(folded(header)))
-        and holds(table, header)
+        and (holds(table, header) or (name == "channel" and holds_bands(table, header)))
     ]
     doubts = []
     for pairs in _by_word(shape.slots, fitting):
@@ -45,7 +49,8 @@ def unnamed_columns(table: Table, shape: Shape, spare: Sequence[str], name: str)
             continue
         columns = [Column(h, name, slot=slot_number(h) * bool(pairs[1:])) for _, h in pairs]
         says_pci = is_pci(pairs[0][0].header())
-        if (says_pci and name == "technology") or _is_apart(table, shape, pairs):
+        is_plain = name == "technology" or holds_bands(table, pairs[0][1])
+        if (says_pci and is_plain) or _is_apart(table, shape, pairs):
             return columns
         if says_pci:
             doubts.append((columns, example))
@@ -67,7 +72,7 @@ def warn_of_sectors(table: Table, shape: Shape, spare: Sequence[str]) -> None:
         word = folded(header)
         may_be_user = word.startswith("node") and shape.ue is None
         is_plain = not table.frame.schema[header].is_nested()
-        if _NODE.fullmatch(word) and is_plain and not may_be_user and not slot.channels:
+        if NODE.fullmatch(word) and is_plain and not may_be_user and not slot.channels:
             is_number = lenient_numbers(table.frame[slot.header()].head(100)).is_not_null().any()
             if is_number and (example := _two_values(table, [(slot, header)])):
                 joined, own = f"{header}+{slot.header()}", slot.header()

@@ -58,14 +58,14 @@ class Export:
         columns: The ``slot`` of a cell, a value or a channel is its leg.
         legs: The leg of each header that has one, also of those that are not read. A leg is a
             technology, if known, then ``serving``, ``scell`` or ``neighbour``, then any number.
+        spare: Headers that are not to be recognised, though they look like part of a link.
         has_events: A report may run over several rows, and a row that names no cell is none.
-        is_from_phone: The values were measured, so they lie in the ranges that phones report.
     """
 
     columns: list[Column] = field(default_factory=list)
     legs: dict[str, str] = field(default_factory=dict)
+    spare: set[str] = field(default_factory=set)
     has_events: bool = False
-    is_from_phone: bool = False
 
     def add(self, header: str | None, name: str, leg: str = "", unit: str = "") -> None:
         """Read `header`, if the file has it, as `name`. In each leg the first offer counts."""

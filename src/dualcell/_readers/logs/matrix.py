@@ -17,16 +17,21 @@ _WORD = r"(?:ss[-_ ]?)?(sinr|rsrp|rate)(?:[_ ](dbm|db|[kmg]bps))?"
 _BY_WORD = {"sinr": "sinr_db", "rsrp": "rsrp_dbm", "rate": "rate_mbps"}
 _BY_UNIT = {"db": "sinr_db", "dbm": "rsrp_dbm"} | {f"{p}bps": "rate_mbps" for p in ("", *"kmg")}
 _ID_COLUMN = re.compile(r"(?i)(pci|psc|eci|cell.?id(entity)?)(?![a-z]|.?\d)")
-_STATISTIC = re.compile(r"(?i)avg|average|mean|median|min|max|std|dl|ul|serving|best|lte|nr")
+_STATISTIC = re.compile(
+    r"(?i)avg|average|mean|median|min|max|std|dl|ul|serving|best|lte|nr|(rx|ant|port|beam)\W?\d+"
+)
 _OTHER_MEASURE = re.compile(
     r"(?i)rsrq|rssi|cqi|throughput|tput|bitrate|bler|mcs|arfcn|(?<![a-z])(speed|altitude|accuracy"
-    r"|heading|latency|samples?|count|distance|freq(uency)?|channel|tac|lac|mcc|mnc)(?![a-z])"
+    r"|heading|latency|samples?|count|distance|freq(uency)?|channel|tac|lac|mcc|mnc"
+    r"|download|upload|ping|jitter)(?![a-z])"
 )
 
 
 def find_matrix(table: Table, cells: pl.Series | None, has_no_value: bool) -> Shape | None:
     """The shape, if some headers are among the ids of the `cells`, or are plainly cells."""
     known = frozenset(() if cells is None else id_keys(cells))
+    if cells is not None and known.isdisjoint(map(id_key, table.headers)):
+        known |= frozenset(id_keys(cells.str.replace(r"^(\d+)/.*", "${1}")))  # PCI and channel.
     own = {header for header in table.headers if id_key(header) in known}
     roles = {n: [c for c in table.candidates(n) if c.header not in own] for n in ("ue", "time")}
     ue, time = table.only(roles["ue"]), table.only(roles["time"])

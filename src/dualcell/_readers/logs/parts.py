@@ -9,7 +9,7 @@ import polars as pl
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, warn
-from dualcell._readers.dialects.base import narrow
+from dualcell._readers.dialects.base import Dialect, narrow
 from dualcell._readers.dialects.registry import dialects_called, names_a_log
 from dualcell._readers.identities.cell_list import CellList
 from dualcell._readers.logs.latest_links import Entries
@@ -22,7 +22,7 @@ from dualcell._readers.logs.row_filters import (
     warn_of_unreportable,
 )
 from dualcell._readers.logs.shapes import find_shape
-from dualcell._readers.logs.split_rows import join_split_rows
+from dualcell._readers.logs.split_rows import join_legs, join_split_rows
 from dualcell._readers.radio_vocabulary import RADIO, VALUES
 from dualcell._tables.column_choice import Naming, Overrides
 from dualcell._tables.sources import Source, read_table
@@ -109,24 +109,30 @@ def open_parts(
 
 def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_times: bool) -> Part:
     rows, table.is_log = len(table), True
-    drop_other_rows(table)
-    export = _as_its_tool_means(table, options, cells)
+    headers = [narrow(header) for header in table.headers]
+    dialect = next((d for d in options.dialects if options.is_named or d.recognises(headers)), None)
+    is_from_phone = bool(dialect and dialect.is_from_phone)
+    drop_other_rows(table, is_downlink=is_from_phone)
+    export = _as_its_tool_means(table, dialect, options, cells) if dialect else None
     shape = find_shape(table, cells, export)
     if options.one_handset:
         shape = replace(shape, ue=None)
     blank_marks(table, shape, options.marks)
-    if export and export.is_from_phone:
+    if export and is_from_phone:
         warn_of_unreportable(table, shape)
-    report = join_split_rows(table, shape, has_events=bool(export and export.has_events))
+    has_events = bool(export and export.has_events)
+    report = join_split_rows(table, shape, has_events=has_events)
     times = read_times(table, shape.time, exact=exact_times) if shape.time else None
-    return Part(table, shape, times, rows, report, is_handset=options.one_handset)
+    part = Part(table, shape, times, rows, report, is_handset=options.one_handset)
+    if has_events and times and (joined := join_legs(table, shape, report, part.seconds())):
+        source, part.report = joined
+        part.times = replace(times, values=times.values[source])
+    return part
 
 
-def _as_its_tool_means(table: Table, options: LogOptions, cells: pl.Series | None) -> Export | None:
-    headers = [narrow(header) for header in table.headers]
-    fitting = (d for d in options.dialects if options.is_named or d.recognises(headers))
-    if (dialect := next(fitting, None)) is None:
-        return None
+def _as_its_tool_means(
+    table: Table, dialect: Dialect, options: LogOptions, cells: pl.Series | None
+) -> Export | None:
     export = dialect.read(table, cells)
     if not any(column.name in VALUES for column in export.columns):
         if options.is_named:

@@ -21,7 +21,9 @@ from dualcell._tables.units import folded
 
 Missing = str | float | Sequence[str | float]
 
-_UP, _DOWN = r"ul|uplink|pusch|pucch|srs|prach", r"dl|downlink|pdsch|pdcch|pbch|ssb|csirs"
+_UP = r"ul|uplink|pusch|pucch|srs|prach|上行"
+_DOWN = r"dl|downlink|pdsch|pdcch|pbch|ssb|csirs|下行"
+_OF_A_PACKET = r"[du]l(data|ctrl|control|sch|harq|packet|pkt)"
 _DIRECTION = re.compile(r"dl.?ul|ul.?dl|(link)?dir(ection)?|link(type)?")
 _FLAG = re.compile(r"(?P<is>is)?((?P<up>ul|uplink)|dl|downlink)(?P<flag>flag)?")
 _YES, _NO = r"1|true|yes|y", r"0|false|no|n"
@@ -30,9 +32,13 @@ _REPORTED_DBM = (-156, -29)
 """The widest range in which LTE or NR reports RSRP."""
 
 
-def drop_other_rows(table: Table) -> None:
-    """Drop the rows that are marked as uplink, or as 2G or 3G."""
-    if column := _direction_column(table):
+def drop_other_rows(table: Table, *, is_downlink: bool) -> None:
+    """Drop the rows that are marked as uplink, or as 2G or 3G.
+
+    Args:
+        is_downlink: The tool measures nothing else, so only the user can name a column of marks.
+    """
+    if (column := _direction_column(table)) and (column.chosen or not is_downlink):
         code, values = factorize(table.raw(column), table.as_text)
         _drop(table, column, [_way(column, value) == "up" for value in values], code, "uplink")
     told = technology_columns(table, table.headers)
@@ -68,7 +74,7 @@ def _way(column: Column, value: str) -> str:
     ways = [
         way
         for way, forms in (("up", _UP), ("down", _DOWN))
-        if re.fullmatch(forms, word)
+        if re.fullmatch(forms, word[:2] if re.fullmatch(_OF_A_PACKET, word) else word)
         or (is_named and word in (way, way[0]))
         or ((is_named or "event" in header) and any(re.fullmatch(forms, each) for each in words))
     ]

@@ -101,7 +101,8 @@ def _offers(
     has_nr_leg = "nr" in with_cell and not with_cell.isdisjoint({"", "lte", "serving", "pcell"})
     for header in table.headers:
         stem, unit = split_unit(header)
-        for meaning in () if header in export.legs or stem in ("id", "name") else meanings(header):
+        is_settled = header in export.legs or header in export.spare
+        for meaning in () if is_settled or stem in ("id", "name") else meanings(header):
             slot = re.sub(r"neighbour(?=.*\d)", "", meaning.slot)
             if has_nr_leg and not slot and re.match("ssb?(rsrp|sinr)", stem):  # Only NR has these.
                 slot = "nr"

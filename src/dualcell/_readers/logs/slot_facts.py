@@ -6,6 +6,7 @@ from dataclasses import replace
 from dualcell._readers.identities.channels import (
     are_indices,
     channel_columns,
+    is_own_channel,
     most_exact,
     technology_columns,
 )
@@ -40,8 +41,12 @@ def with_facts(table: Table, shape: Shape, export: Export | None) -> Shape:
         channels = [column for column in channels if column.chosen or column.header in legs]
         told = [column for column in told if column.header in export.legs]
     elif not any("+" in slot.header() for slot in slots):
-        if not channels and not table.naming.is_off("channel"):
-            channels = unnamed_columns(table, shape, spare, "channel")
+        is_placed = any(_goes_with(c, slot, slots, None) for c in channels for slot in slots)
+        if not is_placed and not table.naming.is_off("channel"):
+            is_one_pci = len(slots) == 1 and is_pci(slots[0].header())
+            channels = [
+                replace(c, slot="") for c in channels if is_one_pci and is_own_channel(table, c)
+            ][:1] or unnamed_columns(table, shape, spare, "channel")
         if not told and not table.naming.is_off("technology"):
             told = unnamed_columns(table, shape, spare, "technology")
     filled = []
@@ -95,7 +100,7 @@ def _with_implied_leg(table: Table, slots: list[Slot], *, has_channels: bool) ->
     if len(legs) != 2 or all(leg.technology for leg in legs):
         return slots
     said = [
-        leg.technology or "NR" * (not has_channels and "pscell" in folded(leg.header()))
+        leg.technology or "NR" * (not has_channels and "pscell" in _leg(leg) + folded(leg.header()))
         for leg in legs
     ]
     one, other = (given_text(table, leg.header()) for leg in legs)

@@ -21,7 +21,8 @@ from dualcell._tables.units import folded
 Moment = str | float | datetime.date | datetime.time | np.datetime64
 Kind = Literal["number", "date", "yearless", "clock"]
 
-_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "m": 1 / 60, "h": 1 / 3600}
+_LONGER_UNIT = re.compile(r"(?i)[(\[_ ](min(ute)?s?|h(ours?|rs?)?)[)\]]?$")
 _FORMS = {
     "number": "a number",
     "date": "2024-01-31T12:00:00",
@@ -225,4 +226,6 @@ def _numbers(table: Table, column: Column, values: Floats) -> Times | None:
     is_missing = ~np.isfinite(values) | (values == NO_VALUE[0])
     table.refuse(is_missing, column, "is not a time like those in the other rows")
     span = f"from {values.min():.15g} to {values.max():.15g}"
-    return Times("number", values, span, _PER_SECOND.get(column.unit, 1.0))
+    longer = _LONGER_UNIT.search(column.header)
+    unit = column.unit or (longer[1][0].lower() if longer else "")
+    return Times("number", values, span, _PER_SECOND.get(unit, 1.0))

@@ -103,11 +103,17 @@ def _without_wide_gaps(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
 
 
 def _titles(header: Header, rows: Sequence[Row], merged: Sequence[Block]) -> list[str]:
-    """The headers, of which some may start in a row above and be merged down."""
+    """The headers. One may be merged down from above, and repeats take their group's heading."""
     titles = list(header.headers)
-    for top, left, bottom, _ in merged:
-        if header.row is not None and top < header.row <= bottom and left < len(titles):
+    for top, left, bottom, right in merged:
+        if header.row is None or left >= len(titles):
+            continue
+        own, others = header.headers[left : right + 1], header.headers[:left]
+        others += header.headers[right + 1 :]
+        if top < header.row <= bottom:
             titles[left] = titles[left] or rows[top][left]
+        elif bottom == header.row - 1 and any(title and title in others for title in own):
+            titles[left : right + 1] = [f"{rows[top][left]} {title}".strip() for title in own]
     return titles
 
 
