@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test test-install test-lowest bench
 
 demo: $(VENV)/has-dualcell
-	$(BIN)/dualcell compare examples/campus/links.csv --cells examples/campus/cells.csv
+	$(BIN)/dualcell compare examples/campus
 
 test: $(VENV)/has-test
 	@sh scripts/find_chromium.sh

@@ -1,5 +1,7 @@
 """Studies of bursty traffic and of moving users."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -65,7 +67,8 @@ def test_a_policy_of_ones_own_joins_a_traffic_study(cli, tmp_path):
     flags = ["--kind=traffic", "--set=files=200", "--set=load=[20,40]", "--jobs=1"]
     method = f"--method={tmp_path / 'mine.py'}:best"
     done = cli("study", "hetnet", "--out", tmp_path / "out", *sets, *flags, method)
-    assert done.exit_code == 0 and "of single's throughput" in " ".join(done.stdout.split())
+    assert done.exit_code == 0
+    assert re.search(r"gives \d+% to \d+% of single's throughput", " ".join(done.stdout.split()))
     summary = pl.read_csv(tmp_path / "out" / "summary.csv")
     np.testing.assert_array_equal(summary.filter(method="best")["drops"], [2, 2])
     assert (tmp_path / "out" / "gain.png").exists()

@@ -56,6 +56,8 @@ def _ranking(summary: pl.DataFrame) -> str:
     means = summary.group_by("method", maintain_order=True).agg(
         pl.col(main, ratio).mean(),
         pl.col("objective").first(),
+        least=pl.col(ratio).min(),
+        most=pl.col(ratio).max(),
         is_yardstick=((pl.col(ratio) - 1).abs() < 1e-9).all() & pl.col(ratio).is_not_null().any(),
     )
     rated = means.filter(pl.col(ratio).is_not_null())
@@ -68,14 +70,18 @@ def _ranking(summary: pl.DataFrame) -> str:
     )
     if rows.is_empty():
         return "No method gave a figure."
-    phrases = []
+    # Near overload a ratio to single has no limit, so one load would decide its mean.
+    is_range = y == "ratio_to_single" and bool(varied_keys(summary))
+    verb, phrases = "gives" if is_range else "averages", []
     for place, row in enumerate(rows.head(_MOST_NAMED).iter_rows(named=True)):
         figure = f"{100 * row[y]:.1f}%"
+        if is_range:
+            figure = f"{row['least']:.0%} to {row['most']:.0%}"
         if y == main:
             figure = f"{words.mbps(row[y])} Mb/s ({row['objective']})"
         elif not place:
             figure += f" of {_YARDSTICKS[y]}"
-        phrases.append(f"{row['method']} {'' if place else 'averages '}{figure}")
+        phrases.append(f"{row['method']} {figure}" if place else f"{row['method']} {verb} {figure}")
     if len(rows) > _MOST_NAMED:
         phrases.append(f"{counted(len(rows) - _MOST_NAMED, 'other')} less")
     listed = " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
