@@ -1,6 +1,5 @@
 """Splitting a problem into parts that share no cell."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +7,6 @@ import numpy as np
 from dualcell._base.arrays import Ints
 from dualcell._base.compiled import entry_kernel
 from dualcell._model.problem import Problem
-
-
-def components(problem: Problem) -> Iterator[tuple[Ints, Ints, Problem]]:
-    """Yield each connected part, smallest first: its users, its links, and its own problem."""
-    for users in connected_users(problem):
-        yield users, *part_of(problem, users)
 
 
 def connected_users(problem: Problem) -> list[Ints]:

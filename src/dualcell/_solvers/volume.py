@@ -50,11 +50,6 @@ class Volume:
             if self._failures % _PATIENCE == 0:
                 self._pace = max(0.6 * self._pace, 1e-5)
 
-    def reevaluate(self) -> None:
-        """Take note that the function has changed a little."""
-        self.bound = self._evaluate(self.prices)[0]
-        self._pace = max(self._pace, 0.05)
-
     def _open(self, slope: Floats, prices: Floats) -> Floats:
         """The slope, without the parts that push a price of 0 lower."""
         return slope if self._signed else np.where(prices > 0, slope, np.minimum(slope, 0.0))
