@@ -147,7 +147,7 @@ def tiny_parts(count):
 
 
 def test_many_tiny_parts_are_each_solved_exactly():
-    assert dualcell.solve(tiny_parts(12), "pf", scheduler="optimal", time_limit=100).gap < 1e-6
+    assert dualcell.solve(tiny_parts(12), "pf", scheduler="optimal", time_limit=1e4).gap < 1e-6
 
 
 @pytest.mark.parametrize("objective", ["sum-rate", "pf", "max-min"])

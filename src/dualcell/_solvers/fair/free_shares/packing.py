@@ -65,13 +65,16 @@ def climb(best: Incumbent, effort: float) -> None:
         shape, low = sum_by(problem.user, best.root.flow) / best.root.bound, 0.8 * low
     links, level = None, high
     for done in range(_TRIES):
-        if not (is_patient or best.goes_on()):
+        if best.is_done() or not (is_patient or best.goes_on()):
             break
         progress.report("Packing users into cells", done, _TRIES)
         need = np.maximum(level * shape, problem.floor)
         packed = pack(best, need, sweeps + done, patient=is_patient)
         reached = level / packed.load if not has_floors else level if packed.fits else 0.0
-        if reached > low:
+        if best.is_quick():  # The best shares often carry more than packing's own.
+            best.offer(packed.links)
+            low = max(low, reached, best.value if best.alpha == math.inf else 0.0)
+        elif reached > low:
             links, low = packed.links, reached
         if not packed.fits:
             high = level
