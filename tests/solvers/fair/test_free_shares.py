@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 import dualcell
 from dualcell._model.problem import build_problem
+from dualcell._model.score import Answer
 from dualcell._model.settings import Settings
 from dualcell._solvers import budget
 from dualcell._solvers.budget import Budget
@@ -139,6 +140,14 @@ def test_searching_some_of_the_parts_bounds_the_whole(objective, searched):
     search_parts(best, lambda part: search._close_mean(part) if next(turns) < searched else None)
     assert whole * (1 - 1e-9) <= best.bound <= best.root.bound
     assert searched == 1 or best.value == pytest.approx(best.bound, rel=1e-6)
+
+
+def test_an_answer_made_for_the_floors_gets_its_idle_tier_back():
+    problem = problem_of(np.array([[10.0, 30.0]]), None, [5.0], None, macros=1)
+    best = Incumbent(problem, 1.0, 2, NO_CLOCK)
+    best.value = -1.0
+    best.adopt(Answer(np.array([[0, -1]]), np.array([[0.5, 0.0]])))
+    assert best.value == pytest.approx(40, rel=1e-6)
 
 
 def tiny_parts(count):

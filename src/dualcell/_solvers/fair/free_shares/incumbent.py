@@ -120,7 +120,10 @@ class Incumbent:
     def adopt(self, answer: Answer) -> None:
         """Take an answer that keeps the limits, with its own shares unless better are found."""
         assert answer.shares is not None
-        self.offer(answer.links, required=True)
+        links = answer.links
+        if self.max_links == 2:  # A tier that it leaves idle may be of use to this objective.
+            links = np.where(links >= 0, links, self.rounded(self.root))
+        self.offer(links, required=True)
         problem, used = self.problem, answer.links >= 0
         carried = answer.shares * problem.rate_of(answer.links)
         value = fair_mean(carried.sum(axis=1), problem.weight, self.alpha)
