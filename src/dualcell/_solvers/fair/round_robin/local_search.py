@@ -117,10 +117,11 @@ def even_out(
     up, only every eighth of the `sweeps` is made.
     """
     walk = _Walk(problem, settings, links, seed)
-    unit = walk.value
+    unit, has_time = walk.value, True
     alphas, heats = np.geomspace(*_MAX_MIN_ALPHAS, sweeps), np.geomspace(*_HEATS, sweeps)
     for done, (alpha, heat) in enumerate(zip(alphas, heats, strict=True)):
-        if budget.left_s() > 0 or done % 8 == 0 or sweeps < 20:
+        has_time = has_time and budget.left_s() > 0
+        if has_time or done % 8 == 0 or sweeps < 20:
             progress.report("Moving users between cells", done, sweeps)
             walk.rough_sweep(alpha, heat)
             value = walk.record()
