@@ -91,3 +91,27 @@ def test_a_half_finished_study_resumes(release, scenario):
     stored = pl.read_csv(release / "study-seconds.csv")["seconds"]
     assert rows["seconds"][: len(stored)].equals(stored), "stored rows were solved again"
     assert len(rows) > len(stored)
+
+
+def test_a_study_goes_on_with_its_own_networks_where_a_site_list_is_now_read_better(tmp_path):
+    release = shutil.copytree(Path(__file__).parent / "807aefe", tmp_path / "release")
+    then = pl.read_csv(release / "bands-values.csv")
+
+    def run(folder):
+        with pytest.warns(dualcell.InputWarning) as said:
+            rows = dualcell.run_study(
+                release / "bands.toml", out=release / folder, jobs=1, per_drop=True
+            )
+        return rows, any("0.1.0 began this study" in str(each.message) for each in said)
+
+    for _ in ("as format 1", "once it is migrated"):
+        rows, is_told = run("bands-study")
+        holds(rows, then)
+        assert is_told
+    rows, is_told = run("new")
+    assert not is_told and ((rows["value"] / then["value"] - 1).abs() > 0.01).all()
+
+    sites = release / "bands.csv"
+    sites.write_text(sites.read_text().replace("200,50", "210,50"))
+    with pytest.raises(dualcell.InputError, match="other content"):
+        run("bands-study")

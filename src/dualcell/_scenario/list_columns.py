@@ -64,10 +64,17 @@ def _ranged(table: Table, *wanted: str) -> _Columns:
     return columns
 
 
-def site_columns(table: Table, settings: ScenarioSettings, place: Place) -> _Columns:
-    """Those of `SITE_COLUMNS` that the table gives, but for the position and the site."""
+def site_columns(
+    table: Table, settings: ScenarioSettings, place: Place
+) -> tuple[_Columns, _Columns]:
+    """Those of `SITE_COLUMNS` that the table gives, but for the position and the site.
+
+    Returns:
+        The columns, and the same with nothing inferred: no spacing or frequency from a band, and a
+        height of 0 as it stands.
+    """
     columns = _ranged(table, "power_dbm", "bandwidth_mhz", "scs_khz", "tilt_deg", "gain_dbi")
-    columns |= _azimuths(table) | _mast_heights(table)
+    columns |= _azimuths(table) | _ranged(table, "height_m")
     if width := table.find("bandwidth_mhz"):
         check_bandwidth(table, width, columns["bandwidth_mhz"])
     if spacing := table.find("scs_khz"):
@@ -75,20 +82,22 @@ def site_columns(table: Table, settings: ScenarioSettings, place: Place) -> _Col
     if backhaul := table.find("backhaul_mbps"):
         columns["backhaul_mbps"] = table.numbers(backhaul, infinite=True)
         table.refuse(columns["backhaul_mbps"] <= 0, backhaul, "must be positive")
-    labels, frequency_mhz = _carriers(table)
-    columns["frequency_ghz"] = frequency_mhz / 1000.0
+    labels, stated_mhz = _carriers(table)
+    columns["frequency_ghz"] = stated_mhz / 1000.0
+    frequency_mhz = _with_bands(table, labels, stated_mhz)
     if labels:
         columns["carrier"] = pl.select(pl.coalesce(labels)).to_series()
     if (ids := _cell_ids(table)) is not None:
         columns["cell"] = ids
     columns["is_small"] = _tiers(table, settings.layout, labels, place)
-    columns["scs_khz"] = _spacings(table, settings, columns)
+    inferred = _mast_heights(table, columns) | {"frequency_ghz": frequency_mhz / 1000.0}
+    inferred["scs_khz"] = _spacings(table, settings, columns)
     warn_of_unread(
         table, "azimuth_deg", "height_m", "power_dbm", "bandwidth_mhz", "tilt_deg", "backhaul_mbps"
     )
     if np.isnan(frequency_mhz).all():
         warn_of_unread(table, "earfcn", "frequency_mhz")
-    return columns
+    return columns | inferred, columns
 
 
 def _azimuths(table: Table) -> _Columns:
@@ -100,17 +109,16 @@ def _azimuths(table: Table) -> _Columns:
     return {"azimuth_deg": np.where(is_omni.to_numpy(), OMNI, degrees)}
 
 
-def _mast_heights(table: Table) -> _Columns:
+def _mast_heights(table: Table, columns: _Columns) -> _Columns:
     """Registers write 0 for a height that they do not know."""
-    columns = _ranged(table, "height_m")
-    if columns and (unknown := columns["height_m"] == 0).any():
+    if "height_m" in columns and (unknown := columns["height_m"] == 0).any():
         warn(
             f"{table.place}, {table.line(int(unknown.argmax()))}: a mast height of 0 is taken as "
             f"unknown, in {counted(int(unknown.sum()), 'row')}. Such cells have their tier's "
             "height: macro.height_m or small.height_m."
         )
-        columns["height_m"] = np.where(unknown, np.nan, columns["height_m"])
-    return columns
+        return {"height_m": np.where(unknown, np.nan, columns["height_m"])}
+    return {}
 
 
 def _spacings(table: Table, settings: ScenarioSettings, columns: _Columns) -> Floats:
@@ -135,6 +143,11 @@ def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
         stated_mhz = _in_range(table, column, _LOWEST_MHZ, _HIGHEST_MHZ, "MHz")
         labels.append(table.as_text(pl.Series(stated_mhz.round(3))) + " MHz")
         frequency_mhz = np.where(np.isnan(stated_mhz), frequency_mhz, stated_mhz)
+    return labels, frequency_mhz
+
+
+def _with_bands(table: Table, labels: list[pl.Series], frequency_mhz: Floats) -> Floats:
+    """Fill each NaN from the row's band. A band that is read joins `labels`."""
     for column in channel_columns(table, "band") if np.isnan(frequency_mhz).any() else ():
         labels.append(table.text(column))
         band_mhz = band_frequency_mhz(table, column)
@@ -145,7 +158,7 @@ def _carriers(table: Table) -> tuple[list[pl.Series], Floats]:
                 f"{column.header} {listing(words.unique(maintain_order=True).to_list(), 3)} gives "
                 "no frequency, as n78, B3 or 1800 would. Such rows have their tier's."
             )
-    return labels, frequency_mhz
+    return frequency_mhz
 
 
 def _tiers(table: Table, layout: Layout, labels: list[pl.Series], place: Place) -> Bools:

@@ -62,6 +62,11 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
     return _build(name, scenario._given, overrides, Path(name).parent, lambda _: name, scenario)
 
 
+def with_literal_sites(scenario: Scenario) -> Scenario:
+    """A copy that infers nothing in its site list, and so draws the networks of release 0.1.0."""
+    return replace(scenario, _site_list=scenario._literal_site_list)
+
+
 def input_files(scenario: Scenario) -> list[Path]:
     """The files that a scenario was read from, which no output may overwrite."""
     names = [scenario._name, *(scenario._settings.get(key) for key in _FILE_KEYS)]

@@ -49,6 +49,8 @@ class Scenario:
     _notes: tuple[str, ...] = ()
     _projection: Projection | None = None
     """The map that positions in degrees were put on."""
+    _literal_site_list: pl.DataFrame | None = None
+    """The site list as release 0.1.0 read it, for the studies that it began."""
     _warnings: tuple[str, ...] = ()
     """Those that were given while the site list and the user file were read."""
     _movements: Movements | None = None

@@ -32,12 +32,14 @@ class Lists(NamedTuple):
         sites: The site list as `SITE_COLUMNS`.
         users: The user file as `USER_COLUMNS`.
         projection: What took both from degrees to metres; None if they were in metres.
+        literal_sites: `sites` with nothing inferred, which is how release 0.1.0 read them.
     """
 
     sites: pl.DataFrame | None
     users: pl.DataFrame | None
     notes: tuple[str, ...]
     projection: Projection | None
+    literal_sites: pl.DataFrame | None
     warnings: tuple[str, ...] = ()
 
 
@@ -65,17 +67,19 @@ def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
         )
     site_points, user_points = in_metres(*positions)
 
-    sites = users = None
+    sites = literal_sites = users = None
     notes: list[str] = []
     if site_table and site_points:
-        sites = _frame(site_columns(site_table, settings, place), site_points, SITE_COLUMNS)
-        sites = _with_site_numbers(sites, site_table)
+        sites, literal_sites = (
+            _with_site_numbers(_frame(columns, site_points, SITE_COLUMNS), site_table)
+            for columns in site_columns(site_table, settings, place)
+        )
         notes += site_table.notes() + _site_notes(sites, site_table)
     if user_table and user_points:
         users = _frame(user_columns(user_table), user_points, USER_COLUMNS)
         notes += user_table.notes()
     projection = projection_for(positions[0]) if positions[0] and positions[0].in_degrees else None
-    return Lists(sites, users, tuple(notes), projection)
+    return Lists(sites, users, tuple(notes), projection, literal_sites)
 
 
 def named_file(settings: ScenarioSettings, key: str, place: Place) -> Path:

@@ -2,16 +2,22 @@
 
 import hashlib
 import itertools
+from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dualcell._base.errors import InputError, counted, listing
 from dualcell._scenario.keys import Keys
-from dualcell._scenario.loading import with_overrides
+from dualcell._scenario.loading import with_literal_sites, with_overrides
 from dualcell._study.plan import CODE, FINGERPRINT, LABEL, SWEPT, Plan
 
 _OTHER_CONTENT = "its site list or user file had other content"
+_LITERAL_SITES = (
+    "dualcell 0.1.0 began this study, and took no frequency or subcarrier spacing from a cell's "
+    "band, nor a mast height of 0 as unknown. So that its rows agree, it goes on with those "
+    "networks. For the corrected ones, choose another folder."
+)
 
 
 @dataclass(frozen=True)
@@ -19,11 +25,13 @@ class Holdings:
     """A plan, laid over what the store held.
 
     Attributes:
+        plan: The plan to run, which draws the networks that the store's rows were solved on.
         about: The store's new description: ``kind``, the first run's ``keys``, and the identity
             of each of its ``points`` and ``methods``, whose places there are their numbers.
         points: The number in the store of each of the plan's points; likewise `methods`.
     """
 
+    plan: Plan
     about: Keys
     points: list[int]
     methods: list[int]
@@ -36,24 +44,33 @@ def laid_over(plan: Plan, about: Keys | None, folder: Path | None) -> Holdings:
     Raises:
         InputError: The store holds a different study.
     """
+    try:
+        return _laid_over(plan, about)
+    except _DifferentError as different:
+        if str(different) == _OTHER_CONTENT:
+            scenario, *points = map(with_literal_sites, (plan.scenario, *plan.points))
+            with suppress(_DifferentError):
+                held = _laid_over(replace(plan, scenario=scenario, points=points), about)
+                return replace(held, cautions=[_LITERAL_SITES, *held.cautions])
+        raise InputError(
+            f"{folder} holds a different study: {different}. Choose another folder; "
+            "scenario.toml in this one says what it holds."
+        ) from None
+
+
+def _laid_over(plan: Plan, about: Keys | None) -> Holdings:
     points = [plan.point_identity(place) for place in range(len(plan.points))]
     methods = [plan.method_identity(method) for method in plan.methods]
     if about is None:
         about = {"kind": plan.kind.name, "keys": plan.keys(), "points": [], "methods": []}
     else:
-        try:
-            _check_keys({"kind": about.get("kind", "solve")}, {"kind": plan.kind.name})
-            about = _from_format_1(about["study"], plan) if "study" in about else deepcopy(about)
-            _check_points(about, points, plan)
-            _check_methods(about["methods"], methods)
-        except _DifferentError as different:
-            raise InputError(
-                f"{folder} holds a different study: {different}. Choose another folder; "
-                "scenario.toml in this one says what it holds."
-            ) from None
+        _check_keys({"kind": about.get("kind", "solve")}, {"kind": plan.kind.name})
+        about = _from_format_1(about["study"], plan) if "study" in about else deepcopy(about)
+        _check_points(about, points, plan)
+        _check_methods(about["methods"], methods)
     cautions = _cautions(about, points, methods)
     places = _places(about["points"], points, FINGERPRINT), _places(about["methods"], methods)
-    return Holdings(about, *places, cautions)
+    return Holdings(plan, about, *places, cautions)
 
 
 class _DifferentError(Exception):

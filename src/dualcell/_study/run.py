@@ -86,6 +86,7 @@ def run_plan(
     """Solve what is missing, fill the folder if there is one, and return the summary."""
     _check_engine(jobs, cluster)
     with folders.claimed(folder, plan) as (store, holdings):
+        plan = holdings.plan
         for caution in holdings.cautions:
             warn(caution)
         _solve_missing(plan, store, holdings, jobs or core_count(), cluster)
