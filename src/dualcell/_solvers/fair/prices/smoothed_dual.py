@@ -41,7 +41,9 @@ def iterates(
         np.full(convex.resources, len(convex.weight) / convex.resources) if warm is None else warm
     )
     cleared: list[Floats] = []
-    for doublings in range(_COLD if warm is None else _WARM, _SHARPEST + 1, 2):
+    # With several resources a link, the softest stage has too many pairs to pay on a large network.
+    cold = _COLD + 2 * (len(convex.use) > 1 and precision > 1e-5)
+    for doublings in range(cold if warm is None else _WARM, _SHARPEST + 1, 2):
         softness = 0.5**doublings
         if len(cleared) == 2:  # Log-prices move in a nearly straight line with the softness.
             price = price * (cleared[1] / cleared[0]) ** 0.25
