@@ -22,11 +22,11 @@ def over_all_links(
     """Restate `error`, which is about the candidates. Its common floor stays one that they meet."""
     parts, now = parts_of(network), settings.candidates_per_tier
     most = candidates_for_all(parts, settings.rate_model)
+    budget = Budget.starting_now(settings.time_limit_s / 2, repeatable=repeatable)
 
     def failure(candidates: int) -> InfeasibleError | None:
         progress.report(f"Trying the minimum rates with --candidates {candidates}")
         wider = replace(settings, candidates=candidates)
-        budget = Budget.starting_now(settings.time_limit_s / 2, repeatable=repeatable)
         try:
             meet_floors(parts, build_problem(network, wider, also), wider, budget)
         except InfeasibleError as failed:

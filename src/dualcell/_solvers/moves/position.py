@@ -7,7 +7,7 @@ import numpy as np
 from dualcell._base.arrays import Bools, Floats, Ints, owners, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
-from dualcell._solvers.moves.utility import Utility
+from dualcell._solvers.utility import Utility
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.exchange import Exchange
 from dualcell._solvers.moves.move_price import MovePrice
 from dualcell._solvers.moves.position import Choices, Position, differs
-from dualcell._solvers.moves.utility import Utility
+from dualcell._solvers.utility import Utility
 
 _ROUNDS = 12
 _STEPS_A_ROUND = 120

@@ -14,8 +14,8 @@ from dualcell._base import progress
 from dualcell._base.arrays import Floats, sum_by
 from dualcell._model.score import Answer
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
-from dualcell._solvers.moves.utility import Utility
 from dualcell._solvers.parts import connected_users, outside, part_of, within
+from dualcell._solvers.utility import Utility
 
 _LARGEST_PART = 0.8
 """A part with more of the users than this is as hard alone."""

@@ -14,7 +14,7 @@ from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.highs import Outcome, Programme, minimise
-from dualcell._solvers.moves.utility import Utility
+from dualcell._solvers.utility import Utility
 
 _WHOLE = 1e4
 """The objective's scale: HiGHS has absolute tolerances."""
