@@ -33,8 +33,8 @@ def clarabel(network: dualcell.Network, floor_mbps: float = 0.0) -> tuple[float,
     share = cp.Variable(len(rate), nonneg=True)
     rates = sparse.csr_array((rate, (user, link))) @ share
     limits = [sparse.csr_array((np.ones(len(rate)), (cell, link))) @ share <= 1]
-    load = rate / links["backhaul_mbps"].fill_null(math.inf).to_numpy()
-    if load.any():
+    if "backhaul_mbps" in links.columns:
+        load = rate / links["backhaul_mbps"].fill_null(math.inf).to_numpy()
         limits.append(sparse.csr_array((load, (cell, link))) @ share <= 1)
     if floor_mbps:
         limits.append(rates >= floor_mbps)
