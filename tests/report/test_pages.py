@@ -105,7 +105,8 @@ def test_a_study_page_shows_labels_as_text(opened, tmp_path, counts):
     overrides["figures"] = [{"y": "sum_rate_mbps", "title": "$y^$ <b>"}]
     run_study("paper", overrides, out=tmp_path / "study", jobs=1)
     page = opened((tmp_path / "study" / "report.html").read_text(encoding="utf-8"))
-    assert "5 methods on the same 2 drops" in page.texts["p"][0]
+    assert all(name in page.texts["p"][0] for name in AWKWARD)
+    assert any("5 methods on the same 2 drops" in text for text in page.texts["p"])
     assert "$y^$ <b>" in page.texts["text"]
     for name in AWKWARD:
         assert name in page.texts["td"]

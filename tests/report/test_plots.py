@@ -80,8 +80,10 @@ def test_curves_follow_the_summary_also_from_its_file(ax, summary):
     rows = rows.sort("users.count")
     np.testing.assert_allclose(ax.lines[0].get_xdata(), [4, 8, 12])
     np.testing.assert_allclose(ax.lines[0].get_ydata(), 100 * rows["ratio_to_optimum"])
-    top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
-    assert top == pytest.approx(100 * max(rows["ratio_to_optimum"] + rows["ratio_to_optimum_ci95"]))
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    mean, half = 100 * rows["ratio_to_optimum"], 100 * rows["ratio_to_optimum_ci95"]
+    assert band.min() == pytest.approx(min(mean - half))
+    assert band.max() == 100 < max(mean + half)
 
 
 def test_a_second_key_gets_a_curve_a_value(ax, summary):
