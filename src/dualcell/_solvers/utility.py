@@ -1,4 +1,4 @@
-"""The objective as a sum over users, which is what a price for each move needs."""
+"""The objective as a sum over users, for the bounds and programmes that need one."""
 
 import math
 from dataclasses import dataclass
