@@ -1,5 +1,7 @@
 """Max-min under round-robin: searches for a higher level take turns with proofs against one."""
 
+import math
+
 import numpy as np
 
 from dualcell._base import progress
@@ -26,7 +28,12 @@ _FALL = 0.999
 
 _TURN_LINKS_A_SECOND = 12_000
 _LEVEL_LINKS_A_SECOND = 300_000
-_CHOICES_A_SECOND = 600
+_CHOICES_A_SECOND = 300
+"""On a larger model, one step of HiGHS can outlast the whole limit."""
+
+_TRIAL = 0.2
+"""HiGHS's part of the budget until it decides a level: a wide gap needs the other steps too."""
+
 _FEW_CHOICES = 200
 
 
@@ -49,7 +56,7 @@ def close_minimum(
     """Narrow the gap between `links` and the bound of free shares."""
     best = search = WeightedSearch(problem, settings, links)
     bound, levels = root.bound, None
-    may_decide = is_falling = True
+    decider, is_falling = _Decider(problem, settings, budget), True
     for turn in budget.turns(_TURN_LINKS_A_SECOND / (len(problem.rate) + 2_000)):
         if bound <= best.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
             break
@@ -67,9 +74,11 @@ def close_minimum(
             if search.value == before and not is_falling and has_time and budget.left_s() > 0:
                 plain = problem.keep_best(problem.strongest(), problem.rate)
                 search = _annealed(problem, settings, plain, budget, seed=turn + 1)
-        if may_decide:
-            prices = None if levels is None else levels.prices
-            bound, may_decide = _decide(problem, settings, best, bound, prices, budget)
+        prices = None if levels is None else levels.prices
+        while decider.decide(best, bound, prices):
+            bound = min(bound, decider.bound)
+            if is_falling and bound > best.value * (1 + WIDE_GAP):
+                break  # Prices narrow a wide gap more cheaply.
     return Answer(best.links, bound=max(bound, best.value))
 
 
@@ -88,48 +97,52 @@ def _pushes(problem: Problem, budget: Budget) -> int:
     return min(budget.allows(_PUSHES_A_SECOND), min(links, _PUSHES_A_LINK) * links, _MOST_PUSHES)
 
 
-def _decide(
-    problem: Problem,
-    settings: Settings,
-    search: WeightedSearch,
-    bound: float,
-    prices: Floats | None,
-    budget: Budget,
-) -> tuple[float, bool]:
-    """Ask HiGHS about levels between the value and `bound`, for as long as it can tell.
+class _Decider:
+    """Asks HiGHS about levels, until it cannot tell. No association is worth more than `bound`.
 
     A level that some users cannot reach is out of reach for all. HiGHS gets the connected part that
-    has the least rate or, if that is too large, the users whose `prices` matter.
-
-    Returns:
-        The new bound, and whether to ask again later.
+    has the least rate or, if that is too large, the users whose prices matter.
     """
-    parts, most = connected_users(problem), budget.allows(_CHOICES_A_SECOND)
-    part_number = np.empty(problem.users, dtype=np.int64)
-    part_number[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), [len(p) for p in parts])
-    while bound > search.value * CLOSED and budget.left_s() > 0:
+
+    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
+        self.bound = math.inf
+        self._problem, self._max_links, self._budget = problem, settings.max_links, budget
+        self._parts = parts = connected_users(problem)
+        self._part_number = np.empty(problem.users, dtype=np.int64)
+        numbers = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self._part_number[np.concatenate(parts)] = numbers
+        self._has_decided = self._has_given_up = False
+
+    def decide(self, search: WeightedSearch, bound: float, prices: Floats | None) -> bool:
+        """Try one level between the search's value and `bound`: whether either has moved."""
+        problem, budget = self._problem, self._budget
+        if self._has_given_up or bound <= search.value * CLOSED or budget.left_s() <= 0:
+            return False
         links, gap = search.links.copy(), bound / search.value - 1
         rates = (equal_shares(problem, links) * problem.rate_of(links)).sum(axis=1)
-        whole = parts[part_number[(rates / problem.weight).argmin()]]
+        whole = self._parts[self._part_number[(rates / problem.weight).argmin()]]
         priced = [] if prices is None else [np.flatnonzero(prices > 1e-3 * prices.max())]
         for users in [whole, *priced]:
             part_links, part = part_of(problem, users)
             is_near = gap < WIDE_GAP or (users is whole and len(part.rate) <= _FEW_CHOICES)
             level = search.value * (1 + (PROVEN_GAP / 3 if is_near else min(gap / 3, 0.1)))
-            choices = choices_at(part, settings.max_links, level, most)
+            choices = choices_at(part, self._max_links, level, budget.allows(_CHOICES_A_SECOND))
             if choices is not None:
                 break
         else:
-            return bound, True
+            return False
         progress.report(f"Closing a gap of {gap:.3%} with HiGHS")
-        allowed = budget if users is whole else budget.part(0.2)
+        is_trusted = users is whole and (self._has_decided or gap < WIDE_GAP)
+        allowed = budget if is_trusted else budget.part(_TRIAL)
         found, is_impossible = reach_level(part, choices, allowed)
         if is_impossible:
-            bound = level
+            self.bound = level
         elif found is None or users is not whole:
-            return bound, False
+            self._has_given_up = True
+            return False
         else:
             links[users] = outside(part_links, found)
             search.restart(links)
             search.run(_pushes(part, budget), bound, budget)
-    return bound, False
+        self._has_decided = True
+        return True
