@@ -10,6 +10,12 @@ from dualcell._cli.app import app
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.fixture(autouse=True)
+def no_terminal_width(monkeypatch):
+    """A shell, or readline in the test runner, may export the width that messages wrap to."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture
 def shared():
     """The folder of reference data beside the checkout."""

@@ -43,7 +43,8 @@ def test_a_label_is_no_formula_in_a_spreadsheet(cli, tmp_path):
     assert "\n6,'=1+1,sum-rate,1," in (tmp_path / "summary.csv").read_text()
 
 
-def test_a_failed_drop_comes_with_the_command_that_draws_it(cli, tmp_path):
+def test_a_failed_drop_comes_with_the_command_that_draws_it(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
     sets = ["--set=users.count=[4,30]", "--method=exhaustive", "--set=figures=[]"]
     done = cli("study", "paper", "--out", tmp_path / "my study", "--drops=1", "--jobs=1", *sets)
     assert done.exit_code == 0

@@ -48,7 +48,6 @@ def test_tables_are_left_alone_and_wide_letters_count_double():
 
 
 def test_results_always_wrap_and_messages_only_for_a_terminal(capsys, monkeypatch):
-    monkeypatch.delenv("COLUMNS", raising=False)
     terminal.say(MESSAGE)
     terminal.show(MESSAGE)
     terminal.show_json({"message": MESSAGE})

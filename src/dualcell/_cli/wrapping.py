@@ -14,6 +14,9 @@ _WORD = r"\S+(?: (?:Mb/s|[kMG]Hz|dBm?)\b\S*)?"
 _PIECE = re.compile(rf"(?:--[a-z-]+ |proven )?(?:\(?{_QUOTED}|{_COUNT}|{_WORD}) *")
 """What stays on one line: a quotation, an option with its value, a number with its unit or noun."""
 
+_UNBROKEN = re.compile(r'["\[{]|dualcell generate ')
+"""The start of a line of JSON, or of a command to paste."""
+
 
 def width_of(stream: TextIO) -> int:
     """``COLUMNS``, else the width of the stream's terminal, else 80."""
@@ -25,14 +28,14 @@ def width_of(stream: TextIO) -> int:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Break the long lines of `text` at spaces. Rows of a table, and JSON, are left alone."""
+    """Break the long lines of `text` at spaces. Table rows, JSON and commands are left alone."""
     return "\n".join(_wrapped_line(line, width) for line in text.split("\n"))
 
 
 def _wrapped_line(line: str, width: int) -> str:
     words = line.lstrip(" ")
     is_columns = "  " in re.sub(_QUOTED, "''", words)
-    if _columns(line) <= width or is_columns or re.match(r'"|[\[{]', words):
+    if _columns(line) <= width or is_columns or _UNBROKEN.match(words):
         return line
     indent = line[: len(line) - len(words)]
     lines = [indent]

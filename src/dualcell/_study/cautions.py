@@ -66,6 +66,6 @@ def _caution(plan: Plan, incident: Incident, folder: Path | None) -> str:
         if key not in plan.kind.options:
             command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
     return (
-        f"{text}\nThe means leave these out, and {folders.DROPS} lists them. To draw the first: "
+        f"{text}\nThe means leave these out, and {folders.DROPS} lists them. To draw the first:\n"
         f"{shlex.join(command)} --out DIR"
     )
