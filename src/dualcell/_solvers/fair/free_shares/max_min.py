@@ -38,9 +38,12 @@ def highest_level(best: Incumbent) -> None:
     """Close the gap, given an incumbent that keeps the floors."""
     if not best.is_quick():
         best.dive()
-    for effort in best.efforts():
+    for done, effort in enumerate(best.efforts()):
         if best.problem.users > _FEW_USERS:
             climb(best, effort)
+            # A few branches lower a wide bound, where HiGHS may use the limit and decide nothing.
+            if done == 0 and best.is_wide() and branch(best, effort / 2):
+                return
         _test_levels(best, effort)
         if best.problem.users <= _FEW_USERS and branch(best, effort):
             return
