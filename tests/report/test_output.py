@@ -30,6 +30,13 @@ def test_formulas_are_guarded_and_numbers_are_not(tmp_path):
     assert {line.split(",")[1] for line in lines} == {repr(-0.1 - 0.2)}
 
 
+@pytest.mark.parametrize("rows", [0, 3, 4, 7])
+def test_a_table_written_in_blocks_has_one_header_and_every_row(tmp_path, monkeypatch, rows):
+    monkeypatch.setattr("dualcell._report.files.output._ROWS_A_WRITE", 3)
+    write_csv(pl.DataFrame({"n": range(rows)}), tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text().splitlines() == ["n", *map(str, range(rows))]
+
+
 def test_json_is_strict(tmp_path):
     write_json({"big": 2**80, "name": "Zoë"}, tmp_path / "a.json")
     assert json.loads((tmp_path / "a.json").read_text()) == {"big": 2**80, "name": "Zoë"}
@@ -118,9 +125,10 @@ def test_no_staging_folder_is_private(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 @pytest.mark.parametrize("kind", ["csv", "json", "parquet"])
-def test_a_full_disk_names_the_file_and_keeps_the_last_result(tmp_path, kind):
+@pytest.mark.parametrize("rows", [3, 50_000])
+def test_a_full_disk_names_the_file_and_keeps_the_last_result(tmp_path, kind, rows):
     write_result(tmp_path, "old")
-    before, frame = contents(tmp_path), pl.DataFrame({"a": range(50_000)})
+    before, frame = contents(tmp_path), pl.DataFrame({"a": range(rows)})
     with pytest.raises(OSError, match="No space left") as caught, staged_folder(tmp_path) as stage:
         (stage / "a").symlink_to("/dev/full")
         if kind == "parquet":

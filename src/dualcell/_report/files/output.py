@@ -1,6 +1,7 @@
 """Writes tables and JSON, and puts a folder's files in place all together or not at all."""
 
 import errno
+import io
 import json
 import os
 import re
@@ -19,6 +20,8 @@ from dualcell._base.spreadsheets import FORMULA_START
 STUDY_FILE = "study.sqlite"
 """Marks a folder as a study's."""
 
+_ROWS_A_WRITE = 200_000
+
 _IN_USE = (5, 32, 33)
 """Windows' errors for moving a file that another program has open."""
 
@@ -30,8 +33,13 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
     reader takes off again.
     """
     text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    guarded = text.str.replace(f"^({FORMULA_START})", "'${1}")
     with writing(path), path.open("wb") as file:
-        frame.with_columns(text.str.replace(f"^({FORMULA_START})", "'${1}")).write_csv(file)
+        # Python does the writing, since Polars 1.35 drops the error of its last flush.
+        for first in range(0, max(len(frame), 1), _ROWS_A_WRITE):
+            rows, block = frame.slice(first, _ROWS_A_WRITE), io.BytesIO()
+            rows.with_columns(guarded).write_csv(block, include_header=first == 0)
+            file.write(block.getbuffer())
 
 
 def write_json(data: object, path: Path) -> None:
