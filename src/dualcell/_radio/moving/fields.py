@@ -91,15 +91,20 @@ class Fields:
 
 
 def draw_fields(rng: np.random.Generator, settings: Mobility, sites: int) -> Fields:
-    """Give the wanted spectrum random phases, so that every map has the exact correlation."""
-    noise = np.fft.rfft2(rng.standard_normal((_MAP_PIXELS, _MAP_PIXELS), dtype=np.float32))
+    """Give the wanted spectrum random phases, so that every map has the exact correlation.
+
+    The transforms are in double precision: in single, their rounding can differ between threads
+    and versions of NumPy, and one seed would give two maps.
+    """
+    white = rng.standard_normal((_MAP_PIXELS, _MAP_PIXELS), dtype=np.float32)
+    noise = np.fft.rfft2(white.astype(np.float64))
     pixels = np.fft.irfft2(noise * (_amplitudes() / np.maximum(np.abs(noise), 1e-20)))
     poses = rng.random((3, sites, 3)) * (2.0 * np.pi, _MAP_PIXELS, _MAP_PIXELS)
     return Fields(settings, np.pad(pixels.astype(np.float32), (0, 1), mode="wrap").ravel(), poses)
 
 
 @cache
-def _amplitudes() -> NDArray[np.float32]:
+def _amplitudes() -> Floats:
     """The map's spectrum, for a mean of 0 and, once interpolated, a variance of 1.
 
     Interpolation smooths away some of the variance. Noise on each pixel puts it back, which
@@ -111,7 +116,7 @@ def _amplitudes() -> NDArray[np.float32]:
     variance = np.fft.irfft2(power * kept[:, None] * kept[: power.shape[1]])[0, 0]
     power += (1.0 - variance) / kept.mean() ** 2
     power[0, 0] = 0.0
-    return (_MAP_PIXELS * np.sqrt(power)).astype(np.float32)
+    return _MAP_PIXELS * np.sqrt(power)
 
 
 @inlined
