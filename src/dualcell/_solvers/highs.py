@@ -41,15 +41,12 @@ class Outcome:
         x: The best feasible point, if there is one.
         bound: No feasible point costs less: infinite if there is none, minus infinity if unknown.
         row_dual: Of a linear programme, the cost's change for a unit rise in each row's limit.
-        nodes: The branch-and-bound nodes used, and `iterations` the simplex steps.
     """
 
     status: Literal["optimal", "infeasible", "stopped", "failed"]
     x: Floats | None = None
     bound: float = -math.inf
     row_dual: Floats | None = None
-    nodes: int = 0
-    iterations: int = 0
 
 
 def minimise(
@@ -113,9 +110,8 @@ def _outcome(highs: Any, is_integer: bool) -> Outcome:
     import highspy
 
     status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    work = max(info.mip_node_count, 0), max(info.simplex_iteration_count, 0)
     if status == known.kInfeasible:
-        return Outcome("infeasible", None, math.inf, None, *work)
+        return Outcome("infeasible", bound=math.inf)
     is_optimal = status == known.kOptimal
     limits = (known.kTimeLimit, known.kSolutionLimit, known.kIterationLimit, known.kObjectiveTarget)
     if not is_optimal and status not in limits:
@@ -128,4 +124,4 @@ def _outcome(highs: Any, is_integer: bool) -> Outcome:
         bound = info.mip_dual_bound
     elif is_optimal and not is_integer:
         bound, row_dual = info.objective_function_value, np.array(solution.row_dual)
-    return Outcome("optimal" if is_optimal else "stopped", x, bound, row_dual, *work)
+    return Outcome("optimal" if is_optimal else "stopped", x, bound, row_dual)
