@@ -25,7 +25,7 @@ def holds(now, then):
 
 
 def test_a_release_is_pinned():
-    assert "807aefe" in [path.name for path in RELEASES]
+    assert {"807aefe", "a36a2c7"} <= {path.name for path in RELEASES}
 
 
 def test_names_and_arguments_are_kept(release):
@@ -77,9 +77,71 @@ def test_a_result_folder_keeps_its_columns_and_keys(release, cli):
     for name, table in tables.items():
         holds(pl.read_csv(folder / name), table)
     now = json.loads((folder / "summary.json").read_text())
-    for key in then.keys() - {"seconds", "format_version"}:
+    for key in then.keys() - {"seconds", "format_version", "dualcell_version", "inputs"}:
         is_numeric = isinstance(then[key], float | dict)
         assert now[key] == (pytest.approx(then[key], abs=1e-5) if is_numeric else then[key]), key
+
+
+@pytest.fixture
+def second(tmp_path):
+    """The first release with traces, traffic and replays."""
+    return shutil.copytree(Path(__file__).parent / "a36a2c7", tmp_path / "release")
+
+
+def keeps_keys(now, then):
+    """Every key of a stored summary is still there, at any depth."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            keeps_keys(now[key], value)
+    elif isinstance(then, list) and then and isinstance(then[0], dict):
+        keeps_keys(now[0], then[0])
+
+
+def test_a_scenario_draws_the_same_trace(second, cli):
+    run = cli("generate", second / "drive.toml", "--trace", "--out", second / "now")
+    assert run.exit_code == 0, run.stderr
+    for name in ("links.csv", "cells.csv", "ues.csv"):
+        holds(pl.read_csv(second / "now" / name), pl.read_csv(second / "trace" / name))
+
+
+def test_a_traffic_folder_keeps_its_figures_and_keys(second, cli):
+    folder = second / "traffic"
+    table = pl.read_csv(folder / "traffic.csv")
+    then = json.loads((folder / "summary.json").read_text())
+    policies = [f"--policy={name}" for name in table["policy"].unique(maintain_order=True)]
+    options = ["--load=20,60", "--files=2000", *policies, "--out", folder]
+    run = cli("traffic", second / "network", *options)
+    assert run.exit_code == 0, run.stderr
+    now = pl.read_csv(folder / "traffic.csv")
+    assert set(table.columns) <= set(now.columns)
+    fixed, figures = pl.col("policy") != "dual", ["policy", "load_mbps", "throughput_mbps"]
+    holds(now.filter(fixed), table.filter(fixed).select(figures))
+    keeps_keys(json.loads((folder / "summary.json").read_text()), then)
+
+
+def test_a_replay_folder_keeps_its_events_and_keys(second, cli):
+    folder = second / "replay"
+    events = pl.read_csv(folder / "events.csv")
+    attachments = pl.read_parquet(folder / "attachments.parquet")
+    then = json.loads((folder / "summary.json").read_text())
+    run = cli("replay", second / "trace", "--out", folder)
+    assert run.exit_code == 0, run.stderr
+    a3 = pl.col("policy") == "a3"
+    assert len(events.filter(a3)) > 5
+    holds(pl.read_parquet(folder / "attachments.parquet").filter(a3), attachments.filter(a3))
+    known = pl.col("event").is_in(events["event"].unique().implode())
+    holds(pl.read_csv(folder / "events.csv").filter(a3, known), events.filter(a3))
+    keeps_keys(json.loads((folder / "summary.json").read_text()), then)
+
+
+@pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
+@pytest.mark.parametrize("name", ["traffic-study", "replay-study"])
+def test_half_finished_studies_of_other_kinds_resume(second, name):
+    rows = dualcell.run_study(second / f"{name}.toml", out=second / name, jobs=1, per_drop=True)
+    holds(pl.read_csv(second / name / "summary.csv"), pl.read_csv(second / f"{name}-summary.csv"))
+    stored = pl.read_csv(second / f"{name}-seconds.csv")["seconds"]
+    assert rows["seconds"][: len(stored)].equals(stored), "stored rows were run again"
+    assert len(rows) > len(stored)
 
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
