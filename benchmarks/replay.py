@@ -19,8 +19,8 @@ from dualcell._mobility.hindsight.search import best_in_hindsight
 from dualcell._mobility.policies.a3 import A3
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Score
-from dualcell._model.replay_options import ReplayOptions
 from dualcell._model.trace import Trace, trace_parts
+from dualcell._options.replay import ReplayOptions
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.highs import Programme, minimise
 

@@ -10,7 +10,7 @@ import dualcell
 from benchmarks.harness import check, heading, isolated, show, show_target, timed
 from dualcell._base.compiled import threads
 from dualcell._model.network import Network
-from dualcell._model.traffic_options import FEWEST_FILES, TrafficOptions
+from dualcell._options.traffic import FEWEST_FILES, TrafficOptions
 from dualcell._traffic.simulate import simulate_with
 
 _CIW_FILES = 30_000

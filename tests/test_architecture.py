@@ -10,18 +10,21 @@ PACKAGE = Path(dualcell.__file__).parent
 
 ROWS = [
     {"_base"},
+    {"_tables"},
+    {"_options"},
     {"_model"},
-    {"_tables", "_radio", "_solvers", "_report"},
+    {"_results"},
+    {"_radio", "_solvers", "_report"},
     {"_readers", "plots"},
     {"_scenario"},
-    {"_traffic", "_mobility"},
+    {"_traffic", "_mobility", "_planning", "_calibration"},
+    {"_control", "_learning"},
     {"_api"},
-    {"_study"},
+    {"_study", "envs"},
     {"_cli"},
     {"__main__"},
 ]
 MAY_IMPORT = {part: set().union(*ROWS[:place]) for place, row in enumerate(ROWS) for part in row}
-MAY_IMPORT["_tables"] = {"_base"}  # Parsing a table knows nothing of radio.
 
 
 def imported_parts(source):

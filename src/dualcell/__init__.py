@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from dualcell._base.version import __version__ as __version__
 
 _HOMES = {
-    "Comparison": "_model.comparison",
+    "Comparison": "_results.comparison",
     "InfeasibleError": "_base.errors",
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
     "Network": "_model.network",
-    "Replay": "_model.replay_result",
-    "Result": "_model.result",
+    "Replay": "_results.replay",
+    "Result": "_results.result",
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
-    "TrafficResult": "_model.traffic_result",
+    "TrafficResult": "_results.traffic",
     "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
     "read_trace": "_readers.trace",
-    "replay": "_mobility.replay",
+    "replay": "_api.replay",
     "run_study": "_study.run",
     "save": "_api.save",
     "score": "_api.score",
-    "simulate_traffic": "_traffic.simulate",
+    "simulate_traffic": "_api.traffic",
     "solve": "_api.solve",
 }
 
@@ -59,23 +59,23 @@ __all__ = [
 if _TYPE_CHECKING:
     from dualcell import plots
     from dualcell._api.compare import compare
+    from dualcell._api.replay import replay
     from dualcell._api.save import save
     from dualcell._api.score import score
     from dualcell._api.solve import solve
+    from dualcell._api.traffic import simulate_traffic
     from dualcell._base.errors import InfeasibleError, InputError, InputWarning
-    from dualcell._mobility.replay import replay
-    from dualcell._model.comparison import Comparison
     from dualcell._model.network import Network
-    from dualcell._model.replay_result import Replay
-    from dualcell._model.result import Result
     from dualcell._model.trace import Trace
-    from dualcell._model.traffic_result import TrafficResult
     from dualcell._readers.network import read_network
     from dualcell._readers.trace import read_trace
+    from dualcell._results.comparison import Comparison
+    from dualcell._results.replay import Replay
+    from dualcell._results.result import Result
+    from dualcell._results.traffic import TrafficResult
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
     from dualcell._study.run import run_study
-    from dualcell._traffic.simulate import simulate_traffic
 else:
 
     def __getattr__(name: str) -> object:

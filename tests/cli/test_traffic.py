@@ -79,7 +79,7 @@ def test_your_own_policy_from_a_file(traffic, tmp_path):
         ("--files 0", "from 100 to 20,000,000"),
         ("--file-mb 0", "--file-mb must be a number above 0"),
         ("--file-sizes pareto", "must be one of fixed, exponential"),
-        ("--split-delay-ms=-1", "--split-delay-ms must be 0 or more"),
+        ("--split-delay-ms=-1", "--split-delay-ms must be at least 0"),
         ("--seed=-1", "--seed must be a whole number from 0"),
     ],
 )
@@ -95,7 +95,7 @@ def test_bad_input(traffic, options, message):
         ({"loads": []}, "at least one load"),
         ({"loads": "200"}, "above 0, not '200'"),
         ({"policies": {"dual": max}}, "built-in policy's name"),
-        ({"policies": [lambda *_: 0, lambda *_: 1]}, "both named 'lambda'"),
+        ({"policies": [("mine", min), ("mine", max)]}, "both named 'mine'"),
         ({"policies": {"mine": 3}}, "a name and a function"),
     ],
 )

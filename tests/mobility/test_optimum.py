@@ -7,7 +7,7 @@ import pytest
 from dualcell import load_scenario, read_network, replay, solve
 from dualcell._base.compiled import threads
 from dualcell._mobility.replay import replay_with
-from dualcell._model.replay_options import ReplayOptions
+from dualcell._options.replay import ReplayOptions
 from tests.mobility.traces import make_trace, rates_of, true_optimum, wandering_sinr
 
 pytestmark = pytest.mark.filterwarnings("ignore:users have no usable link")

@@ -9,8 +9,8 @@ import pytest
 from dualcell import replay
 from dualcell._mobility.course import lay_out
 from dualcell._mobility.scorer import Plan, Score
-from dualcell._model.replay_options import ReplayOptions
 from dualcell._model.trace import trace_parts
+from dualcell._options.replay import ReplayOptions
 from tests.mobility.traces import fair_rates, make_trace, rates_of, roles, wandering_sinr
 
 pytestmark = pytest.mark.filterwarnings("ignore:users have no usable link")

@@ -10,9 +10,9 @@ import pytest
 import dualcell
 from dualcell._base import compiled
 from dualcell._model.problem import build_problem
-from dualcell._model.rates import full_band_rate_mbps, shannon_sinr_db
+from dualcell._model.rates import bits_per_hz, shannon_sinr_db
 from dualcell._model.score import Answer, fair_mean, score
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from tests.networks import network_of
 
@@ -26,10 +26,10 @@ CELLS = {
 
 def test_rate_models():
     sinr_db, band = np.array([-10.01, -10, 0, 10 * np.log10(15), 40]), np.full(5, 20.0)
-    shannon = full_band_rate_mbps(sinr_db, band, "shannon")
+    shannon = band * bits_per_hz(sinr_db, "shannon")
     assert shannon[2:4] == pytest.approx([20, 80])
     assert shannon_sinr_db(shannon, band) == pytest.approx(sinr_db)
-    truncated = full_band_rate_mbps(sinr_db, band, "truncated")
+    truncated = band * bits_per_hz(sinr_db, "truncated")
     assert truncated == pytest.approx([0, 12 * np.log2(1.1), 12, 48, 88])
 
 

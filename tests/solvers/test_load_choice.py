@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.load_choice import NEVER, PAIR_PRICE, SLOPE, WEIGHT, LoadChoice
 from tests.networks import network_of
 

@@ -5,7 +5,7 @@ import pytest
 
 from dualcell._model.network import parts_of
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._traffic.channel import build_channel
 from dualcell._traffic.engine.legs import REFRESHED_LEGS
 from dualcell._traffic.engine.records import ARRIVAL

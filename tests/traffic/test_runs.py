@@ -10,7 +10,7 @@ from dualcell import InputError, simulate_traffic
 from dualcell._base import progress
 from dualcell._base.compiled import threads
 from dualcell._model.network import parts_of
-from dualcell._model.traffic_options import TrafficOptions
+from dualcell._options.traffic import TrafficOptions
 from dualcell._traffic import run
 from dualcell._traffic.channel import build_channel
 from dualcell._traffic.settling import is_level

@@ -1,1 +1,1 @@
-"""The public calls on one network: they read what they are given, and run the solvers."""
+"""The public calls: they check their options, read what they are given, and run the work."""

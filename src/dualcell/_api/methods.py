@@ -7,9 +7,9 @@ from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function, function_name, own_traceback
 from dualcell._model.association import Association
 from dualcell._model.network import Network, parts_of
-from dualcell._model.result import Result
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._readers.association import read_association
+from dualcell._results.result import Result
 from dualcell._solvers.solve import evaluate, solve_with
 
 

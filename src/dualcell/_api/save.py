@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 
 from dualcell._base.errors import InputError
-from dualcell._model.comparison import Comparison
-from dualcell._model.replay_result import Replay
-from dualcell._model.result import Result
-from dualcell._model.traffic_result import TrafficResult
 from dualcell._report.files.association_files import association_files
 from dualcell._report.files.replay_files import replay_files
 from dualcell._report.files.result_folder import check_results_folder, write_results
 from dualcell._report.files.traffic_files import traffic_files
+from dualcell._results.comparison import Comparison
+from dualcell._results.replay import Replay
+from dualcell._results.result import Result
+from dualcell._results.traffic import TrafficResult
 
 
 def save(

@@ -4,17 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 from dualcell._api.current import label_of, required_association
+from dualcell._api.keywords import takes_options
 from dualcell._api.methods import with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
 from dualcell._model.network import parts_of
-from dualcell._model.result import Result
-from dualcell._model.settings import DEFAULT_TIME_LIMIT_S, Settings
+from dualcell._options.solve import Settings
+from dualcell._results.result import Result
 from dualcell._solvers.moves.from_current import check_max_moves, score_given
 from dualcell._solvers.solve import limits_set
 
 
+@takes_options(Settings)
 def score(
     network: NetworkSource,
     association: Any = None,
@@ -23,16 +25,12 @@ def score(
     current: Any = None,
     method: str | Function = "optimal",
     scheduler: str | None = None,
-    rate_model: str = "shannon",
-    candidates: int | None = None,
-    max_links: int = 2,
-    min_rate: float = 0.0,
-    time_limit: float = DEFAULT_TIME_LIMIT_S,
     max_moves: int | None = None,
+    **options: Any,
 ) -> Result:
     """Measure an association against the optimum.
 
-    The options that are not described here are those of `solve`.
+    `network` and `objective` are as in `solve`.
 
     Args:
         association: A table (``ue``, ``macro_cell`` and ``small_cell``, or ``ue`` and ``cell``;
@@ -55,9 +53,7 @@ def score(
         InfeasibleError: The association does not meet the minimum rates.
     """
     chosen = "round-robin" if scheduler is None else scheduler
-    settings = Settings(
-        objective, "optimal", chosen, rate_model, candidates, max_links, min_rate, time_limit
-    )
+    settings = Settings.given(objective=objective, scheduler=chosen, **options)
     sources = [each for each in (association, current) if each is not None]
     if with_method(settings, method).is_search:
         settings = with_method(settings, method)

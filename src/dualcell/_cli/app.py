@@ -7,7 +7,7 @@ import typer
 
 from dualcell._base.version import __version__
 from dualcell._cli import generate, inspect, replay, solve, study, traffic
-from dualcell._cli.rehearsal import rehearse_when_compiling
+from dualcell._cli.warm_up import warm_up_when_compiling
 
 app = typer.Typer(
     help="Decide which macro cell and which small cell serve each user, and prove how good it is.",
@@ -44,4 +44,4 @@ def _options(
 ) -> None:
     """Declares the options that come before a command."""
     if sys.argv[1:2] == [context.invoked_subcommand]:  # As opposed to a call from a program.
-        rehearse_when_compiling(sys.argv[1])
+        warm_up_when_compiling(sys.argv[1])

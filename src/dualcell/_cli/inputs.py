@@ -10,8 +10,9 @@ import typer
 
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._cli import reading, terminal
+from dualcell._cli.flags import with_parameters
 from dualcell._cli.generate import SetOption
-from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
+from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB
 from dualcell._scenario.presets import preset_names
 
 if TYPE_CHECKING:
@@ -174,8 +175,4 @@ def takes_input(command: Callable[..., None]) -> Callable[..., None]:
     def wrapper(**options: Any) -> None:
         command(Input(**{each.name: options.pop(each.name) for each in shared}), **options)
 
-    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
-    wrapper.__annotations__ = {each.name: each.annotation for each in every}
-    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in every]
-    wrapper.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    return wrapper
+    return with_parameters(wrapper, command, every)

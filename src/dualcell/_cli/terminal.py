@@ -114,7 +114,7 @@ def _with_progress(work: Callable[[], _Outcome], interruptible: bool) -> _Outcom
 
 
 def _infeasible_summary(error: InfeasibleError) -> dict[str, Any]:
-    from dualcell._model.result import FORMAT_VERSION
+    from dualcell._results.result import FORMAT_VERSION
 
     return {
         "format_version": FORMAT_VERSION,

@@ -1,20 +1,18 @@
 """The command `traffic`."""
 
 import re
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from dualcell._base.errors import InputError
-from dualcell._base.user_code import load_functions, names_function
 from dualcell._cli.delivery import Json, deliver
+from dualcell._cli.flags import Folder, all_loaded, out_flag, takes_flags
 from dualcell._cli.inputs import Input, takes_input
-from dualcell._cli.solve import RateModel
-from dualcell._model.traffic_options import DEFAULT_FILE_MB, MOST_FILES, POLICIES, TrafficOptions
+from dualcell._options.traffic import POLICIES, TrafficOptions
 
 if TYPE_CHECKING:
-    from dualcell._model.traffic_result import TrafficResult
+    from dualcell._results.traffic import TrafficResult
 
 Loads = Annotated[
     list[str] | None,
@@ -33,48 +31,17 @@ Policies = Annotated[
         "May be repeated. Default: all but bias:DB.",
     ),
 ]
-FileMb = Annotated[float, typer.Option(metavar="MB", help="A file's mean size, in 10^6 bytes.")]
-FileSizes = Annotated[str, typer.Option(metavar="NAME", help="fixed or exponential.")]
-Interference = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="load: a cell interferes only while it has a file. full: always. "
-        "Default: load where the links have RSRP.",
-    ),
-]
-SplitDelay = Annotated[
-    float, typer.Option(metavar="MS", help="How late the slower leg of a split file starts.")
-]
-Files = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N",
-        help=f"Files to measure at each point, after the warm-up; at most {MOST_FILES:,}. "
-        "Default: enough for an interval of 1%, within a second or so.",
-    ),
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Decides the arrivals, not the network.")]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Write traffic.csv, summary.json and report.html here."),
-]
 
 
 @takes_input
+@takes_flags(TrafficOptions)
 def traffic(
     given: Input,
     loads: Loads = None,
     policies: Policies = None,
-    file_mb: FileMb = DEFAULT_FILE_MB,
-    file_sizes: FileSizes = "fixed",
-    interference: Interference = None,
-    split_delay_ms: SplitDelay = 0.0,
-    files: Files = None,
-    seed: Seed = 0,
-    rate_model: RateModel = "shannon",
-    out: Out = None,
+    out: Annotated[Folder, out_flag("traffic.csv")] = None,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Show what dual connectivity gains under bursty traffic, at every load."""
     from dualcell._report.files.traffic_files import NAMES, traffic_files
@@ -83,19 +50,9 @@ def traffic(
     def work() -> "TrafficResult":
         from dualcell._traffic.simulate import simulate_with
 
-        named = [name for name in policies or [] if not names_function(name)]
-        options = TrafficOptions(
-            loads=[load for text in loads for load in _numbers(text)] if loads else None,
-            policies=[*named, *load_functions(policies or []).items()] or None,
-            file_mb=file_mb,
-            file_sizes=file_sizes,
-            interference=interference,
-            split_delay_ms=split_delay_ms,
-            files=files,
-            seed=seed,
-            rate_model=rate_model,
-        )
-        return simulate_with(given.network(), options)
+        mbps = [load for text in loads for load in _numbers(text)] if loads else None
+        checked = TrafficOptions.given(loads=mbps, policies=all_loaded(policies), **options)
+        return simulate_with(given.network(), checked)
 
     deliver(work, traffic_text, traffic_files, NAMES, given.files, out, as_json)
 

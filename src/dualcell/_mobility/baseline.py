@@ -10,7 +10,7 @@ from dualcell._mobility.course import Course
 from dualcell._mobility.policies.a3 import A3
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Score
-from dualcell._model.replay_options import ReplayOptions
+from dualcell._options.replay import ReplayOptions
 
 SETTINGS = {
     "bias_db": (-12, -6, -3, 0, 3, 6, 9, 12, 15, 18, 24, 30, 40, 60),

@@ -16,8 +16,8 @@ from dualcell._base.compiled import entry_kernel
 from dualcell._base.errors import InputError
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.rates import link_rates_mbps
-from dualcell._model.replay_options import ReplayOptions
 from dualcell._model.trace import TraceParts
+from dualcell._options.replay import ReplayOptions
 
 
 class Choices(NamedTuple):

@@ -11,7 +11,7 @@ import polars as pl
 from dualcell._mobility.course import Costs, Course
 from dualcell._mobility.hindsight.search import best_in_hindsight
 from dualcell._mobility.scorer import Score
-from dualcell._model.replay_options import ReplayOptions
+from dualcell._options.replay import ReplayOptions
 from dualcell._solvers.budget import Budget
 
 COSTS_S = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0, 64.0)

@@ -15,74 +15,12 @@ from dualcell._mobility.policies.own import Own
 from dualcell._mobility.policies.policy import Policy
 from dualcell._mobility.policies.priced import Priced
 from dualcell._mobility.scorer import Score
-from dualcell._model.replay_options import (
-    POLICIES,
-    OwnPolicy,
-    Policies,
-    ReplayOptions,
-    listed_policies,
-)
-from dualcell._model.replay_result import Baseline, Replay, ReplayParts
 from dualcell._model.score import PROVEN_GAP
 from dualcell._model.trace import Trace, trace_parts
+from dualcell._options.replay import POLICIES, ReplayOptions
+from dualcell._results.replay import Baseline, Replay, ReplayParts
 
 _MUCH_OUTAGE = 0.2
-
-
-def replay(
-    trace: Trace,
-    policies: Policies | None = None,
-    *,
-    max_links: int | None = None,
-    min_sinr: float = ReplayOptions.min_sinr,
-    handover_cost: float = ReplayOptions.handover_cost,
-    secondary_cost: float = ReplayOptions.secondary_cost,
-    time_limit: float = ReplayOptions.time_limit,
-    hysteresis_db: float = ReplayOptions.hysteresis_db,
-    ttt_ms: float = ReplayOptions.ttt_ms,
-    filter_k: float = ReplayOptions.filter_k,
-    bias_db: float = ReplayOptions.bias_db,
-    rate_model: str = ReplayOptions.rate_model,
-    frontier: bool = False,
-) -> Replay:
-    """Run handover policies over a trace, and prove how far each is from the best possible.
-
-    Args:
-        trace: From `read_trace` or `Scenario.trace`.
-        policies: Any of ``a3``, ``logged``, ``priced``, ``optimal`` and functions of your own,
-            which are called at each step with what is known by then. By default all four, without
-            ``logged`` where the trace marks no serving cells.
-        max_links: 1 for single connectivity, 2 for dual. By default both.
-        min_sinr: A link under this many dB is unusable, unless the log says that it was serving.
-        handover_cost: A handover must buy a doubling of the user's rate for this many seconds.
-        secondary_cost: The same for adding, changing or releasing a secondary cell.
-        time_limit: Seconds that each ``optimal`` may spend on closing its gap.
-        hysteresis_db: How much stronger a neighbour must be, for ``a3``.
-        ttt_ms: For how long it must be: the time to trigger.
-        filter_k: The layer 3 filter's coefficient; 0 filters nothing.
-        bias_db: What ``a3`` with one link adds to small cells.
-        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
-        frontier: Also find the best rate for each number of handovers.
-
-    Raises:
-        InputError: An option is wrong, the trace has minimum rates or backhaul limits or no usable
-            link, or a function of yours fails or breaks a rule.
-    """
-    options = ReplayOptions(
-        policies=listed_policies(policies),
-        max_links=max_links,
-        min_sinr=min_sinr,
-        handover_cost=handover_cost,
-        secondary_cost=secondary_cost,
-        time_limit=time_limit,
-        hysteresis_db=hysteresis_db,
-        ttt_ms=ttt_ms,
-        filter_k=filter_k,
-        bias_db=bias_db,
-        rate_model=rate_model,
-        frontier=frontier,
-    )
-    return replay_with(trace, options)
 
 
 def replay_with(
@@ -137,7 +75,8 @@ def _warn_of_outage(course: Course) -> None:
 def _policies(course: Course, options: ReplayOptions) -> dict[str, Policy | None]:
     """The policies by name, in the order asked for; ``optimal`` waits for its rivals, as None."""
     has_log = bool(course.serving.any())
-    asked = options.policies or tuple(name for name in POLICIES if has_log or name != "logged")
+    usual = {name: name for name in POLICIES if has_log or name != "logged"}
+    asked = dict(options.policies) if options.policies else usual
     if "logged" in asked and not has_log:
         raise InputError(
             "--policy logged needs a log that says which cells were serving, in a `serving` "
@@ -148,13 +87,10 @@ def _policies(course: Course, options: ReplayOptions) -> dict[str, Policy | None
         "logged": Logged(),
         "priced": Priced(course.costs),
     }
-    policies: dict[str, Policy | None] = {}
-    for each in asked:
-        if isinstance(each, OwnPolicy):
-            policies[each.name] = Own(*each)
-        else:
-            policies[each] = known.get(each)
-    return policies
+    return {
+        label: Own(label, method) if callable(method) else known.get(label)
+        for label, method in asked.items()
+    }
 
 
 def _score(course: Course, name: str, policy: Policy, max_links: int) -> Score:

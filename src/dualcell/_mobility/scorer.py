@@ -10,7 +10,7 @@ from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._mobility.course import Costs, Course, anchor_and_secondary
 from dualcell._mobility.sharing import Sharing, share_fairly
 from dualcell._model.network import MACRO, SMALL
-from dualcell._model.replay_result import (
+from dualcell._results.replay import (
     FAILURE,
     HANDOVER,
     SECONDARY_ADD,

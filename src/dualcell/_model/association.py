@@ -10,7 +10,7 @@ from dualcell._base.errors import InfeasibleError, InputError, counted, listing,
 from dualcell._model.network import Parts
 from dualcell._model.problem import Problem
 from dualcell._model.score import SLACK, Answer
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 
 ROUNDING = 2e-3
 """Shares may have been typed with three digits, so they may be off by this part."""

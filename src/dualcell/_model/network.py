@@ -1,5 +1,6 @@
 """The network: cells, users and the links between them, as flat read-only arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from dualcell._base.errors import InputError, counted
 from dualcell._base.notebook import card
 from dualcell._base.version import __version__
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ, link_rates_mbps
-from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB, Settings
+from dualcell._options.rate_model import as_rate_model
+from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB
 
 MACRO = 0
 SMALL = 1
@@ -38,7 +40,18 @@ class ReadOnly:
 class Cells(ReadOnly):
     """One entry a cell. Ids are unique text; a backhaul without limit is infinite.
 
-    `lat` and `lon` are WGS 84 degrees, where the positions were given as such.
+    An optional array is None where no cell has a value.
+
+    Attributes:
+        lat: With `lon`, WGS 84 degrees, where the positions were given as such.
+        layers: The most spatial layers; 1 where a cell gives none.
+        dl_fraction: The downlink's part of the time; 1 where a cell gives none.
+        cio_db: The cell individual offset; 0 where a cell gives none.
+        optional: Whether `plan` may switch the cell off.
+        idle_w: With `full_w` and `sleep_w`, the power drawn; NaN where a cell gives none.
+        name: What reports call the cell; null where it has only its id.
+        azimuth_deg: A sector's direction, clockwise from north; else NaN. For reports only.
+        power_dbm: The transmit power that a scenario assumed. For reports only.
     """
 
     ids: pl.Series
@@ -51,6 +64,16 @@ class Cells(ReadOnly):
     y_m: Floats | None = None
     lat: Floats | None = None
     lon: Floats | None = None
+    layers: Ints | None = None
+    dl_fraction: Floats | None = None
+    cio_db: Floats | None = None
+    optional: Bools | None = None
+    idle_w: Floats | None = None
+    full_w: Floats | None = None
+    sleep_w: Floats | None = None
+    name: pl.Series | None = None
+    azimuth_deg: Floats | None = None
+    power_dbm: Floats | None = None
 
     def carrier_numbers(self) -> Ints:
         """Each cell's carrier, numbered from 0."""
@@ -95,16 +118,35 @@ class Links(ReadOnly):
 
 
 @dataclass(frozen=True)
+class LinksCut:
+    """Says that a scenario listed only each user's strongest links.
+
+    Attributes:
+        links_per_tier: How many it listed.
+        needed: The ``links_per_tier`` that would list every link.
+        redraw: From another ``links_per_tier`` to the same drop with that many. It pickles.
+    """
+
+    links_per_tier: int
+    needed: int
+    redraw: "Callable[[int], Network] | None" = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where a network or a trace came from, which every stored result repeats.
 
     Attributes:
         inputs: Each file as it was named, or a phrase for a scenario's drop or a table in memory.
         warnings: Every warning that was given while it was made.
+        caveats: Sentences that the verdict on a snapshot must repeat.
+        cut: Where a scenario's ``links_per_tier`` left links out.
     """
 
     inputs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+    cut: LinksCut | None = None
 
     def summary(self) -> dict[str, Any]:
         """The keys that every summary.json has."""
@@ -180,14 +222,14 @@ class Network:
         weight = self._users.weight
         return np.ones(len(self._users.ids)) if weight is None else weight
 
-    def rate_matrix(self, rate_model: str = "shannon") -> Floats:
+    def rate_matrix(self, rate_model: Any = "shannon") -> Floats:
         """Shape (users, cells): the Mb/s of a user who has the cell to itself; 0 for no link.
 
         Rows are in the order of `ues`, and columns in that of `cells`. `rate_model` is as in
         `solve`.
         """
-        rate_model = Settings(rate_model=rate_model).rate_model
-        return self._matrix(link_rates_mbps(self._cells, self._links, rate_model), 0.0)
+        rates = link_rates_mbps(self._cells, self._links, as_rate_model(rate_model))
+        return self._matrix(rates, 0.0)
 
     def sinr_matrix(self) -> Floats:
         """Shape (users, cells): the SINR in dB; NaN for no link, or one that lists only a rate."""
@@ -244,7 +286,8 @@ def cell_table(cells: Cells) -> pl.DataFrame:
     if limited.any():
         backhaul = np.where(limited, cells.backhaul_mbps, np.nan)
         columns["backhaul_mbps"] = pl.Series(backhaul, nan_to_null=True)
-    return pl.DataFrame(columns | optional_columns(cells))
+    listed = replace(cells, azimuth_deg=None, power_dbm=None)
+    return pl.DataFrame(columns | optional_columns(listed))
 
 
 def optional_columns(part: Any) -> dict[str, pl.Series]:

@@ -7,9 +7,11 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel
+from dualcell._model.interference import LoadCoupling
 from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
 from dualcell._model.rates import link_rates_mbps
-from dualcell._model.settings import Settings
+from dualcell._options.rate_model import RateModel
+from dualcell._options.solve import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,9 @@ class Problem:
     User ``k`` has its macro links from ``start[k]`` up to ``split[k]`` and its small-cell links
     from there up to ``start[k + 1]``. Every user has a link, and every rate is positive.
     `left_out` counts the network's usable links that are not here, which no proof covers.
+
+    `rate` is at full interference. Under ``--interference load`` there is a `coupling`, and an
+    association's true rates are those of the problem that `at` gives.
     """
 
     start: Ints
@@ -32,6 +37,7 @@ class Problem:
     network_user: Ints
     network_link: Ints
     left_out: int = 0
+    coupling: LoadCoupling | None = None
 
     @property
     def users(self) -> int:
@@ -94,6 +100,21 @@ class Problem:
             network_link=self.network_link[kept],
         )
 
+    def sending(self, links: Ints) -> Bools:
+        """Shape (cells,): the cells that serve somebody in this association."""
+        return np.bincount(self.cell[links[links >= 0]], minlength=self.cells) > 0
+
+    def while_sending(self, sending: Bools) -> "Problem":
+        """The same links, with fixed rates: those that they have while only these cells send."""
+        if self.coupling is None:
+            return self
+        rate = self.coupling.rates_mbps(sending, self.network_link)
+        return replace(self, rate=rate, coupling=None)
+
+    def at(self, links: Ints) -> "Problem":
+        """`while_sending`, for the cells that serve in this association."""
+        return self if self.coupling is None else self.while_sending(self.sending(links))
+
     def rate_of(self, links: Ints) -> Floats:
         """The full-band rates of these links; 0 where the link is -1."""
         return np.where(links >= 0, self.rate[links], 0.0)
@@ -126,6 +147,8 @@ def build_problem(network: Network, settings: Settings, also: Ints | None = None
         link, slot = link[order], slot[order]
         start = np.append(np.searchsorted(slot, 2 * user), len(link))
         split = np.searchsorted(slot, 2 * user + SMALL)
+    is_coupled = settings.interference == "load"
+    coupling = LoadCoupling.of(cells, links, settings.rate_model) if is_coupled else None
     floor = np.full(served, float(settings.min_rate_mbps))
     if users.min_rate_mbps is not None:
         floor = np.fmax(floor, users.min_rate_mbps[user])
@@ -141,10 +164,11 @@ def build_problem(network: Network, settings: Settings, also: Ints | None = None
         network_user=user,
         network_link=link,
         left_out=int(np.count_nonzero(rate > 0)) - len(link),
+        coupling=coupling,
     )
 
 
-def candidates_for_all(parts: Parts, rate_model: str) -> int:
+def candidates_for_all(parts: Parts, rate_model: RateModel) -> int:
     """The least ``--candidates`` that leaves no usable link out."""
     cells, _, links, _ = parts
     slot = 2 * links.user() + cells.is_small[links.cell]

@@ -8,7 +8,7 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 
 PROVEN_GAP = 1e-6
 """A gap under this counts as optimal."""
@@ -75,7 +75,7 @@ def fair_mean(rates: Floats, weight: Floats, alpha: float) -> float:
 def value_of(problem: Problem, settings: Settings, answer: Answer) -> float:
     """The objective value of an answer, unchecked: for solvers that compare their options."""
     shares = equal_shares(problem, answer.links) if answer.shares is None else answer.shares
-    link_rates = shares * problem.rate_of(answer.links)
+    link_rates = shares * problem.at(answer.links).rate_of(answer.links)
     return objective_value(link_rates[:, MACRO] + link_rates[:, SMALL], problem.weight, settings)
 
 
@@ -113,7 +113,7 @@ def score(problem: Problem, settings: Settings, answer: Answer) -> tuple[Floats,
     """
     links = answer.links
     shares = equal_shares(problem, links) if answer.shares is None else answer.shares
-    link_rates = shares * problem.rate_of(links)
+    link_rates = shares * problem.at(links).rate_of(links)
     rates = link_rates[:, MACRO] + link_rates[:, SMALL]
     value = objective_value(rates, problem.weight, settings)
 

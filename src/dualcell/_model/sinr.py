@@ -28,18 +28,18 @@ class Reception:
         if group.max() > 4 * len(group):
             group = np.unique(group, return_inverse=True)[1]
         self._group, self._rsrp_dbm = group, rsrp_dbm
-        self._power_mw = power_mw = _from_db(np.fmax(rsrp_dbm, -np.inf))
+        self._power_mw = power_mw = from_db(np.fmax(rsrp_dbm, -np.inf))
 
         self._spacing: Floats | float = 1.0
         if np.ptp(cells.scs_khz) == 0:
-            self._other_mw = _sum_of_others(group, power_mw)
+            self._other_mw = sum_of_others(group, power_mw)
         else:
             self._spacing = np.append(cells.scs_khz, 1.0)[cell]
-            self._other_mw = _sum_of_others(group, power_mw / self._spacing) * self._spacing
+            self._other_mw = sum_of_others(group, power_mw / self._spacing) * self._spacing
         if (unknown := cell == len(cells.ids)).any():
             self._other_mw += np.bincount(listener, power_mw * unknown)[listener]
         noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(cells.scs_khz * 1e3) + noise_figure_db
-        self._other_mw += np.append(_from_db(noise_dbm), 1.0)[cell]
+        self._other_mw += np.append(from_db(noise_dbm), 1.0)[cell]
 
     def sinr_db(self) -> Floats:
         """From the listed cells and noise alone; NaN where a link has no RSRP."""
@@ -59,7 +59,7 @@ class Reception:
         group, groups = self._group, int(self._group.max()) + 1
         other = self._other_mw / self._spacing
         is_measured, has_rsrp = np.isfinite(measured_db), ~np.isnan(self._rsrp_dbm)
-        ratio = _from_db(np.where(is_measured, measured_db, 0.0))
+        ratio = from_db(np.where(is_measured, measured_db, 0.0))
 
         strongest = np.full(groups, -np.inf)
         both = np.flatnonzero(is_measured & has_rsrp)
@@ -79,11 +79,11 @@ class Reception:
         return self._rsrp_dbm - 10 * np.log10(self._other_mw + missing[group] * self._spacing)
 
 
-def _from_db(level_db: Floats) -> Floats:
+def from_db(level_db: Floats) -> Floats:
     return np.exp(level_db * (np.log(10) / 10))
 
 
-def _sum_of_others(group: Ints, power: Floats) -> Floats:
+def sum_of_others(group: Ints, power: Floats) -> Floats:
     # Taking the strongest link from its group's total would lose the rest to rounding.
     leads = power > 0.75 * np.bincount(group, power)[group]
     lead = np.where(leads, power, 0.0)

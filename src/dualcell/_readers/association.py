@@ -21,8 +21,9 @@ from dualcell._base.errors import (
 from dualcell._model.association import Association, from_pairs
 from dualcell._model.network import MACRO, SMALL, Parts
 from dualcell._model.rates import link_rates_mbps
-from dualcell._model.result import Result, solution_of
+from dualcell._options.rate_model import RateModel
 from dualcell._readers.radio_vocabulary import RADIO
+from dualcell._results.result import Result, solution_of
 from dualcell._tables.column_choice import Column, Naming
 from dualcell._tables.ids import match_ids
 from dualcell._tables.numbers import MISSING_MARKS
@@ -59,7 +60,7 @@ def read_association(source: Source, parts: Parts, place: str = "the association
     return replace(association, warnings=tuple(said))
 
 
-def logged_association(parts: Parts, rate_model: str) -> Association | None:
+def logged_association(parts: Parts, rate_model: RateModel) -> Association | None:
     """The log's own serving cells, if it marks any.
 
     A log cannot be corrected as a table can, so what does not fit the model is mended, with a

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from dualcell._base.errors import recorded_warnings
 from dualcell._model.network import Network, Origin
-from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
+from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB
 from dualcell._readers.assembly import Assembly, UnknownCells
 from dualcell._readers.logs.log import read_log
 from dualcell._readers.logs.parts import LogOptions

@@ -7,8 +7,8 @@ import numpy as np
 
 from dualcell._base.errors import InputError, recorded_warnings
 from dualcell._model.network import Origin
-from dualcell._model.settings import DEFAULT_NOISE_FIGURE_DB
 from dualcell._model.trace import Samples, Trace
+from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB
 from dualcell._readers.assembly import Assembly, UnknownCells
 from dualcell._readers.logs.log import read_log_over_time
 from dualcell._readers.logs.parts import LogOptions

@@ -7,17 +7,17 @@ import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError
-from dualcell._model.comparison import (
+from dualcell._model.network import Network, parts_of
+from dualcell._model.score import Answer, value_of
+from dualcell._options.solve import Settings
+from dualcell._results.comparison import (
     CURRENT,
     FAIR_DUAL,
     FAIR_SINGLE,
     SUM_RATE_OPTIMUM,
     Comparison,
 )
-from dualcell._model.network import Network, parts_of
-from dualcell._model.result import Result, solution_of
-from dualcell._model.score import Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._results.result import Result, solution_of
 from dualcell._solvers import rules
 from dualcell._solvers.solve import solve_with, topped, usable_problem
 

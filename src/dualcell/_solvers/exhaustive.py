@@ -10,7 +10,7 @@ from dualcell._base.compiled import in_threads, kernel, thread_count
 from dualcell._base.errors import InputError
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 
 MOST_USERS = 20
 _MOST_FAIR_ASSOCIATIONS = 3**17  # Each of these costs a pass over the users.

@@ -11,9 +11,9 @@ from dualcell._base.errors import InfeasibleError, InputError, counted, listing,
 from dualcell._model.association import Association, as_answer
 from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
 from dualcell._model.problem import Problem, build_problem
-from dualcell._model.result import Result, build_result, solution_of
 from dualcell._model.score import SLACK, Answer, objective_value
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
+from dualcell._results.result import Result, build_result, solution_of
 from dualcell._solvers import rules
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.exhaustive import solve_exhaustive

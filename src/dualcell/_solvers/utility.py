@@ -7,7 +7,7 @@ import numpy as np
 
 from dualcell._base.arrays import Floats
 from dualcell._model.problem import Problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 
 _NEAR_1 = 0.1
 _LARGEST_LOG = 500.0

@@ -7,7 +7,7 @@ from dualcell._base.arrays import Ints
 from dualcell._base.errors import InfeasibleError
 from dualcell._model.network import Network, parts_of
 from dualcell._model.problem import build_problem, candidates_for_all
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares.floors import meet_floors
 

@@ -15,9 +15,9 @@ from dualcell._base import progress
 from dualcell._base.compiled import core_count
 from dualcell._base.errors import InputError, warn
 from dualcell._base.user_code import Function
-from dualcell._model.result import Result
 from dualcell._report.files.output import staged_folder
 from dualcell._report.wording.measures import at_point
+from dualcell._results.result import Result
 from dualcell._scenario.scenario import Scenario
 from dualcell._solvers.solve import solve_with
 from dualcell._study import folder as folders

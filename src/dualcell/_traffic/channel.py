@@ -13,6 +13,7 @@ from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError
 from dualcell._model.network import Parts
 from dualcell._model.rates import full_band_rate_mbps, link_rates_mbps, shannon_sinr_db
+from dualcell._options.rate_model import RateModel
 from dualcell._traffic.engine.records import LINK, Records
 
 _ROUNDING = 1e-6
@@ -48,7 +49,7 @@ class Channel:
         return rates
 
 
-def build_channel(parts: Parts, interference: str | None, rate_model: str) -> Channel:
+def build_channel(parts: Parts, interference: str | None, rate_model: RateModel) -> Channel:
     """Lay the links out for the simulator. An `interference` of None is ``load`` given RSRP."""
     cells, given = parts.cells, parts.links
     has_rsrp = given.rsrp_dbm is not None and bool(np.isfinite(given.rsrp_dbm).any())
@@ -75,7 +76,7 @@ def build_channel(parts: Parts, interference: str | None, rate_model: str) -> Ch
 
 
 def _split_interference(
-    parts: Parts, order: Ints, group: Ints, rate_model: str, links: Records
+    parts: Parts, order: Ints, group: Ints, rate_model: RateModel, links: Records
 ) -> None:
     """Fill in each link's power, the three parts of its reciprocal SINR, and its rate's formula."""
     cells, given, cell = parts.cells, parts.links, links["cell"]
@@ -112,7 +113,7 @@ def _split_interference(
     links["most_mbps"] = np.maximum(_rate_at(_WIDEST_DB, parts, rate_model)[cell], full_mbps)
 
 
-def flattered_users(channel: Channel, rate_model: str) -> Bools:
+def flattered_users(channel: Channel, rate_model: RateModel) -> Bools:
     """Who has a link that Shannon's formula, in an idle network, puts over the truncated cap."""
     parts, links = channel.parts, channel.links
     is_over = channel.idle_mbps() > _rate_at(_WIDEST_DB, parts, "truncated")[links["cell"]]
@@ -122,10 +123,10 @@ def flattered_users(channel: Channel, rate_model: str) -> Bools:
     return users & (rate_model == "shannon")
 
 
-def _rate_at(sinr_db: float, parts: Parts, rate_model: str) -> Floats:
+def _rate_at(sinr_db: float, parts: Parts, rate_model: RateModel) -> Floats:
     """Each cell's full-band rate at this SINR."""
-    band_mhz = parts.cells.bandwidth_mhz
-    return full_band_rate_mbps(np.full(len(band_mhz), sinr_db), band_mhz, rate_model)
+    count = len(parts.cells.ids)
+    return full_band_rate_mbps(np.full(count, sinr_db), parts.cells, np.arange(count), rate_model)
 
 
 def _from_db(level_db: Floats) -> Floats:

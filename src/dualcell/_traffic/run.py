@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dualcell._base.arrays import Floats
-from dualcell._model.traffic_options import TrafficOptions
-from dualcell._model.traffic_result import Figures
+from dualcell._options.traffic import TrafficOptions
+from dualcell._results.traffic import Figures
 from dualcell._traffic import statistics
 from dualcell._traffic.arrivals import CHUNK, Demand
 from dualcell._traffic.channel import Channel

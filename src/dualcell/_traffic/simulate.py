@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -11,9 +11,9 @@ from dualcell._base.compiled import in_threads, thread_count
 from dualcell._base.errors import InputError
 from dualcell._model.network import Network, parts_of
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
-from dualcell._model.traffic_options import DEFAULT_FILE_MB, OwnPolicy, TrafficOptions
-from dualcell._model.traffic_result import Curves, Point, TrafficResult
+from dualcell._options.solve import Settings
+from dualcell._options.traffic import TrafficOptions
+from dualcell._results.traffic import Curves, Point, TrafficResult
 from dualcell._traffic import statistics
 from dualcell._traffic.arrivals import BITS_A_BYTE, Demand
 from dualcell._traffic.capacity import capacity_mbps, proven_overload_mbps
@@ -25,49 +25,6 @@ from dualcell._traffic.run import Measurement, run
 _WAVE_S = 0.2
 
 _Job = tuple[Policy, float]
-
-
-def simulate_traffic(
-    network: Network,
-    loads: float | Iterable[float] | None = None,
-    policies: str | OwnPolicy | Iterable[str | OwnPolicy] | Mapping[str, OwnPolicy] | None = None,
-    *,
-    file_mb: float = DEFAULT_FILE_MB,
-    file_sizes: str = "fixed",
-    interference: str | None = None,
-    split_delay_ms: float = 0.0,
-    files: int | None = None,
-    seed: int = 0,
-    rate_model: str = "shannon",
-) -> TrafficResult:
-    """Send files that arrive at random through a network, under each policy and at each load.
-
-    Args:
-        network: From `read_network` or `Scenario.drop`. Its served users are the places at which
-            files appear, drawn by weight.
-        loads: In Mb/s, for the whole network. By default, from 5% to 95% of its capacity.
-        policies: Any of ``single``, ``dual``, ``3c-only``, ``1a-only``, ``stronger`` and
-            ``bias:DB``; by default all but the last. Your own is a function
-            ``policy(links, loads)``, or a pair of a name and one. Each link has ``ue``, ``cell``,
-            ``tier`` and its present ``rate_mbps``; ``loads[cell]`` is a cell's files; and it
-            returns one link, or one of each tier.
-        file_mb: The mean size of a file, in 10^6 bytes.
-        file_sizes: ``fixed`` or ``exponential``.
-        interference: ``load``, where a cell interferes only while it has a file, or ``full``. By
-            default ``load`` where the links have RSRP.
-        split_delay_ms: How late the slower leg of a split file starts.
-        files: How many to measure at each point, after the warm-up. By default, enough for an
-            interval of 1%, within a fixed amount of work.
-        seed: Decides the arrivals, which all policies and loads share.
-        rate_model: ``shannon`` or ``truncated`` (TR 36.942), for links that give no rate.
-
-    Raises:
-        InputError: An option is wrong, or a policy of your own failed.
-    """
-    options = TrafficOptions(
-        loads, policies, file_mb, file_sizes, interference, split_delay_ms, files, seed, rate_model
-    )
-    return simulate_with(network, options)
 
 
 def simulate_with(network: Network, options: TrafficOptions) -> TrafficResult:
@@ -86,7 +43,7 @@ def simulate_with(network: Network, options: TrafficOptions) -> TrafficResult:
         is_exponential=options.file_sizes == "exponential",
         seed=options.seed,
     )
-    policies = [prepare(*named, channel, problem) for named in options.named_policies]
+    policies = [prepare(each.label, each.function, channel, problem) for each in options.policies]
     loads, effort = options.loads_mbps(capacity), efforts(channel, demand)
     limits = {each: proven_overload_mbps(channel, demand, each, capacity) for each in policies}
     jobs = [

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dualcell._base.arrays import Floats
-from dualcell._model.traffic_result import Estimate
+from dualcell._results.traffic import Estimate
 from dualcell._traffic.controls import Controls
 from dualcell._traffic.engine.records import Records
 

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 import dualcell
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices import normal_equations
 from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 import dualcell
 from dualcell._model.problem import build_problem
 from dualcell._model.score import Answer
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers import budget
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares import max_min, search

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dualcell
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.solve import solve_with
 from tests.networks import network_of, random_rates
 

@@ -6,7 +6,7 @@ import pytest
 import dualcell
 from dualcell._model.problem import build_problem
 from dualcell._model.score import Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation
 from dualcell._solvers.fair.round_robin.level_bound import Levels

@@ -6,7 +6,7 @@ import pytest
 import dualcell
 from dualcell import score, solve
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.move_price import MovePrice

@@ -5,7 +5,7 @@ import pytest
 
 import dualcell
 from dualcell._model.problem import build_problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.sum_rate import search
 from dualcell._solvers.sum_rate.decoupled import Decoupled

@@ -11,8 +11,8 @@ from dualcell._mobility.hindsight.search import Hindsight
 from dualcell._mobility.scorer import Plan, Score
 from dualcell._mobility.snapshots import Snapshot, snapshots
 from dualcell._model.network import MACRO, SMALL
-from dualcell._model.result import solution_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
+from dualcell._results.result import solution_of
 from dualcell._solvers.budget import Budget
 
 _STEPS_A_SECOND = 200

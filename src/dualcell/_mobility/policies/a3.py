@@ -16,7 +16,7 @@ from dualcell._mobility.course import Choices, Course
 from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Plan
 from dualcell._model.network import MACRO, SMALL
-from dualcell._model.replay_options import ReplayOptions
+from dualcell._options.replay import ReplayOptions
 
 _PRECEDENCE_DB = 1e6
 """Puts a logged serving cell above any other, and a logged macro above a logged small cell."""

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from dualcell._model.comparison import FAIR_DUAL, Comparison
-from dualcell._model.result import Result
 from dualcell._report.files.geojson import map_geojson
 from dualcell._report.files.result_folder import Files
+from dualcell._results.comparison import FAIR_DUAL, Comparison
+from dualcell._results.result import Result
 
 NAMES = (
     "assignment.csv",

@@ -6,7 +6,7 @@ import polars as pl
 from dualcell._base.arrays import Floats
 from dualcell._base.version import __version__
 from dualcell._model.network import MACRO, SMALL, Cells, Users
-from dualcell._model.result import Result, solution_of
+from dualcell._results.result import Result, solution_of
 
 _DECIMALS = 7
 """Of a degree: about a centimetre."""

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from dualcell._model.replay_result import Replay
 from dualcell._report.files.result_folder import Files
+from dualcell._results.replay import Replay
 
 NAMES = ("policies.csv", "events.csv", "attachments.parquet", "frontier.csv", "report.html")
 

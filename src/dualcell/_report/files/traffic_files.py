@@ -1,7 +1,7 @@
 """The files that hold a simulation of bursty traffic."""
 
-from dualcell._model.traffic_result import TrafficResult
 from dualcell._report.files.result_folder import Files
+from dualcell._results.traffic import TrafficResult
 
 NAMES = ("traffic.csv", "report.html")
 

@@ -5,12 +5,12 @@ from functools import partial
 import polars as pl
 
 from dualcell._base.errors import counted
-from dualcell._model.replay_result import Replay, ReplayParts, Row, replay_parts
 from dualcell._report.pages.document import Picture, Section, Table, picture, render
 from dualcell._report.pages.origin import origin_section
 from dualcell._report.plots import replay_plots
 from dualcell._report.wording import replay_words
 from dualcell._report.wording.replay_words import LINKS
+from dualcell._results.replay import Replay, ReplayParts, Row, replay_parts
 
 _MOST_PAIRS = 12
 _MAP_HEIGHT = 6.6

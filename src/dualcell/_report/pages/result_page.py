@@ -6,13 +6,13 @@ from functools import partial
 import polars as pl
 
 from dualcell._base.errors import counted
-from dualcell._model.comparison import FAIR_DUAL, Comparison, origin_of
-from dualcell._model.result import Result, solution_of
 from dualcell._report.pages.document import Picture, Section, Table, picture, render
 from dualcell._report.pages.origin import origin_section
 from dualcell._report.plots import charts, service_map
 from dualcell._report.plots.moves import value_by_moves
 from dualcell._report.wording import words
+from dualcell._results.comparison import FAIR_DUAL, Comparison, origin_of
+from dualcell._results.result import Result, solution_of
 
 _MOST_ROWS = 200
 _MAP_HEIGHT = 6.6

@@ -8,7 +8,6 @@ from typing import Any
 
 import polars as pl
 
-from dualcell._model.result import Result, solution_of
 from dualcell._report.files.output import writing
 from dualcell._report.pages.document import Picture, Section, Table, render
 from dualcell._report.pages.result_page import network_sections
@@ -24,6 +23,7 @@ from dualcell._report.wording.measures import (
     varied_keys,
 )
 from dualcell._report.wording.study_verdict import study_size, study_verdict, with_interval
+from dualcell._results.result import Result, solution_of
 
 _MODEL = "The model covers the downlink only."
 _MOST_PANELS = 12

@@ -3,11 +3,11 @@
 from functools import partial
 
 from dualcell._model.network import parts_of
-from dualcell._model.traffic_result import RATES, Point, TrafficResult, curves_of
 from dualcell._report.pages.document import Section, Table, picture, render
 from dualcell._report.pages.origin import origin_section
 from dualcell._report.plots.traffic_curves import traffic_curves
 from dualcell._report.wording import traffic_words as words
+from dualcell._results.traffic import RATES, Point, TrafficResult, curves_of
 
 _MODEL = "The model is the downlink with files that arrive at random and share each cell equally."
 _CAPTIONS = {

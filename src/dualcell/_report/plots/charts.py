@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._model.comparison import Comparison
-from dualcell._model.result import Result, solution_of
 from dualcell._report.plots import style
+from dualcell._results.comparison import Comparison
+from dualcell._results.result import Result, solution_of
 
 _MOST_STEPS = 400
 _MOST_BARS = 24

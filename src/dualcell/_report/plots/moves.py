@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dualcell._base.errors import InputError, counted
-from dualcell._model.result import Result, solution_of
 from dualcell._report.plots import style
 from dualcell._report.wording import words
+from dualcell._results.result import Result, solution_of
 
 _MOST_MARKERS = 40
 

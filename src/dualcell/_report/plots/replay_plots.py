@@ -12,7 +12,9 @@ from matplotlib.patches import Patch
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, did_you_mean, listing
 from dualcell._model.network import MACRO, SMALL
-from dualcell._model.replay_result import (
+from dualcell._report.plots import style
+from dualcell._report.wording.replay_words import LINKS
+from dualcell._results.replay import (
     EVENTS,
     FAILURE,
     HANDOVER,
@@ -21,8 +23,6 @@ from dualcell._model.replay_result import (
     ReplayParts,
     replay_parts,
 )
-from dualcell._report.plots import style
-from dualcell._report.wording.replay_words import LINKS
 
 _MOST_VECTOR_MARKS = 400
 _MOST_DOTS = 50_000

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError
 from dualcell._model.network import Cells, Users
-from dualcell._model.result import Result, Solution, solution_of
 from dualcell._report.plots import style
+from dualcell._results.result import Result, Solution, solution_of
 
 MOST_LINKED_USERS = 2000
 """Above this, lines from users to cells would hide each other and the users."""

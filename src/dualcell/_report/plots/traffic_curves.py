@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dualcell._base.errors import InputError, did_you_mean
-from dualcell._model.traffic_result import TrafficResult, curves_of
 from dualcell._report.plots import style
 from dualcell._report.wording.traffic_words import MEASURES, number
+from dualcell._results.traffic import TrafficResult, curves_of
 
 _LABELS = {
     **{name: f"{text} (Mb/s)" for name, text in MEASURES.items()},

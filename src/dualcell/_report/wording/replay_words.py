@@ -5,7 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from dualcell._base.errors import counted
-from dualcell._model.replay_result import (
+from dualcell._model.score import PROVEN_GAP
+from dualcell._report.wording.columns import paragraph, text_table
+from dualcell._report.wording.words import mbps, percent
+from dualcell._results.replay import (
     TUNED_A3,
     Contest,
     Figures,
@@ -13,9 +16,6 @@ from dualcell._model.replay_result import (
     ReplayParts,
     replay_parts,
 )
-from dualcell._model.score import PROVEN_GAP
-from dualcell._report.wording.columns import paragraph, text_table
-from dualcell._report.wording.words import mbps, percent
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -1,9 +1,9 @@
 """Results as plain text, for a terminal."""
 
-from dualcell._model.comparison import FAIR_DUAL, Comparison
-from dualcell._model.result import Result, solution_of
 from dualcell._report.wording import words
 from dualcell._report.wording.columns import labelled, paragraph, text_table
+from dualcell._results.comparison import FAIR_DUAL, Comparison
+from dualcell._results.result import Result, solution_of
 
 _MOST_CELLS = 20
 _MOST_MOVES = 20

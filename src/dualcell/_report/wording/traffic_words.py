@@ -3,8 +3,8 @@
 import math
 
 from dualcell._base.errors import counted
-from dualcell._model.traffic_result import Curves, Estimate, Point, TrafficResult, curves_of
 from dualcell._report.wording.columns import paragraph, text_table
+from dualcell._results.traffic import Curves, Estimate, Point, TrafficResult, curves_of
 
 OVERLOADED = "overloaded"
 MEASURES = {

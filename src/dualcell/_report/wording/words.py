@@ -3,9 +3,9 @@
 import math
 
 from dualcell._base.errors import counted
-from dualcell._model.comparison import CURRENT, FAIR_DUAL, FAIR_SINGLE, ROWS, Comparison
-from dualcell._model.result import Result, scientific, solution_of
 from dualcell._model.score import fair_mean
+from dualcell._results.comparison import CURRENT, FAIR_DUAL, FAIR_SINGLE, ROWS, Comparison
+from dualcell._results.result import Result, scientific, solution_of
 
 BURSTY = (
     "These figures are for users who always have data waiting. For bursty traffic, where a "

@@ -9,13 +9,19 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._model.association import Association
-from dualcell._model.comparison import CURRENT
-from dualcell._model.moves import Moves
 from dualcell._model.network import Network, Origin, Parts
 from dualcell._model.problem import Problem
-from dualcell._model.result import Result, build_result, gap_and_status, solution_of, with_solution
 from dualcell._model.score import Answer
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
+from dualcell._results.comparison import CURRENT
+from dualcell._results.moves import Moves
+from dualcell._results.result import (
+    Result,
+    build_result,
+    gap_and_status,
+    solution_of,
+    with_solution,
+)
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.ordering import in_order, most_valuable
 from dualcell._solvers.moves.position import differs

@@ -9,7 +9,7 @@ from dualcell._base import progress
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.exchange import Exchange

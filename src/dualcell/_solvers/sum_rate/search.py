@@ -9,7 +9,7 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._model.network import SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, as_objective, equal_shares, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.load_model import solve_columns
 from dualcell._solvers.paper import solve_paper

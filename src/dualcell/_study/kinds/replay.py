@@ -8,11 +8,12 @@ import polars as pl
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
 from dualcell._mobility.replay import replay_with
-from dualcell._model.replay_options import OwnPolicy, ReplayOptions
-from dualcell._model.replay_result import replay_parts
 from dualcell._model.score import PROVEN_GAP
 from dualcell._model.trace import Trace
+from dualcell._options.named import Named
+from dualcell._options.replay import ReplayOptions
 from dualcell._report.wording.measures import FigureSpec
+from dualcell._results.replay import replay_parts
 from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario
@@ -53,7 +54,9 @@ class Replay(Kind):
     def settings(self, method: Any, options: Keys, function: Function | None) -> ReplayOptions:
         if method == "logged" and function is None:
             raise InputError("a scenario has no logged cells. Use a3, priced or optimal.")
-        policy = method if function is None else OwnPolicy(f"{method} (own)", function)
+        policy = (
+            Named(str(method), method) if function is None else Named(f"{method} (own)", function)
+        )
         keywords: Keys = {"max_links": 2} | options
         return ReplayOptions((policy,), **keywords)
 
@@ -88,4 +91,4 @@ class Replay(Kind):
 def _policy(settings: ReplayOptions) -> str:
     assert settings.policies is not None
     (policy,) = settings.policies
-    return policy if isinstance(policy, str) else policy.name
+    return policy.label

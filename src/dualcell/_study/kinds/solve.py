@@ -11,9 +11,9 @@ import polars as pl
 from dualcell._api.methods import run_method
 from dualcell._base.user_code import Function
 from dualcell._model.network import Network
-from dualcell._model.result import solution_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._report.wording.measures import FigureSpec
+from dualcell._results.result import solution_of
 from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario

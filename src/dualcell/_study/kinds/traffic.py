@@ -9,9 +9,9 @@ import polars as pl
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
 from dualcell._model.network import Network
-from dualcell._model.traffic_options import DEFAULT_LOADS, FEWEST_FILES, TrafficOptions
-from dualcell._model.traffic_result import RATES
+from dualcell._options.traffic import DEFAULT_LOADS, FEWEST_FILES, TrafficOptions
 from dualcell._report.wording.measures import FigureSpec
+from dualcell._results.traffic import RATES
 from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario
@@ -97,5 +97,5 @@ class Traffic(Kind):
 
 
 def _policy(settings: TrafficOptions) -> str:
-    ((name, _),) = settings.named_policies
+    ((name, _),) = settings.policies
     return name

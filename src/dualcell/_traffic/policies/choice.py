@@ -3,7 +3,7 @@
 A policy is a kernel that is given the `OFFER` records of an arriving file, and returns the places
 of the two that it takes, in different tiers; the second is `NONE` for one cell. To add one, write
 its kernel in a file beside this one, give it a number in `_COMPILED` and a line in `choose`, and
-put its name in `POLICIES` of _model/traffic_options.py.
+put its name in `POLICIES` of _options/traffic.py.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from typing import Any
 
 from dualcell._base.arrays import Bools
 from dualcell._base.compiled import inner_kernel
+from dualcell._base.user_code import Function
 from dualcell._model.problem import Problem
-from dualcell._model.traffic_options import OwnPolicy
 from dualcell._traffic.channel import Channel
 from dualcell._traffic.engine.records import Records
 from dualcell._traffic.policies.dual import least_delay
@@ -37,7 +37,7 @@ class Policy:
     name: str
     kind: int
     allowed: Bools
-    function: OwnPolicy | None = None
+    function: Function | None = None
 
     @property
     def looks_ahead(self) -> bool:
@@ -45,7 +45,7 @@ class Policy:
         return self.kind == DUAL
 
 
-def prepare(name: str, function: OwnPolicy | None, channel: Channel, problem: Problem) -> Policy:
+def prepare(name: str, function: Function | None, channel: Channel, problem: Problem) -> Policy:
     """The policy of this name, or the user's own. `problem` has every usable link."""
     if function is None and name not in _COMPILED:
         return Policy(name, RULE, links_of_rule(name, channel, problem))

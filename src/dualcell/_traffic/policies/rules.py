@@ -5,7 +5,7 @@ import numpy as np
 from dualcell._base.arrays import Bools
 from dualcell._base.compiled import inner_kernel
 from dualcell._model.problem import Problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers import rules
 from dualcell._traffic.channel import Channel
 from dualcell._traffic.engine.records import NONE, Records

@@ -7,7 +7,7 @@ import numpy as np
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.fair.assignment.augmenting_paths import assign
 from dualcell._solvers.fair.prices.relaxation import Relaxed

@@ -11,7 +11,7 @@ from dualcell._base.errors import InfeasibleError, listing
 from dualcell._model.network import Parts
 from dualcell._model.problem import Problem
 from dualcell._model.score import SLACK, Answer
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.fair.free_shares.max_min import first_level, highest_level

@@ -10,7 +10,7 @@ from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import Parts
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, as_objective, equal_shares
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.assignment.matchings import greedy_sum_rate, is_single_pf
 from dualcell._solvers.fair.free_shares.branching import branch

@@ -8,7 +8,7 @@ from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, equal_shares, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.fair.prices.relaxation import GOOD_GAP, Relaxed
 from dualcell._solvers.fair.round_robin.level_bound import Levels

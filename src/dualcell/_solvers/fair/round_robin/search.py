@@ -6,7 +6,7 @@ from dataclasses import replace
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.fair.assignment.matchings import is_single_pf, single_pf
 from dualcell._solvers.fair.prices.relaxation import (

@@ -17,7 +17,7 @@ import numpy as np
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices.relaxation import Relaxed
 from dualcell._solvers.load_choice import (

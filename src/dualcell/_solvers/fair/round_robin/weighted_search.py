@@ -15,7 +15,7 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import entry_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
-from dualcell._model.settings import Settings
+from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.round_robin.seating import Records, Seating, refresh, relink, rescore
 from dualcell._solvers.fair.round_robin.sweep import NOISES, best_choice

@@ -9,7 +9,7 @@ import polars as pl
 from dualcell._base.errors import counted
 from dualcell._base.notebook import card
 from dualcell._model.network import Network, parts_of
-from dualcell._model.traffic_options import TrafficOptions
+from dualcell._options.traffic import TrafficOptions
 
 FORMAT_VERSION = 1
 """Of a simulation's summary.json, and of the files beside it."""

@@ -12,11 +12,12 @@ import polars as pl
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._base.errors import counted
 from dualcell._base.notebook import card
-from dualcell._model.moves import Moves, cell_ids
 from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
 from dualcell._model.problem import Problem, candidates_for_all
 from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
-from dualcell._model.settings import Settings
+from dualcell._options.rate_model import stored
+from dualcell._options.solve import Settings
+from dualcell._results.moves import Moves, cell_ids
 
 FORMAT_VERSION = 1
 """Of summary.json, and of the files beside it."""
@@ -197,7 +198,7 @@ class Result:
             "objective": self.objective,
             "method": self.method,
             "scheduler": settings.scheduler,
-            "rate_model": settings.rate_model,
+            "rate_model": stored(settings.rate_model),
             "candidates": settings.candidates_per_tier,
             "max_links": int(settings.max_links),
             "min_rate_mbps": float(settings.min_rate_mbps),

@@ -12,8 +12,8 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import counted
 from dualcell._base.notebook import card
 from dualcell._model.network import MACRO, SMALL, Origin
-from dualcell._model.replay_options import ReplayOptions
 from dualcell._model.trace import TraceParts
+from dualcell._options.replay import ReplayOptions
 
 FORMAT_VERSION = 1
 """Of a replay's summary.json, and of the files beside it."""

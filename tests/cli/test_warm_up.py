@@ -1,4 +1,4 @@
-"""A rehearsal's errors go unseen when it runs for real, so they have to show here."""
+"""A warm-up's errors go unseen when it runs for real, so they have to show here."""
 
 import sys
 from pathlib import Path
@@ -7,7 +7,7 @@ import pytest
 
 import dualcell
 from dualcell._base import progress
-from dualcell._cli.rehearsal import REHEARSALS
+from dualcell._cli.warm_up import warm_up
 from dualcell._traffic.engine import events
 
 CAMPUS = Path(__file__).parents[2] / "examples" / "campus"
@@ -15,10 +15,10 @@ CAMPUS = Path(__file__).parents[2] / "examples" / "campus"
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
 @pytest.mark.parametrize("command", ["compare", "replay"])
-def test_a_rehearsal_gets_past_reading(command):
+def test_a_warm_up_gets_past_reading(command):
     stages = set()
     with progress.listening(lambda stage, *_: stages.add(stage)):
-        REHEARSALS[command]()
+        warm_up(command)
     assert stages - {"Reading links"}
 
 
@@ -34,15 +34,15 @@ def compiled():
     }
 
 
-def test_the_rehearsal_of_compare_uses_the_same_types_as_the_command():
+def test_the_warm_up_of_compare_uses_the_same_types_as_the_command():
     dualcell.compare(dualcell.read_network(CAMPUS / "links.csv", CAMPUS / "cells.csv"))
     before = compiled()
-    REHEARSALS["compare"]()
+    warm_up("compare")
     assert before and compiled() == before
 
 
-def test_the_rehearsal_of_traffic_uses_the_same_types_as_the_command():
+def test_the_warm_up_of_traffic_uses_the_same_types_as_the_command():
     network = dualcell.read_network(CAMPUS / "links.csv", CAMPUS / "cells.csv")
     dualcell.simulate_traffic(network, 10, "dual", files=100)
-    REHEARSALS["traffic"]()
+    warm_up("traffic")
     assert len(events.advance.signatures) == len(events.switch_leg.signatures) == 1

@@ -1,24 +1,26 @@
-"""What to solve, and how: the options of `solve`, checked in one place."""
+"""The options of `solve`, `score` and `compare`."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
-from typing import Any
 
-from dualcell._base.errors import InputError, did_you_mean
+from dualcell._base.errors import InputError
+from dualcell._base.user_code import Function
+from dualcell._options.described import Options, check_choice, number_in, option
+from dualcell._options.rate_model import RateModel, rate_model_option
 
 OBJECTIVES = ("sum-rate", "pf", "alpha:A", "max-min")
 METHODS = ("optimal", "paper", "exhaustive", "3c-only", "1a-only", "stronger", "bias:DB")
 SCHEDULERS = ("round-robin", "optimal")
-RATE_MODELS = ("shannon", "truncated")
+INTERFERENCES = ("load", "full")
 DEFAULT_TIME_LIMIT_S = 10.0
 DEFAULT_NOISE_FIGURE_DB = 9.0
 LARGEST_ALPHA = 20.0
+SAFE_SINR_DB = -3.0
+"""In ns-3, users who were moved to links of -4.7 dB and less received nothing."""
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Options):
     """The options of one solve. Building one checks each option and their combination.
 
     Attributes:
@@ -26,40 +28,81 @@ class Settings:
         is_given: The association came from outside, and `method` is its label. See `labelled`.
     """
 
-    objective: str = "sum-rate"
+    objective: str = option(
+        str, "sum-rate", "What to maximise: sum-rate, pf, alpha:A or max-min.", choices=OBJECTIVES
+    )
     method: str = "optimal"
-    scheduler: str = "round-robin"
-    rate_model: str = "shannon"
-    candidates: int | None = None
-    max_links: int = 2
-    min_rate_mbps: float = 0.0
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S
-    function: Callable[..., Any] | None = None
+    scheduler: str = option(
+        str,
+        "round-robin",
+        "round-robin gives equal shares; optimal chooses them too.",
+        choices=SCHEDULERS,
+    )
+    rate_model: RateModel = rate_model_option()
+    candidates: int | None = option(
+        int,
+        None,
+        "Consider this many of each user's strongest cells a tier. Default: 1 for the objective "
+        "sum-rate, else 3.",
+        least=1,
+    )
+    max_links: int = option(int, 2, "2 for dual connectivity, 1 for single.", choices=(1, 2))
+    min_rate_mbps: float = option(
+        float,
+        0.0,
+        "Every served user's least rate. Needs the scheduler optimal.",
+        "Mb/s",
+        least=0,
+        most=1e12,
+        keyword="min_rate",
+    )
+    time_limit_s: float = option(
+        float,
+        DEFAULT_TIME_LIMIT_S,
+        "How long a solve may spend on closing its gap. A first answer and bound always come.",
+        "seconds",
+        least=0,
+        keyword="time_limit",
+    )
+    gap: float = option(
+        float, 0.0, "Stop once this gap is proven, as a fraction: 0.01 is 1%.", least=0, most=1e6
+    )
+    min_sinr: float | None = option(
+        float,
+        None,
+        "A link under this, at full interference, is unusable unless it is the user's best.",
+        "dB",
+        most=1000,
+        realistic=SAFE_SINR_DB,
+    )
+    interference: str = option(
+        str,
+        "full",
+        "full: every cell interferes. load: a cell that serves nobody does not; it needs RSRP.",
+        choices=INTERFERENCES,
+        realistic="load",
+    )
+    require_anchor: bool = option(
+        bool, False, "As in EN-DC, a small cell serves only users with a usable macro link."
+    )
+    realistic: bool = option(
+        bool,
+        False,
+        "The model that held in ns-3: cqi rates, a safe least SINR, and interference by load "
+        "where it can be modelled. Each single option overrules it.",
+    )
+    function: Function | None = None
     is_given: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("objective", self.objective, OBJECTIVES)
+        super().__post_init__()
         if self.built_in is not None or not isinstance(self.method, str):
             check_choice("method", self.method, METHODS)
-        check_choice("scheduler", self.scheduler, SCHEDULERS)
-        check_choice("rate-model", self.rate_model, RATE_MODELS)
         if self.objective != "max-min" and not 0 <= self.alpha <= LARGEST_ALPHA:
             raise InputError(
                 f"--objective {self.objective}: alpha must be from 0 to {LARGEST_ALPHA:g}. "
                 "For more fairness than that, use --objective max-min."
             )
-        if self.candidates is not None and not (
-            isinstance(self.candidates, Integral) and self.candidates >= 1
-        ):
-            raise InputError(
-                f"--candidates must be a whole number from 1, not {self.candidates!r}."
-            )
-        if self.max_links not in (1, 2):
-            raise InputError(f"--max-links must be 1 or 2, not {self.max_links!r}.")
-        if not (isinstance(self.min_rate_mbps, Real) and 0 <= self.min_rate_mbps < math.inf):
-            raise InputError(f"--min-rate must be 0 or more Mb/s, not {self.min_rate_mbps!r}.")
-        if not (isinstance(self.time_limit_s, Real) and self.time_limit_s >= 0):
-            raise InputError(f"--time-limit must be 0 or more seconds, not {self.time_limit_s!r}.")
         if self.max_links == 1 and self.built_in in ("paper", "3c-only"):
             raise InputError(
                 f"--method {self.method} gives users two links, so it cannot keep to "
@@ -84,12 +127,12 @@ class Settings:
     def alpha(self) -> float:
         """The objective as an alpha-fair one: 0 is the sum rate, 1 pf, infinity max-min."""
         named = {"sum-rate": 0.0, "pf": 1.0, "max-min": math.inf}
-        return named[self.objective] if self.objective in named else _argument(self.objective)
+        return named[self.objective] if self.objective in named else number_in(self.objective)
 
     @property
     def bias_db(self) -> float:
         """What ``bias:DB`` adds to a small cell's received power; 0 for other methods."""
-        return _argument(self.method) if ":" in (self.built_in or "") else 0.0
+        return number_in(self.method) if ":" in (self.built_in or "") else 0.0
 
     @property
     def candidates_per_tier(self) -> int:
@@ -100,24 +143,3 @@ class Settings:
 def names_method(text: str) -> bool:
     """Whether this is meant as one of our methods, such as ``stronger`` or ``bias:6``."""
     return text in METHODS or text.startswith("bias:")
-
-
-def _argument(option: str) -> float:
-    try:
-        return float(option.partition(":")[2].lower().removesuffix("db"))
-    except ValueError:
-        return math.nan
-
-
-def check_choice(flag: str, value: object, choices: Sequence[str]) -> None:
-    """Refuse a value that is none of `choices`, in which ``bias:DB`` stands for any number."""
-    if isinstance(value, str):
-        name = value.partition(":")[0]
-        if any(choice.startswith(f"{name}:") for choice in choices):
-            if math.isfinite(_argument(value)):
-                return
-            raise InputError(f"--{flag} {value}: a number must follow the colon, as in {name}:2.")
-        if value in choices:
-            return
-    hint = did_you_mean(str(value).lower(), choices)
-    raise InputError(f"--{flag} must be one of {', '.join(choices)}, not {value!r}.{hint}")

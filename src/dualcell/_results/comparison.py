@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from dualcell._model.network import Origin
-from dualcell._model.result import FORMAT_VERSION, Result, solution_of
+from dualcell._results.result import FORMAT_VERSION, Result, solution_of
 
 CURRENT = "current"
 SUM_RATE_OPTIMUM = "sum-rate optimum"

@@ -1,0 +1,74 @@
+"""The options of `replay`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from dualcell._options.described import Options, option
+from dualcell._options.named import Named, named_policies
+from dualcell._options.rate_model import RateModel, rate_model_option, stored
+from dualcell._options.solve import DEFAULT_TIME_LIMIT_S
+
+POLICIES = ("a3", "logged", "priced", "optimal")
+
+
+def _cost(default: float, help: str) -> Any:
+    return option(float, default, help, "seconds", least=0, most=1e6)
+
+
+@dataclass(frozen=True)
+class ReplayOptions(Options):
+    """What to replay, and how. Building one checks each option, and needs no trace.
+
+    Attributes:
+        policies: Given in any form that `named` takes. None means all that the trace allows.
+    """
+
+    policies: tuple[Named, ...] | None = None
+    max_links: int | None = option(
+        int, None, "1 for single connectivity, 2 for dual. Default: both.", choices=(1, 2)
+    )
+    min_sinr: float = option(
+        float, -8.0, "A link under this is unusable, unless logged as serving.", "dB", most=1000
+    )
+    handover_cost: float = _cost(
+        1.0, "A handover must buy a doubling of the user's rate for this long."
+    )
+    secondary_cost: float = _cost(
+        0.5, "The same for adding, changing or releasing a secondary cell."
+    )
+    time_limit: float = option(
+        float,
+        DEFAULT_TIME_LIMIT_S,
+        "How long each optimum may spend on closing its gap.",
+        "seconds",
+        least=0,
+    )
+    hysteresis_db: float = option(
+        float, 3.0, "For a3: how much stronger a neighbour must be.", "dB", least=0, most=1000
+    )
+    ttt_ms: float = option(
+        float, 160.0, "For a3: for how long, the time to trigger.", "ms", least=0, most=1e9
+    )
+    filter_k: float = option(
+        float, 4.0, "For a3: the layer 3 filter's coefficient; 0 for none.", least=0, most=100
+    )
+    bias_db: float = option(
+        float, 0.0, "For a3 with one link: what small cells get on top.", "dB", least=-1e3, most=1e3
+    )
+    rate_model: RateModel = rate_model_option()
+    frontier: bool = option(bool, False, "Also find the best rate for each number of handovers.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.policies is not None:
+            object.__setattr__(self, "policies", named_policies(self.policies, POLICIES))
+
+    def link_counts(self) -> tuple[int, ...]:
+        """The numbers of links that each policy is replayed with."""
+        return (1, 2) if self.max_links is None else (self.max_links,)
+
+    def summary(self) -> dict[str, Any]:
+        """The options for JSON, in which an infinite number is None."""
+        values = self.keywords() | {"rate_model": stored(self.rate_model)}
+        return {name: None if x in (math.inf, -math.inf) else x for name, x in values.items()}
