@@ -14,6 +14,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from dualcell._base.errors import InputError
+
 # Okabe and Ito's colours, which stay apart under colour blindness; their yellow is too pale.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#000000", "#777777"
@@ -36,6 +38,26 @@ _STYLE = {
     "svg.fonttype": "none",  # The browser draws the text, so every script has its glyphs.
     "svg.hashsalt": "dualcell",
 }
+
+_PLOTS_OF = {
+    "Result": "rate_distribution, service_map, cell_loads, cell_prices or value_by_moves",
+    "Comparison": "rate_distribution, or pass one of its `results`",
+    "Replay": "handover_frontier, handover_map or user_timeline",
+    "TrafficResult": "traffic_curves",
+}
+
+
+def check_kind(plot: str, given: object, *kinds: type, takes: str = "") -> None:
+    """Refuse what the function `plot` cannot draw, and name the functions that can.
+
+    Args:
+        takes: What it takes, in words. By default, the names of `kinds`.
+    """
+    if not isinstance(given, kinds):
+        takes = takes or " or ".join(f"a {kind.__name__}" for kind in kinds)
+        name = type(given).__name__
+        other = f" For a {name}, use {_PLOTS_OF[name]}." if name in _PLOTS_OF else ""
+        raise InputError(f"{plot} takes {takes}, not {name}.{other}")
 
 
 def colour(number: int) -> str:
