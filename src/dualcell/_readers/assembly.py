@@ -11,6 +11,7 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, counted, did_you_mean, listing, warn
 from dualcell._model.network import Cells, Links, Users
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
+from dualcell._options.ranges import NOISE_FIGURE_DB
 from dualcell._readers.cells import UserRows, read_users
 from dualcell._readers.identities.cell_list import CellList, read_cell_list
 from dualcell._readers.logs.latest_links import CLAIM
@@ -55,8 +56,11 @@ class Assembly:
             raise InputError(
                 f"--unknown-cells must be error, interfere or drop, not {unknown_cells!r}."
             )
-        if not (isinstance(noise_figure_db, Real) and 0 <= noise_figure_db <= 100):
-            raise InputError(f"--noise-figure must be from 0 to 100 dB, not {noise_figure_db!r}.")
+        low, high = NOISE_FIGURE_DB
+        if not (isinstance(noise_figure_db, Real) and low <= noise_figure_db <= high):
+            raise InputError(
+                f"--noise-figure must be from {low:g} to {high:g} dB, not {noise_figure_db!r}."
+            )
         self._unknown_cells, self._noise_figure_db = unknown_cells, float(noise_figure_db)
         self._cell_table = read_table(cells, "cells", options.naming)
         self.listed = read_cell_list(self._cell_table, by_dialect=bool(options.dialects))

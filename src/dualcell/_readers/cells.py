@@ -8,6 +8,7 @@ import polars as pl
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import warn
 from dualcell._model.network import Cells
+from dualcell._readers.cell_traits import read_traits, with_defaults
 from dualcell._readers.channels import (
     channel_columns,
     check_bandwidth,
@@ -53,7 +54,8 @@ def read_cells(table: Table) -> Cells:
     warn_of_unread(table, "backhaul_mbps")
     carrier = _carriers(table, is_small)
     _warn_of_mixed_channels(table, carrier)
-    return Cells(ids, is_small, bandwidth, carrier, scs, backhaul)
+    traits = with_defaults(read_traits(table))
+    return Cells(ids, is_small, bandwidth, carrier, scs, backhaul, **traits)
 
 
 def _warn_of_mixed_channels(table: Table, carrier: pl.Series) -> None:

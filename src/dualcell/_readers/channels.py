@@ -7,6 +7,7 @@ import polars as pl
 
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import counted, warn
+from dualcell._options.ranges import SCS_KHZ
 from dualcell._radio import bands
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
@@ -16,7 +17,6 @@ _SURELY_MHZ = 4500.0
 """Above this, a bandwidth is more often a channel of 5 or 10 MHz that is given in kHz."""
 _RESOURCE_BLOCKS = (6, 51, 52, 66, 75, 78, 79, 106, 132, 133, 162, 216, 217, 245, 264, 270, 273)
 """Sizes of LTE and NR channels in resource blocks that are not also sizes in MHz."""
-_SCS_KHZ = (1.0, 4000.0)
 _NUMEROLOGIES = (1, 2, 3, 4, 5, 6)
 _WIDEST_LTE_MHZ = 20.0
 _FR2_MHZ = 24_250.0
@@ -49,7 +49,7 @@ def check_bandwidth(table: Table, column: Column, mhz: Floats) -> None:
 
 def check_spacing(table: Table, column: Column, khz: Floats) -> None:
     """Refuse a subcarrier spacing that is in another unit, or is NR's index of one."""
-    outside = (khz < _SCS_KHZ[0]) | (khz > _SCS_KHZ[1]) | np.isin(khz, _NUMEROLOGIES)
+    outside = (khz < SCS_KHZ[0]) | (khz > SCS_KHZ[1]) | np.isin(khz, _NUMEROLOGIES)
     table.refuse(outside, column, "is not a subcarrier spacing in kHz, such as 15, 30 or 120")
 
 

@@ -73,7 +73,9 @@ _COMMON = {
     "tilt_deg": ("downtilt antennatilt", ""),
     "power_dbm": ("txpower transmitpower ptx maxtxpower txpwr", "maxpower totalpower"),
 }
-NAMES = tuple(_COMMON)
+TRAITS = ("layers", "dl_fraction", "cio_db", "optional", "idle_w", "full_w", "sleep_w", "name")
+"""Columns of a cell that `cell_traits` recognises."""
+NAMES = (*_COMMON, *TRAITS)
 """Every column that can be asked for."""
 
 VALUES = ("sinr_db", "rsrp_dbm", "rate_mbps")
@@ -182,7 +184,10 @@ RADIO = Vocabulary(
     row_key="ue",
     column_key="cell",
     measures=(*VALUES, "coupling_loss_db", "time"),
-    optional=("backhaul_mbps", "weight", "min_rate_mbps", "azimuth_deg", "height_m", "power_dbm"),
+    optional=(
+        *("backhaul_mbps", "weight", "min_rate_mbps", "azimuth_deg", "height_m", "power_dbm"),
+        *TRAITS,
+    ),
     plain_slots=("", "nr", "lte"),
     parents={"cell": "site"},
     sheets={

@@ -7,6 +7,7 @@ HERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 UNITS: dict[str, dict[str, float]] = {
     "db": {"db": 1.0, "dbm": 1.0, "linear": 1.0, "lin": 1.0},
     "dbm": {"dbm": 1.0, "db": 1.0, "dbw": 1e3, "mw": 1.0, "w": 1e3},
+    "w": {"w": 1.0, "mw": 1e-3, "kw": 1e3},
     "mhz": HERTZ,
     "khz": {unit: factor * 1e3 for unit, factor in HERTZ.items()},
     "mbps": {"bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3},
