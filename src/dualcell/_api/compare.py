@@ -11,8 +11,10 @@ from dualcell._api.methods import run_method, with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError, warn
+from dualcell._model.network import parts_of
+from dualcell._model.requirements import fitted
 from dualcell._options.named import Names, named
-from dualcell._options.solve import Settings
+from dualcell._options.solve import METHODS, Settings
 from dualcell._results.comparison import CURRENT, ROWS, Comparison
 from dualcell._results.result import Result
 from dualcell._solvers.compare import check_comparable, compare_with, missed_floors
@@ -26,6 +28,7 @@ def compare(
     *,
     methods: Names | None = None,
     current: Any = None,
+    mend: bool = False,
     **options: Any,
 ) -> Comparison:
     """Solve a network in every usual way, and measure what dual connectivity gains.
@@ -41,17 +44,19 @@ def compare(
             One that fails is left out, with its traceback in ``notes``.
         current: The association of a ``current`` row, as `score` takes it. By default, the log's
             serving cells, if it marks any.
+        mend: As in `solve`.
 
     Raises:
         InputError: An option or `current` is wrong, or the options do not go together.
         InfeasibleError: No row meets the minimum rates.
     """
     fair = Settings.given(objective=objective, **options)
-    plan = _labelled(fair, methods)
     network = as_network(network)
+    fair = fitted(parts_of(network), fair)
+    plan = _labelled(fair, methods)
     check_comparable(network, fair)
     rows: dict[str, Callable[[], Result]] = {}
-    if given := current_association(network, current, fair):
+    if given := current_association(network, current, fair, mend):
         rows[CURRENT] = partial(evaluate, network, fair, CURRENT, given)
     rows |= {name: partial(run_method, network, settings) for name, settings in plan.items()}
     own, notes = {}, []
@@ -72,7 +77,7 @@ def compare(
 def _labelled(fair: Settings, methods: Names | None) -> dict[str, Settings]:
     """Each further row's settings, by its name."""
     plan: dict[str, Settings] = {}
-    for label, method in named(() if methods is None else methods, ROWS):
+    for label, method in named(() if methods is None else methods, METHODS, ROWS):
         settings = with_method(fair, method)
         if label not in ROWS:
             plan[label] = replace(settings, method=label) if callable(method) else settings

@@ -11,7 +11,7 @@ from dualcell._base.user_code import function_name
 from dualcell._model.association import Association
 from dualcell._model.network import Network, parts_of
 from dualcell._options.solve import METHODS, Settings, names_method
-from dualcell._readers.association import logged_association, read_association
+from dualcell._readers.association import logged_association, read_association, read_outdated
 from dualcell._results.comparison import CURRENT
 from dualcell._solvers.solve import rule_association, solve_with
 
@@ -26,11 +26,13 @@ def label_of(source: Any) -> str:
     return function_name(source) if callable(source) else source if is_method(source) else CURRENT
 
 
-def current_association(network: Network, source: Any, settings: Settings) -> Association | None:
+def current_association(
+    network: Network, source: Any, settings: Settings, mend: bool
+) -> Association | None:
     """Read `source`, or run it if it is a method; None stands for the log's serving cells."""
     parts = parts_of(network)
     if source is None:
-        return logged_association(parts, settings.rate_model)
+        return logged_association(parts, settings)
     if callable(source):
         return association_by(source, function_name(source), network)
     if is_method(source):
@@ -44,12 +46,14 @@ def current_association(network: Network, source: Any, settings: Settings) -> As
         and (hint := did_you_mean(source, METHODS))
     ):
         raise InputError(f"--current {source}: no such file or method.{hint}")
-    return read_association(source, parts)
+    return read_outdated(source, parts, settings) if mend else read_association(source, parts)
 
 
-def required_association(network: Network, source: Any, settings: Settings) -> Association:
+def required_association(
+    network: Network, source: Any, settings: Settings, mend: bool
+) -> Association:
     """`current_association`, where there has to be one."""
-    given = current_association(network, source, settings)
+    given = current_association(network, source, settings, mend)
     if given is None:
         raise InputError(
             "There is no current association: the links mark no serving cells. Give one with "

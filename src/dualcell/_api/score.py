@@ -10,10 +10,10 @@ from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
 from dualcell._model.network import parts_of
+from dualcell._model.requirements import fitted, limits_set
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result
 from dualcell._solvers.moves.from_current import check_max_moves, score_given
-from dualcell._solvers.solve import limits_set
 
 
 @takes_options(Settings)
@@ -26,6 +26,7 @@ def score(
     method: str | Function = "optimal",
     scheduler: str | None = None,
     max_moves: int | None = None,
+    mend: bool = False,
     **options: Any,
 ) -> Result:
     """Measure an association against the optimum.
@@ -43,6 +44,7 @@ def score(
         scheduler: By default ``round-robin``, or ``optimal`` where the association has shares that
             round-robin would not give, or shares and limits to check them against.
         max_moves: Measure against the best association within this many moves.
+        mend: As in `solve`.
 
     Returns:
         The association's own result. Its ``bound`` is the optimum's, over the candidates and the
@@ -66,9 +68,10 @@ def score(
         )
     network, source = as_network(network), sources[0] if sources else None
     check_max_moves(parts_of(network), settings, max_moves)
-    given = required_association(network, source, settings)
+    given = required_association(network, source, fitted(parts_of(network), settings), mend)
     if scheduler is None and max_moves is None and given.share is not None:
         parts = parts_of(network)
         if given.has_unequal_shares(parts) or limits_set(parts, settings):
             settings = replace(settings, scheduler="optimal")
+    settings = fitted(parts_of(network), settings)
     return score_given(network, settings, label_of(source), given, max_moves)

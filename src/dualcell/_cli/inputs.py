@@ -34,6 +34,16 @@ Drop = Annotated[
     typer.Option("--drop", metavar="N", min=0, help="Which drop of a scenario. Default: 0."),
 ]
 
+Off = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--off",
+        metavar="CELLS",
+        help="Switch these cells off, as in S3,S7: they serve nobody and do not interfere.",
+    ),
+]
+
+_FOR_ALL = ("sources", "off")
 _FOR_SCENARIOS = ("assignments", "drop")
 _LISTED_FIRST = 3
 
@@ -48,6 +58,7 @@ class Input:
     sources: Sources
     cells: reading.OptionalCells = None
     ues: reading.Ues = None
+    off: Off = None
     assignments: SetOption = None
     drop: Drop = None
     columns: reading.Columns = None
@@ -62,18 +73,23 @@ class Input:
 
     def network(self) -> "Network":
         """Read or draw the network, and print its notes."""
+        from dualcell._model.switching import without
+
         if scenario := self.scenario():
             network = scenario.drop(self.drop or 0)
         else:
             from dualcell._readers.network import read_network
 
             network = read_network(*self.tables(), at=self.at, **self.reader_options())
+        network = without(network, self.off or ())
         for note in network.notes:
             terminal.say(f"note: {note}")
         return network
 
     def trace(self, step: float | None = None, stale: float | None = None) -> "Trace":
         """Read or draw the trace, and print its notes. The arguments are --step and --stale."""
+        from dualcell._model.switching import without
+
         self._refuse(("at",), "picks one moment, but a trace is the whole log")
         if self.scenario():
             if stale is not None:
@@ -87,6 +103,7 @@ class Input:
             if self._folder() and step is None and stale is None:
                 stale = 0.0  # Such a log lists every link at every step.
             trace = read_trace(*self.tables(), step=step, stale=stale, **self.reader_options())
+        trace = without(trace, self.off or ())
         for note in trace.notes:
             terminal.say(f"note: {note}")
         return trace
@@ -108,7 +125,7 @@ class Input:
             self._refuse(_FOR_SCENARIOS, "is for a preset or a scenario file, not for tables")
             return None
         if "_scenario" not in vars(self):
-            others = tuple(f.name for f in fields(self)[1:] if f.name not in _FOR_SCENARIOS)
+            others = tuple(f.name for f in fields(self) if f.name not in _FOR_ALL + _FOR_SCENARIOS)
             self._refuse(others, f"is for tables, and {name} is a scenario. Use --set KEY=VALUE")
             if Path(name).is_dir():
                 terminal.say(f"note: {name} is the preset. For the folder, write ./{name}.")

@@ -50,6 +50,12 @@ MaxMoves = Annotated[
     int | None,
     typer.Option(metavar="N", help="Change the cells of at most N users from --current."),
 ]
+Mend = Annotated[
+    bool,
+    typer.Option(
+        "--mend", help="Make a --current fit where users have since come, gone or lost a link."
+    ),
+]
 ScoringScheduler = Annotated[
     str | None,
     typer.Option(
@@ -68,6 +74,7 @@ def solve(
     method: Method = "optimal",
     current: Current = None,
     max_moves: MaxMoves = None,
+    mend: Mend = False,
     out: Out = None,
     as_json: Json = False,
     **options: Any,
@@ -75,11 +82,17 @@ def solve(
     """Decide which cells serve each user, and prove how good that is."""
 
     def work() -> "Result":
-        from dualcell._api.methods import with_method
-        from dualcell._api.solve import solve_as
+        from dualcell._api.solve import solve
 
-        settings = with_method(Settings.given(**options), loaded(method))
-        return solve_as(given.network(), settings, current and loaded(current), max_moves)
+        Settings.given(**options)  # A wrong option is told before a long read.
+        return solve(
+            given.network(),
+            method=loaded(method),
+            current=current and loaded(current),
+            max_moves=max_moves,
+            mend=mend,
+            **options,
+        )
 
     _deliver(work, given, current, out, as_json)
 
@@ -92,6 +105,7 @@ def score(
     method: ScoredMethod = "optimal",
     scheduler: ScoringScheduler = None,
     max_moves: MaxMoves = None,
+    mend: Mend = False,
     out: Out = None,
     as_json: Json = False,
     **options: Any,
@@ -107,6 +121,7 @@ def score(
             method=loaded(method),
             scheduler=scheduler,
             max_moves=max_moves,
+            mend=mend,
             **options,
         )
 
@@ -120,6 +135,7 @@ def compare(
     objective: FairObjective = "pf",
     method: Methods = None,
     current: Current = None,
+    mend: Mend = False,
     out: Out = None,
     as_json: Json = False,
     **options: Any,
@@ -131,7 +147,12 @@ def compare(
 
         network, methods = given.network(), all_loaded(method)
         return compare(
-            network, objective, methods=methods, current=current and loaded(current), **options
+            network,
+            objective,
+            methods=methods,
+            current=current and loaded(current),
+            mend=mend,
+            **options,
         )
 
     _deliver(work, given, current, out, as_json)

@@ -6,14 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, sum_by
-from dualcell._base.errors import InfeasibleError, InputError, counted, listing, warn
+from dualcell._base.errors import (
+    InfeasibleError,
+    InputError,
+    counted,
+    listing,
+    recorded_warnings,
+    warn,
+)
 from dualcell._model.network import Parts
 from dualcell._model.problem import Problem
 from dualcell._model.score import SLACK, Answer
+from dualcell._model.usable import best_of_each_tier
 from dualcell._options.solve import Settings
 
 ROUNDING = 2e-3
 """Shares may have been typed with three digits, so they may be off by this part."""
+
+MEND = " If the association is out of date, --mend makes it fit."
 
 _NAMED = 5
 
@@ -59,21 +69,24 @@ def from_pairs(
     share: Floats | None,
     place: str,
     line: Callable[[int], str] | None = None,
+    *,
+    mend: bool = False,
 ) -> Association:
     """The association in which each `user` is served by the `cell` beside it.
 
     Args:
         line: From a pair's number to where the source has it, such as ``line 7``.
+        mend: Leave out the pairs that are not measured links, in place of refusing them.
 
     Raises:
         InputError: A pair is not a measured link, or a user has two cells of a tier.
     """
     users, cells = len(parts.users.ids), len(parts.cells.ids)
 
-    def refuse(bad: Bools, cause: str) -> None:
+    def refuse(bad: Bools, cause: str, cure: str = "") -> None:
         if bad.any():
             where = f"{place}, {line(int(bad.argmax()))}" if line else place
-            raise InputError(f"{where}: {cause}: {_pairs(parts, user[bad], cell[bad])}.")
+            raise InputError(f"{where}: {cause}: {_pairs(parts, user[bad], cell[bad])}.{cure}")
 
     keys = parts.links.user() * cells + parts.links.cell
     order = np.argsort(keys, kind="stable")
@@ -81,8 +94,13 @@ def from_pairs(
     link = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
     measured = keys[link] == wanted
     has_links = np.diff(parts.links.start)[user] > 0
-    refuse(~measured & has_links, "these links were not measured, so their rates are not known")
-    if not measured.all():  # As from an argmax over a row of zeros.
+    cause = "these links were not measured, so their rates are not known"
+    refuse(~measured & has_links & (not mend), cause, MEND)
+    if mend and not measured.all():
+        warn(
+            f"{place}: lost links are left out: {_pairs(parts, user[~measured], cell[~measured])}."
+        )
+    elif not measured.all():  # As from an argmax over a row of zeros.
         named = _pairs(parts, user[~measured], cell[~measured])
         warn(f"{place}: users with no measured link at all stay unserved: {named}.")
 
@@ -102,6 +120,33 @@ def from_pairs(
     return Association(links, np.where(links >= 0, shares, 0.0), place)
 
 
+def mended(parts: Parts, rate: Floats, serving: Bools, place: str) -> Association:
+    """The `serving` links, made to fit the model, with a warning of each change.
+
+    Of two serving cells of a tier the better stays, and a user with no usable one gets its best.
+
+    Args:
+        rate: Each link's; 0 where it is unusable.
+    """
+    usable, user = np.where(rate > 0, rate, -np.inf), parts.links.user()
+    link = best_of_each_tier(parts, np.where(serving, usable, -np.inf), last=True)
+    best = best_of_each_tier(parts, usable, last=True)
+    held = np.bincount(user, serving & (rate > 0), len(link))
+    several = np.flatnonzero(held > (link >= 0).sum(axis=1))
+    lacking = np.flatnonzero((held == 0) & (best >= 0).any(axis=1))
+    tier = np.where(best[lacking] >= 0, rate[best[lacking]], -1.0).argmax(axis=1)
+    link[lacking, tier] = best[lacking, tier]
+    with recorded_warnings() as said:
+        for which, fault, cure in (
+            (several, "several cells of a tier", "keeps the one with the highest rate"),
+            (lacking, "no usable one", "is put on its cell with the highest rate"),
+        ):
+            if len(which):
+                ids = listing(parts.users.ids.gather(which).to_list())
+                warn(f"{place}: {fault} for {counted(len(which), 'user')}: {ids}. Each {cure}.")
+    return Association(link, None, place, tuple(said))
+
+
 def as_answer(parts: Parts, problem: Problem, settings: Settings, given: Association) -> Answer:
     """The association in the terms of a problem that has its links, with any shares that count.
 
@@ -113,9 +158,13 @@ def as_answer(parts: Parts, problem: Problem, settings: Settings, given: Associa
     position[problem.network_link] = np.arange(len(problem.cell))
     every = position[given.link]
     dead = (every < 0) & (given.link >= 0)
+    unusable = "links with a rate of 0"
+    if settings.min_sinr is not None:
+        unusable += f" or under --min-sinr {settings.min_sinr:g}"
+    unusable += " or with no anchor" * settings.require_anchor
     if dead.any():
         named = _pairs(parts, np.nonzero(dead)[0], given.cell(parts)[dead])
-        warn(f"{given.place}: links with a rate of 0 serve nobody, and are left out: {named}.")
+        warn(f"{given.place}: {unusable} serve nobody, and are left out: {named}.")
     links = every[problem.network_user]
 
     def names(bad: Bools) -> str:
@@ -124,9 +173,12 @@ def as_answer(parts: Parts, problem: Problem, settings: Settings, given: Associa
 
     count = np.count_nonzero(links >= 0, axis=1)
     if (left_out := count == 0).any():
+        cure = MEND
+        if dead[problem.network_user[left_out]].any():
+            cure = f" It starves them, on {unusable}. --mend puts each on its best link."
         raise InputError(
             f"{given.place}: every user with a usable link needs a cell, but there is none for "
-            f"{names(left_out)}."
+            f"{names(left_out)}.{cure}"
         )
     if settings.max_links == 1 and (both := count == 2).any():
         raise InputError(

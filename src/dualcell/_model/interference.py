@@ -26,6 +26,7 @@ class Interference:
         group: Links with one number have one listener and one carrier.
         power: The received power per hertz; 0 where a link has no RSRP.
         rest: The part that no listed cell explains: noise, and cells that are not listed.
+        noise: The part of `rest` that is noise.
         per_power: 0 where nothing listed interferes, or the link has no RSRP or SINR.
     """
 
@@ -35,6 +36,7 @@ class Interference:
     power: Floats
     rest: Floats
     per_power: Floats
+    noise: Floats
 
     def part_left(self, sending: Bools) -> Floats:
         """`sending` is True for each cell that sends. Exactly 1 where no silent cell is heard."""
@@ -87,7 +89,9 @@ def split_interference(cells: Cells, links: Links) -> Interference:
     others = sum_of_others(group, power)
     rest = np.minimum(np.maximum(1 - others * per_total, noise * per_total), 1.0)
     per_power = np.divide(1 - rest, others, out=np.zeros(len(group)), where=others > 0)
-    return Interference(cells, links, group, power, rest, per_power)
+    return Interference(
+        cells, links, group, power, rest, per_power, np.minimum(noise * per_total, rest)
+    )
 
 
 @dataclass(frozen=True, eq=False)

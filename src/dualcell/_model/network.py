@@ -1,6 +1,6 @@
 """The network: cells, users and the links between them, as flat read-only arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -242,6 +242,19 @@ class Network:
     def serving_matrix(self) -> Bools:
         """Shape (users, cells): True where the log says that the cell was serving the user."""
         return self._matrix(self._links.serving, False)
+
+    def without(self, cells: str | Iterable[str]) -> "Network":
+        """The network with these cells, named by id, switched off and left out.
+
+        A cell that is off serves nobody and sends nothing. Its RSRP leaves the interference of
+        each user who lists it; ``notes`` say where the rest may matter.
+
+        Raises:
+            InputError: A cell is unknown, or the links have no RSRP.
+        """
+        from dualcell._model.switching import without
+
+        return without(self, cells)
 
     def _matrix(self, values: Floats | Bools | None, absent: float) -> Any:
         users, cells = len(self._users.ids), len(self._cells.ids)

@@ -9,8 +9,7 @@ from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel
 from dualcell._model.interference import LoadCoupling
 from dualcell._model.network import MACRO, SMALL, Network, Parts, parts_of
-from dualcell._model.rates import link_rates_mbps
-from dualcell._options.rate_model import RateModel
+from dualcell._model.usable import best_of_each_tier, has_offsets, levels_db, usable_rates_mbps
 from dualcell._options.solve import Settings
 
 
@@ -126,8 +125,16 @@ class Problem:
 
 def build_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
     """Pick each user's candidates, and the links in `also`. A rate of zero is not usable."""
-    cells, users, links, _ = parts_of(network)
-    rate = link_rates_mbps(cells, links, settings.rate_model)
+    return problem_of(parts_of(network), settings, also)
+
+
+def problem_of(parts: Parts, settings: Settings, also: Ints | None = None) -> Problem:
+    """`build_problem`, for a network that is already open."""
+    cells, users, links, _ = parts
+    rate = usable_rates_mbps(parts, settings)
+    if has_offsets(parts):  # What ``stronger`` would choose is always a candidate.
+        preferred = best_of_each_tier(parts, levels_db(parts, rate))
+        also = np.union1d(preferred[preferred >= 0], preferred[:0] if also is None else also)
     rsrp = rate[:0] if links.rsrp_dbm is None else links.rsrp_dbm
     sinr = rate[:0] if links.sinr_db is None else links.sinr_db
 
@@ -168,11 +175,11 @@ def build_problem(network: Network, settings: Settings, also: Ints | None = None
     )
 
 
-def candidates_for_all(parts: Parts, rate_model: RateModel) -> int:
+def candidates_for_all(parts: Parts, settings: Settings) -> int:
     """The least ``--candidates`` that leaves no usable link out."""
     cells, _, links, _ = parts
     slot = 2 * links.user() + cells.is_small[links.cell]
-    return int(np.bincount(slot[link_rates_mbps(cells, links, rate_model) > 0]).max())
+    return int(np.bincount(slot[usable_rates_mbps(parts, settings) > 0]).max())
 
 
 @entry_kernel

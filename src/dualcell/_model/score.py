@@ -30,6 +30,7 @@ class Answer:
         bound: No association has a higher value than this, in Mb/s.
         prices: Each cell's price: the value's relative gain per relative gain of bandwidth.
             None means `marginal_prices`.
+        backhaul_prices: The same per relative gain of each cell's backhaul. None means 0.
     """
 
     links: Ints
@@ -37,6 +38,7 @@ class Answer:
     bound: float | None = None
     prices: Floats | None = None
     rate_evaluations: int | None = None
+    backhaul_prices: Floats | None = None
 
 
 def equal_shares(problem: Problem, links: Ints) -> Floats:

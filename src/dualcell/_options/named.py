@@ -25,13 +25,20 @@ class Named(NamedTuple):
         return None if isinstance(self.method, str) else self.method
 
 
-def named(given: Names, taken: Iterable[str] = ()) -> tuple[Named, ...]:
-    """Label each once. Where a function's name is in use or `taken`, it gets a number."""
+def named(given: Names, ours: Sequence[str], taken: Iterable[str] = ()) -> tuple[Named, ...]:
+    """Label each once. Where a function's name is in use or `taken`, it gets a number.
+
+    Args:
+        ours: The built-in names. A lone pair that starts with one is a list of two.
+    """
     items: list[Any] = [given]
     if isinstance(given, Mapping):
         items = list(given.items())
     elif isinstance(given, Iterable) and not isinstance(given, str):
         items = list(given)
+        if _is_pair(given) and isinstance(items[0], str) and callable(items[1]):
+            is_ours = items[0].partition(":")[0] in {each.partition(":")[0] for each in ours}
+            items = items if is_ours else [given]
     items = [Named(str(each[0]), each[1]) if _is_pair(each) else each for each in items]
     used = {*taken, *(each.label for each in items if isinstance(each, Named))}
     found: dict[str, Named] = {}
@@ -53,7 +60,7 @@ def named(given: Names, taken: Iterable[str] = ()) -> tuple[Named, ...]:
 
 def named_policies(given: Names, ours: Sequence[str]) -> tuple[Named, ...]:
     """`named`, checked. Verdicts look for `ours` by name, so those keep their names."""
-    policies = named(given, ours)
+    policies = named(given, ours, ours)
     if not policies:
         raise InputError(f"--policy needs at least one policy: {', '.join(ours)}, or a function.")
     for label, method in policies:

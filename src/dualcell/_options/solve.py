@@ -9,7 +9,16 @@ from dualcell._options.described import Options, check_choice, number_in, option
 from dualcell._options.rate_model import RateModel, rate_model_option
 
 OBJECTIVES = ("sum-rate", "pf", "alpha:A", "max-min")
-METHODS = ("optimal", "paper", "exhaustive", "3c-only", "1a-only", "stronger", "bias:DB")
+METHODS = (
+    "optimal",
+    "paper",
+    "exhaustive",
+    "3c-only",
+    "1a-only",
+    "stronger",
+    "bias:DB",
+    "best-bias",
+)
 SCHEDULERS = ("round-robin", "optimal")
 INTERFERENCES = ("load", "full")
 DEFAULT_TIME_LIMIT_S = 10.0

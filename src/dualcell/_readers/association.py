@@ -18,10 +18,10 @@ from dualcell._base.errors import (
     recorded_warnings,
     warn,
 )
-from dualcell._model.association import Association, from_pairs
+from dualcell._model.association import MEND, Association, from_pairs, mended
 from dualcell._model.network import MACRO, SMALL, Parts
-from dualcell._model.rates import link_rates_mbps
-from dualcell._options.rate_model import RateModel
+from dualcell._model.usable import usable_rates_mbps
+from dualcell._options.solve import Settings
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._results.result import Result, solution_of
 from dualcell._tables.column_choice import Column, Naming
@@ -60,43 +60,30 @@ def read_association(source: Source, parts: Parts, place: str = "the association
     return replace(association, warnings=tuple(said))
 
 
-def logged_association(parts: Parts, rate_model: RateModel) -> Association | None:
-    """The log's own serving cells, if it marks any.
-
-    A log cannot be corrected as a table can, so what does not fit the model is mended, with a
-    warning: of two serving cells of a tier the better stays, and a user with none gets its best.
-    """
-    links = parts.links
-    if links.serving is None or not links.serving.any():
+def logged_association(parts: Parts, settings: Settings) -> Association | None:
+    """The log's own serving cells, if it marks any. A log cannot be corrected, so it is mended."""
+    serving = parts.links.serving
+    if serving is None or not serving.any():
         return None
-    place = "the log's serving cells"
-    rate, user = link_rates_mbps(parts.cells, links, rate_model), links.user()
-    users, slot = len(parts.users.ids), 2 * user + parts.cells.is_small[links.cell]
-    rising = np.argsort(rate, kind="stable")
-    rising = rising[rate[rising] > 0]
-    serving = rising[links.serving[rising]]
-    link, best = np.full(2 * users, -1), np.full(users, -1)
-    link[slot[serving]], best[user[rising]] = serving, rising  # The last of several stays.
-    several = np.unique(user[serving[link[slot[serving]] != serving]])
-    lacking = np.flatnonzero((link.reshape(-1, 2) < 0).all(axis=1) & (best >= 0))
-    link[slot[best[lacking]]] = best[lacking]
+    return mended(parts, usable_rates_mbps(parts, settings), serving, "the log's serving cells")
+
+
+def read_outdated(source: Source, parts: Parts, settings: Settings) -> Association:
+    """`read_association`, where users may since have come, gone or lost their links."""
     with recorded_warnings() as said:
-        for which, fault, cure in (
-            (several, "several cells of a tier", "keeps the one with the highest rate"),
-            (lacking, "no usable one", "is put on its cell with the highest rate"),
-        ):
-            if len(which):
-                ids = listing(parts.users.ids.gather(which).to_list())
-                warn(f"{place}: {fault} for {counted(len(which), 'user')}: {ids}. Each {cure}.")
-    return Association(link.reshape(-1, 2), None, place, tuple(said))
+        old = _read(source, parts, "the association", mend=True)
+        serving = np.zeros(len(parts.links.cell), dtype=np.bool_)
+        serving[old.used] = True
+        new = mended(parts, usable_rates_mbps(parts, settings), serving, old.place)
+    return replace(new if said or (new.link != old.link).any() else old, warnings=tuple(said))
 
 
-def _read(source: Source, parts: Parts, place: str) -> Association:
+def _read(source: Source, parts: Parts, place: str, *, mend: bool = False) -> Association:
     if isinstance(source, Result):
         has_shares = solution_of(source).settings.scheduler == "optimal"
         source = source.assignment.drop([] if has_shares else ["macro_share", "small_share"])
     if isinstance(source, str | os.PathLike):
-        return _from_table(_table(association_file(source)), parts)
+        return _from_table(_table(association_file(source)), parts, mend)
     if isinstance(source, Mapping) and source and _is_by_user(source, parts):
         pairs = [
             {"ue": str(ue), "cell": None if cell is None else str(cell)}
@@ -111,19 +98,19 @@ def _read(source: Source, parts: Parts, place: str) -> Association:
     is_labelled = hasattr(source, "iloc") and source.index.name is not None
     has_fields = isinstance(source, np.ndarray) and source.dtype.names
     if is_records or is_table or is_labelled or has_fields:
-        return _from_table(replace(_table(source), place=place), parts)
-    return _from_array(source, parts, place)
+        return _from_table(replace(_table(source), place=place), parts, mend)
+    return _from_array(source, parts, place, mend)
 
 
 def _is_by_user(source: Mapping[Any, Any], parts: Parts) -> bool:
-    return "ue" not in source and (parts.users.ids == str(next(iter(source)))).any()
+    return "ue" not in source and parts.users.ids.is_in([str(ue) for ue in source]).any()
 
 
 def _table(source: Source) -> Table:
     return read_table(source, "association", Naming(RADIO, flag="the header {name}", option=""))
 
 
-def _from_table(table: Table, parts: Parts) -> Association:
+def _from_table(table: Table, parts: Parts, mend: bool) -> Association:
     def called(name: str) -> Column | None:
         return table.column(name) if RADIO.headers_called(name, table.headers) else None
 
@@ -140,23 +127,30 @@ def _from_table(table: Table, parts: Parts) -> Association:
         )
     ids = table.ids(ue) if by_tier else table.text(ue)
     table.refuse(ids.is_null().to_numpy(), ue, "names no user")
-    user = _numbers(table, ids, parts.users.ids, "user")
+    user = _numbers(table, ids, parts.users.ids, "user", mend)
     cell = np.stack(
-        [_numbers(table, table.text(column), parts.cells.ids, "cell") for column, _ in legs], axis=1
+        [_numbers(table, table.text(column), parts.cells.ids, "cell", mend) for column, _ in legs],
+        axis=1,
     )
     for side, (tier, (column, _)) in enumerate(by_tier.items()):
         misplaced = (cell[:, side] >= 0) & (parts.cells.is_small[cell[:, side]] != (tier == SMALL))
         if misplaced.any():
             whose = ids[int(misplaced.argmax())]
             table.refuse(misplaced, column, f"of user {whose!r} is a {_TIERS[1 - tier]} cell")
-    row, leg = np.nonzero(cell >= 0)
+    row, leg = np.nonzero((cell >= 0) & (user >= 0)[:, None])
     share: Floats | None = np.stack(
         [table.numbers(column) if column else np.full(len(table), np.nan) for _, column in legs]
     )[leg, row]
     if share is not None and np.isnan(share).all():
         share = None
     return from_pairs(
-        parts, user[row], cell[row, leg], share, table.place, lambda i: table.line(int(row[i]))
+        parts,
+        user[row],
+        cell[row, leg],
+        share,
+        table.place,
+        lambda i: table.line(int(row[i])),
+        mend=mend,
     )
 
 
@@ -173,23 +167,25 @@ def _cell_columns(table: Table) -> list[Column]:
     return [Column(header, "cell") for header, slot in slots.items() if slot]
 
 
-def _numbers(table: Table, ids: pl.Series, known: pl.Series, noun: str) -> Ints:
-    """Each row's place among the `known` ids; -1 where a row names no cell."""
+def _numbers(table: Table, ids: pl.Series, known: pl.Series, noun: str, mend: bool) -> Ints:
+    """Each row's place among the `known` ids; -1 for no cell, or one that `mend` leaves out."""
     found, _ = match_ids(known, ids, any_case=noun == "cell")
     unknown = found < 0
     if noun == "cell":
         unknown &= ~ids.fill_null("").str.to_lowercase().is_in(_NO_CELL).to_numpy()
     if unknown.any():
         names = ids.filter(unknown).unique(maintain_order=True).to_list()
-        raise table.error(
-            int(unknown.argmax()),
-            f"{counted(len(names), f'unknown {noun}')}, not in the network: {listing(names)}."
-            + (did_you_mean(names[0], known.head(5000)) or f" Its first {noun} is {known[0]!r}."),
-        )
+        fault = f"{counted(len(names), f'unknown {noun}')}, not in the network: {listing(names)}."
+        is_related = bool((found >= 0).any())
+        if mend and (is_related or noun == "cell"):
+            warn(f"{table.place}: {fault} Each is left out.")
+            return found
+        hint = did_you_mean(names[0], known.head(5000)) or f" Its first {noun} is {known[0]!r}."
+        raise table.error(int(unknown.argmax()), fault + hint + MEND * is_related)
     return found
 
 
-def _from_array(source: Any, parts: Parts, place: str) -> Association:
+def _from_array(source: Any, parts: Parts, place: str, mend: bool) -> Association:
     users, cells = len(parts.users.ids), len(parts.cells.ids)
     try:
         array = np.asarray(source.toarray() if hasattr(source, "toarray") else source)
@@ -204,7 +200,7 @@ def _from_array(source: Any, parts: Parts, place: str) -> Association:
     )
     if is_matrix:
         user, cell = np.nonzero(array)
-        return from_pairs(parts, user, cell, None, place)
+        return from_pairs(parts, user, cell, None, place, mend=mend)
     if array.shape not in ((users,), (users, 1), (users, 2)) or array.dtype == bool:
         raise InputError(
             f"{place} is an array of {array.dtype} with shape {array.shape}, for a network of "
@@ -213,7 +209,7 @@ def _from_array(source: Any, parts: Parts, place: str) -> Association:
     array = array.reshape(users, -1)
     if array.dtype.kind in "USO" and any(isinstance(each, str) for each in array.ravel()):
         pairs = {"ue": parts.users.ids.gather(np.arange(array.size) // array.shape[1])}
-        return _read(pairs | {"cell": array.ravel().tolist()}, parts, place)
+        return _read(pairs | {"cell": array.ravel().tolist()}, parts, place, mend=mend)
     try:
         number = array.astype(
             np.float64, casting="unsafe" if array.dtype == object else "same_kind"
@@ -229,4 +225,4 @@ def _from_array(source: Any, parts: Parts, place: str) -> Association:
             f"{cells - 1}, and -1 is none. At fault: {counted(len(ues), 'user')}, {listing(ues)}."
         )
     user, leg = np.nonzero(number >= 0)
-    return from_pairs(parts, user, number[user, leg].astype(np.int64), None, place)
+    return from_pairs(parts, user, number[user, leg].astype(np.int64), None, place, mend=mend)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +15,11 @@ from dualcell._base.notebook import card
 from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
 from dualcell._model.problem import Problem, candidates_for_all
 from dualcell._model.score import PROVEN_GAP, Answer, fair_mean, marginal_prices, score
+from dualcell._model.usable import best_of_each_tier, levels_db, usable_rates_mbps
 from dualcell._options.rate_model import stored
 from dualcell._options.solve import Settings
 from dualcell._results.moves import Moves, cell_ids
+from dualcell._results.second_look import SecondLook, second_look, users_with_better_links
 
 FORMAT_VERSION = 1
 """Of summary.json, and of the files beside it."""
@@ -35,7 +37,7 @@ class Solution:
         cell: Shape (users, 2): each user's macro and small cell, or -1.
         share: Shape (users, 2): each link's part of its cell's band.
         rate: Shape (users, 2): each link's rate in Mb/s.
-        prices: A price a cell.
+        prices: A price a cell, and likewise `backhaul_prices`.
         links_left_out: The usable links that were not among the candidates.
         given: Where an association from outside came from, and what was said about it.
         moves: From the current association to this one; for `score`, from this one onwards.
@@ -47,6 +49,7 @@ class Solution:
     share: Floats
     rate: Floats
     prices: Floats
+    backhaul_prices: Floats
     links_left_out: int = 0
     given: Origin = _NO_ORIGIN
     moves: Moves | None = None
@@ -66,17 +69,52 @@ class Solution:
 
     def coverage(self) -> str:
         """What a bound on this problem covers, and how to widen that."""
-        if not self.links_left_out:
-            return "all listed links"
-        most = candidates_for_all(self.parts, self.settings.rate_model)
-        return (
-            f"--candidates {self.settings.candidates_per_tier}, which leaves out "
-            f"{counted(self.links_left_out, 'listed link')}; --candidates {most} covers all"
-        )
+        covered, cut = "all listed links", self.parts.origin.cut
+        if self.links_left_out:
+            most = candidates_for_all(self.parts, self.settings)
+            covered = (
+                f"--candidates {self.settings.candidates_per_tier}, which leaves out "
+                f"{counted(self.links_left_out, 'listed link')}; --candidates {most} covers all"
+            ) + " that are listed" * (cut is not None)
+        if cut is not None:
+            covered += (
+                f". The scenario lists only each user's {cut.links_per_tier} strongest cells a "
+                f"tier; --set links_per_tier={cut.needed} --candidates {cut.needed} covers every "
+                "link"
+            )
+        return covered
+
+    @property
+    def covers_all(self) -> bool:
+        """Whether a bound on this problem holds for every link that there is."""
+        return not self.links_left_out and self.parts.origin.cut is None
+
+    @cached_property
+    def second_look(self) -> SecondLook | None:
+        """Worked out on first use, so that a solve whose verdict nobody reads pays nothing."""
+        if not self.settings.is_search or self.settings.alpha == 0:
+            return None
+        return second_look(self.parts, self.settings, self.links_in_use(), self.share)
+
+    @cached_property
+    def users_with_better_links(self) -> int | None:
+        """Those whom a link that the scenario or the candidates left out could help."""
+        if not self.settings.is_search or self.settings.alpha == 0:
+            return None
+        return users_with_better_links(self.parts, self.settings, self.links_in_use(), self.prices)
+
+    def anchors(self) -> Ints:
+        """Each served user's macro cell; else its strongest usable one, which carries no data."""
+        level = levels_db(self.parts, usable_rates_mbps(self.parts, self.settings))
+        best = best_of_each_tier(self.parts, level)[:, MACRO]
+        strongest = np.where(best >= 0, self.parts.links.cell[best], -1)
+        return np.where(self.cell[:, MACRO] >= 0, self.cell[:, MACRO], strongest)
 
     def cautions(self) -> list[str]:
-        """A line each on starved and on unserved users, where there are any to speak of."""
-        lines = []
+        """A line each on what the input is, and on starved and unserved users, where needed."""
+        lines = list(self.parts.origin.caveats)
+        if self.second_look and (harm := self.second_look.caution()):
+            lines.append(harm)
         rates, _ = self.served()
         starved = int(np.count_nonzero(rates < _STARVED_PART * rates.mean()))
         if self.settings.alpha == 0 and self.settings.built_in and starved >= 0.05 * len(rates):
@@ -143,7 +181,7 @@ class Result:
         """A row a user, in the network's order, with the columns of assignment.csv."""
         solution = self._solution
         kind = (solution.cell[:, MACRO] >= 0) + 2 * (solution.cell[:, SMALL] >= 0)
-        return pl.DataFrame(
+        table = pl.DataFrame(
             {
                 "ue": solution.parts.users.ids,
                 "profile": pl.Series(["unserved", "3C", "1A", "3C"]).gather(kind),
@@ -155,12 +193,16 @@ class Result:
                 "rate_mbps": solution.rate.sum(axis=1),
             }
         )
+        if solution.settings.require_anchor:
+            return table.with_columns(anchor_cell=cell_ids(solution.parts, solution.anchors()))
+        return table
 
     @cached_property
     def cells(self) -> pl.DataFrame:
-        """A row a cell: ``cell``, ``tier``, ``users``, ``used_share``, ``rate_mbps``, ``price``.
+        """A row a cell: ``cell``, ``tier``, ``users``, ``used_share``, ``rate_mbps`` and prices.
 
-        A price of 0.2 says that 1% more bandwidth in that cell raises the value by about 0.2%.
+        A ``price`` of 0.2 says that 1% more bandwidth in that cell raises the value by about 0.2%.
+        ``backhaul_price`` says the same of its backhaul.
         """
         solution = self._solution
         count = len(solution.parts.cells.ids)
@@ -169,6 +211,7 @@ class Result:
             used_share=sum_by(solution.cell, solution.share, count),
             rate_mbps=sum_by(solution.cell, solution.rate, count),
             price=solution.prices,
+            backhaul_price=solution.backhaul_prices,
         )
 
     @cached_property
@@ -190,7 +233,8 @@ class Result:
         """The settings and figures, as summary.json holds them."""
         solution = self._solution
         settings, moves = solution.settings, solution.moves
-        is_score = self.current is None
+        is_score, cut = self.current is None, solution.parts.origin.cut
+        ids = solution.parts.cells.ids
         macro, small = solution.cell[:, MACRO] >= 0, solution.cell[:, SMALL] >= 0
         return {
             "format_version": FORMAT_VERSION,
@@ -199,10 +243,15 @@ class Result:
             "method": self.method,
             "scheduler": settings.scheduler,
             "rate_model": stored(settings.rate_model),
+            "min_sinr": _finite(settings.min_sinr),
+            "interference": settings.interference,
+            "require_anchor": settings.require_anchor,
+            "realistic": settings.realistic_flags() if settings.realistic else None,
             "candidates": settings.candidates_per_tier,
             "max_links": int(settings.max_links),
             "min_rate_mbps": float(settings.min_rate_mbps),
             "time_limit_s": _finite(settings.time_limit_s),
+            "gap_limit": settings.gap,
             "max_moves": moves.limit if moves else None,
             "status": self.status,
             "value": self.value,
@@ -210,6 +259,9 @@ class Result:
             "gap": _finite(self.gap),
             "bound_covers": None if self.bound is None else solution.coverage(),
             "links_left_out": None if self.bound is None else solution.links_left_out,
+            "links_per_tier": cut.links_per_tier if cut else None,
+            "users_with_better_links": solution.users_with_better_links,
+            "second_look": asdict(solution.second_look) if solution.second_look else None,
             "current_value": moves.value_before if moves else None,
             "optimum_value": self.optimum.value if self.optimum else None,
             "moves": len(moves.user) if moves else None,
@@ -228,9 +280,8 @@ class Result:
             },
             "rate_evaluations": _portable(self.rate_evaluations),
             "seconds": self.seconds,
-            "cell_prices": dict(
-                zip(solution.parts.cells.ids, solution.prices.tolist(), strict=True)
-            ),
+            "cell_prices": dict(zip(ids, solution.prices.tolist(), strict=True)),
+            "backhaul_prices": dict(zip(ids, solution.backhaul_prices.tolist(), strict=True)),
         }
 
     def __repr__(self) -> str:
@@ -320,6 +371,7 @@ def build_result(
     prices = answer.prices
     if prices is None:
         prices = marginal_prices(problem, settings, answer.links, link_rates)
+    backhaul = np.zeros(problem.cells) if answer.backhaul_prices is None else answer.backhaul_prices
     parts = parts_of(network)
     count = len(parts.users.ids)
     cell = problem.cell_of(answer.links)
@@ -350,6 +402,6 @@ def build_result(
         seconds=time.perf_counter() - started,
         network=network,
         _solution=Solution(
-            parts, settings, cell, shares, link_rates, prices, problem.left_out, given
+            parts, settings, cell, shares, link_rates, prices, backhaul, problem.left_out, given
         ),
     )

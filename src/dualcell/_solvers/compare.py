@@ -8,7 +8,6 @@ import numpy as np
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError
 from dualcell._model.network import Network, parts_of
-from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._results.comparison import (
     CURRENT,
@@ -21,7 +20,6 @@ from dualcell._results.result import Result, solution_of
 from dualcell._solvers import rules
 from dualcell._solvers.solve import solve_with, topped, usable_problem
 
-_BIASES_DB = sorted(range(-30, 61), key=abs)
 _SUM_RATE_PART = 0.1
 """The sum rate's part of the time limit. Its row is for contrast, and slow to close."""
 
@@ -46,11 +44,12 @@ def compare_with(
     greedy = replace(fair, objective="sum-rate")
     # Shares that maximise the sum would starve all but one user a cell.
     baseline = fair if fair.scheduler == "optimal" else greedy
+    bias_db = rules.best_bias_db(parts_of(network), usable_problem(network, fair), fair)
     rules_of_thumb = {
         "3c-only": replace(baseline, method="3c-only"),
         "1a-only": replace(baseline, method="1a-only"),
         "stronger": replace(baseline, method="stronger"),
-        "best bias": replace(fair, method=f"bias:{_best_bias_db(network, fair)}"),
+        "best bias": replace(fair, method=f"bias:{bias_db}"),
         "paper": replace(greedy, method="paper"),
     }
     optima = {
@@ -95,10 +94,3 @@ def missed_floors(name: str, error: InfeasibleError) -> str:
     """The note on a row that does not meet the minimum rates."""
     outcome = "cannot meet" if error.proven else "was not found to meet"
     return f"{name} is left out: it {outcome} the minimum rates."
-
-
-def _best_bias_db(network: Network, settings: Settings) -> int:
-    """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
-    problem = usable_problem(network, settings)
-    with_bias = rules.stronger_cell(parts_of(network), problem)
-    return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))

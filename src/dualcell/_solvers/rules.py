@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Ints
 from dualcell._model.network import MACRO, SMALL, Parts
 from dualcell._model.problem import Problem
-from dualcell._model.rates import shannon_sinr_db
+from dualcell._model.score import Answer, value_of
+from dualcell._model.stronger import stronger_cell as stronger_cell
+from dualcell._options.solve import Settings
 
 Starts = Callable[[], list[Ints]]
 """Makes associations for a search to start from; only a search that needs them pays for them."""
+
+_BIASES_DB = sorted(range(-30, 61), key=abs)
 
 
 def both_cells(problem: Problem) -> Ints:
@@ -25,28 +27,7 @@ def small_cell_only(problem: Problem) -> Ints:
     return links
 
 
-def stronger_cell(parts: Parts, problem: Problem) -> Callable[[float], Ints]:
-    """From a bias for the small cell, in dB, to each user's stronger cell. Ties: the macro."""
-    pairs = problem.strongest()
-    both = np.flatnonzero((pairs >= 0).all(axis=1))
-    lead_db = _macro_lead_db(parts, problem, pairs[both])
-
-    def with_bias(bias_db: float) -> Ints:
-        links = pairs.copy()
-        links[both, np.where(lead_db < bias_db, MACRO, SMALL)] = -1
-        return links
-
-    return with_bias
-
-
-def _macro_lead_db(parts: Parts, problem: Problem, pairs: Ints) -> Floats:
-    """How much stronger the macro link of each pair is: by RSRP, else SINR, else rate."""
-    bandwidth_mhz = parts.cells.bandwidth_mhz[problem.cell[pairs]]
-    level = shannon_sinr_db(problem.rate[pairs], bandwidth_mhz)
-    lead = level[:, MACRO] - level[:, SMALL]
-    for measure in (parts.links.sinr_db, parts.links.rsrp_dbm):
-        if measure is not None:
-            level = measure[problem.network_link[pairs]]
-            measured = level[:, MACRO] - level[:, SMALL]
-            lead = np.where(np.isnan(measured), lead, measured)
-    return lead
+def best_bias_db(parts: Parts, problem: Problem, settings: Settings) -> int:
+    """The whole number of dB with the best round-robin value; of equals, the nearest to 0."""
+    with_bias = stronger_cell(parts, problem)
+    return max(_BIASES_DB, key=lambda db: value_of(problem, settings, Answer(with_bias(db))))

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import InfeasibleError, InputError, counted, listing, recorded_warnings
+from dualcell._base.errors import InfeasibleError, recorded_warnings
 from dualcell._model.association import Association, as_answer
 from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
-from dualcell._model.problem import Problem, build_problem
+from dualcell._model.problem import Problem
+from dualcell._model.requirements import fitted
+from dualcell._model.requirements import usable_problem as usable_problem
 from dualcell._model.score import SLACK, Answer, objective_value
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result, build_result, solution_of
@@ -44,6 +46,7 @@ def solve_with(
     assert settings.built_in is not None
     started = time.perf_counter()
     budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
+    settings = fitted(parts_of(network), settings)
     parts, problem = parts_of(network), usable_problem(network, settings, also)
     if settings.method == "optimal":
         known = [links_of(problem, solution_of(result).cell) for result in starts]
@@ -80,7 +83,7 @@ def evaluate(
         InfeasibleError: It does not meet the minimum rates.
     """
     started = time.perf_counter()
-    settings = settings.labelled(label)
+    settings = fitted(parts_of(network), settings).labelled(label)
     parts, problem = parts_of(network), usable_problem(network, settings, given.used)
     if not floors:
         problem = replace(problem, floor=np.zeros(problem.users))
@@ -118,58 +121,18 @@ def topped(
         if settings.max_links == 1:  # A link with no share can be dropped.
             links[(shares[:, SMALL] == 0) & (links[:, MACRO] >= 0), SMALL] = -1
             links[(shares[:, MACRO] == 0) & (links[:, SMALL] >= 0), MACRO] = -1
-        rates = (shares * problem.rate_of(links)).sum(axis=1)
+        rates = (shares * problem.at(links).rate_of(links)).sum(axis=1)
         is_within = (np.count_nonzero(links >= 0, axis=1) <= settings.max_links).all()
         if is_within and (rates >= problem.floor * (1 - SLACK)).all():
             prices = solution.prices if settings.scheduler == "optimal" else None
             best, value = Answer(links, shares, optimum.bound, prices), reached
     if best is None or problem is None:
         return optimum
-    best = replace(best, rate_evaluations=optimum.rate_evaluations)
+    best = replace(
+        best, rate_evaluations=optimum.rate_evaluations, backhaul_prices=solution.backhaul_prices
+    )
     started = time.perf_counter() - optimum.seconds
     return build_result(optimum.network, problem, settings, best, started)
-
-
-def limits_set(parts: Parts, settings: Settings) -> list[str]:
-    """The floors and backhaul limits that are in force, as a message names them."""
-    floors = parts.users.min_rate_mbps
-    limits = {
-        "--min-rate": settings.min_rate_mbps > 0,
-        "The users' min_rate_mbps column": floors is not None and (floors > 0).any(),
-        "The cells' backhaul_mbps column": np.isfinite(parts.cells.backhaul_mbps).any(),
-    }
-    return [name for name, is_set in limits.items() if is_set]
-
-
-def usable_problem(network: Network, settings: Settings, also: Ints | None = None) -> Problem:
-    """Build the problem, or refuse it where a constraint would have to be ignored."""
-    problem = build_problem(network, settings, also)
-    if problem.users == 0:
-        raise InputError("No user has a usable link: every link is missing or has a rate of 0.")
-    users = parts_of(network).users
-    floors = users.min_rate_mbps
-    if (limits := limits_set(parts_of(network), settings)) and settings.scheduler != "optimal":
-        raise InputError(
-            f"{limits[0]} needs --scheduler optimal: round-robin has no shares to adjust."
-        )
-    if settings.built_in == "exhaustive" and settings.scheduler == "optimal":
-        raise InputError(
-            "--method exhaustive searches round-robin associations only. "
-            "With --scheduler optimal, use --method optimal."
-        )
-    if floors is not None:
-        stranded = floors > 0
-        stranded[problem.network_user] = False
-        if stranded.any():
-            ues = users.ids.filter(stranded).to_list()
-            raise InfeasibleError(
-                f"The minimum rates are proven impossible: {counted(len(ues), 'user')} with a "
-                f"min_rate_mbps cannot be served by any cell: {listing(ues)}.\n"
-                "The highest common floor that can be met, counting them, is 0 Mb/s.",
-                proven=True,
-                ues=ues,
-            )
-    return problem
 
 
 def _optimal(
@@ -204,7 +167,9 @@ def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings) -> Answer
         return Answer(rules.both_cells(problem))
     if settings.method == "1a-only":
         return Answer(rules.small_cell_only(problem))
-    return Answer(rules.stronger_cell(parts, problem)(settings.bias_db))
+    is_best = settings.method == "best-bias"
+    bias_db = rules.best_bias_db(parts, problem, settings) if is_best else settings.bias_db
+    return Answer(rules.stronger_cell(parts, problem)(bias_db))
 
 
 def _scheduled(
@@ -216,7 +181,9 @@ def _scheduled(
     chosen = problem.restricted(answer.links)
     shared = best_shares(parts, chosen, replace(settings, max_links=2), list, budget)
     assert shared.shares is not None
-    return replace(answer, shares=shared.shares, prices=shared.prices)
+    return replace(
+        answer, shares=shared.shares, prices=shared.prices, backhaul_prices=shared.backhaul_prices
+    )
 
 
 def links_of(problem: Problem, serving: Ints) -> Ints:

@@ -21,7 +21,7 @@ def over_all_links(
 ) -> InfeasibleError:
     """Restate `error`, which is about the candidates. Its common floor stays one that they meet."""
     parts, now = parts_of(network), settings.candidates_per_tier
-    most = candidates_for_all(parts, settings.rate_model)
+    most = candidates_for_all(parts, settings)
     budget = Budget.starting_now(settings.time_limit_s / 2, repeatable=repeatable)
 
     def failure(candidates: int) -> InfeasibleError | None:

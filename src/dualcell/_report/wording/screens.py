@@ -1,5 +1,7 @@
 """Results as plain text, for a terminal."""
 
+import polars as pl
+
 from dualcell._report.wording import words
 from dualcell._report.wording.columns import labelled, paragraph, text_table
 from dualcell._results.comparison import FAIR_DUAL, Comparison
@@ -72,14 +74,19 @@ def _moves_text(result: Result, count: int) -> str:
 
 def _cells_text(result: Result) -> str:
     cells = result.cells
+    prices = ["price", "backhaul_price"][: 2 if (cells["backhaul_price"] > 0).any() else 1]
     rest = len(cells) - _MOST_CELLS
     if rest > 0:
-        cells = cells.sort("price", descending=True, maintain_order=True).head(_MOST_CELLS)
+        highest = pl.max_horizontal(prices)
+        cells = cells.sort(highest, descending=True, maintain_order=True).head(_MOST_CELLS)
     rows = [
-        (cell, tier, f"{users:,}", words.mbps(rate_mbps), f"{price:.4f}")
-        for cell, tier, users, _, rate_mbps, price in cells.iter_rows()
+        (cell, tier, f"{users:,}", words.mbps(rate_mbps), *(f"{price:.4f}" for price in values))
+        for cell, tier, users, rate_mbps, *values in cells.select(
+            "cell", "tier", "users", "rate_mbps", *prices
+        ).iter_rows()
     ]
-    table = text_table(("Cell", "Tier", "Users", "Mb/s", "Price"), rows, left=2)
+    header = ("Cell", "Tier", "Users", "Mb/s", "Price", "Backhaul price")[: 4 + len(prices)]
+    table = text_table(header, rows, left=2)
     more = f"\n... and {rest:,} more at lower prices; --out writes them all." if rest > 0 else ""
     return table + more
 

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from dualcell._base.errors import counted
-from dualcell._model.score import fair_mean
+from dualcell._model.score import fair_mean, objective_value
 from dualcell._results.comparison import CURRENT, FAIR_DUAL, FAIR_SINGLE, ROWS, Comparison
 from dualcell._results.result import Result, scientific, solution_of
 
@@ -11,6 +13,11 @@ BURSTY = (
     "These figures are for users who always have data waiting. For bursty traffic, where a "
     "second link can gain far more, run dualcell traffic."
 )
+
+_MOST_UPGRADES = 3
+_LEAST_PRICE = 1e-5
+"""A smaller one is the solver's rounding."""
+_NO_GAIN = 0.001
 
 
 def mbps(rate: float) -> str:
@@ -71,10 +78,12 @@ def verdict(result: Result) -> str:
     solution = solution_of(result)
     head = f"The {objective_name(result)} is {mbps(result.value)} Mb/s"
     if result.bound is None or result.gap is None:
+        if solution.settings.is_search or result.optimum is not None:
+            return f"{head}. {_without_bound(result)}"
         if solution.settings.is_given:
             return f"{head}. The command dualcell score measures it against the optimum."
         return f"{head}. The method {result.method} is a rule of thumb, and proves no bound."
-    rivals = "association" + (" on these candidates" if solution.links_left_out else "")
+    rivals = "association" + ("" if solution.covers_all else " on these candidates")
     if solution.moves and solution.moves.limit is not None:
         rivals += f" within {counted(solution.moves.limit, 'move')}"
     if result.status == "optimal":
@@ -90,6 +99,17 @@ def verdict(result: Result) -> str:
     return (
         f"{head}. No {rivals} gives more than {mbps(result.bound)} Mb/s, "
         f"so at most {percent(result.gap)} is left to gain."
+    )
+
+
+def _without_bound(result: Result) -> str:
+    text = ""
+    if (best := yardstick(result)) is not None:
+        more = gain(result.value, best.value)
+        text = f"The best found gives {mbps(best.value)} Mb/s, which is {more} more. "
+    return (
+        f"{text}Under --interference load, {result.objective} has no bound, so a better "
+        "association may exist. --objective pf has one, and so has --interference full."
     )
 
 
@@ -109,11 +129,39 @@ def gain(before: float, after: float) -> str:
 
 
 def coverage(result: Result) -> list[str]:
-    """A sentence on what the proof covers, where that is not all listed links."""
+    """What the proof covers, where that is not every link, and what the model was."""
     solution = solution_of(result)
-    if result.bound is None or not solution.links_left_out:
+    sentences = []
+    if result.bound is not None and not solution.covers_all:
+        text = f"The proof covers {solution.coverage()}."
+        count = solution_of(yardstick(result) or result).users_with_better_links
+        if count is not None:
+            whom = f"could help {counted(count, 'user')}" if count else "would help nobody"
+            text += f" At the cells' prices, the links left out {whom}."
+        sentences.append(text)
+    if flags := solution.settings.realistic_flags():
+        sentences.append(f"--realistic set {flags}.")
+    return sentences + upgrades(result)
+
+
+def upgrades(result: Result) -> list[str]:
+    """Which upgrades pay most, where a backhaul is full."""
+    solution = solution_of(result)
+    if not (solution.backhaul_prices > _LEAST_PRICE).any():
         return []
-    return [f"The proof covers {solution.coverage()}."]
+    prices = np.concatenate([solution.backhaul_prices, solution.prices])
+    ids = solution.parts.cells.ids
+    best = [
+        f"{'backhaul' if place < len(ids) else 'bandwidth'} at {ids[int(place) % len(ids)]} "
+        f"({percent(prices[place] / 10)})"
+        for place in np.argsort(-prices, kind="stable")[:_MOST_UPGRADES]
+        if prices[place] > _LEAST_PRICE
+    ]
+    full = int(np.count_nonzero(solution.backhaul_prices > _LEAST_PRICE))
+    return [
+        f"The backhaul holds back {counted(full, 'cell')}. The upgrades that pay most, with about "
+        f"what a tenth more would gain: {', '.join(best)}."
+    ]
 
 
 def moves_verdict(result: Result) -> list[str]:
@@ -189,8 +237,32 @@ def dual_gain(comparison: Comparison) -> str:
         f"Dual connectivity gains {percent(gained)} in {objective_name(dual)} over optimised "
         f"single connectivity ({mbps(dual.value)} against {mbps(single.value)} Mb/s)."
     )
+    if gained < _NO_GAIN:
+        text = f"{_gain_of_choosing(comparison)} {text}"
     if single.status == dual.status == "optimal":
         return f"{text} Both are proven optimal."
     if proven is None:
         return text
     return f"{text} The bounds prove a gain from {percent(proven[0])} to {percent(proven[1])}."
+
+
+def _gain_of_choosing(comparison: Comparison) -> str:
+    """What the best association gains over the usual ones."""
+    best = comparison.results[FAIR_DUAL]
+    settings = solution_of(best).settings
+    rivals = {
+        CURRENT: "the current association",
+        "stronger": "the strongest cell",
+        "best bias": "the best bias",
+    }
+    values = {
+        words: objective_value(*solution_of(comparison.results[name]).served(), settings)
+        for name, words in rivals.items()
+        if name in comparison.results
+    }
+    if not values:
+        return "Only a choice of cells that is made for the minimum rates meets them."
+    if best.value < min(values.values()) * (1 + _NO_GAIN):
+        return f"Nothing was found that beats {next(iter(values))}."
+    gains = ", ".join(f"{gain(value, best.value)} over {words}" for words, value in values.items())
+    return f"Choosing each user's cell well gains, in {objective_name(best)}, {gains}."

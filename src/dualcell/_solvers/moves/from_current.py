@@ -11,7 +11,8 @@ from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._model.association import Association
 from dualcell._model.network import Network, Origin, Parts
 from dualcell._model.problem import Problem
-from dualcell._model.score import Answer
+from dualcell._model.requirements import free_shares_cause
+from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._results.comparison import CURRENT
 from dualcell._results.moves import Moves
@@ -28,7 +29,6 @@ from dualcell._solvers.moves.position import differs
 from dualcell._solvers.moves.search import best_within, position_of
 from dualcell._solvers.solve import (
     evaluate,
-    limits_set,
     links_of,
     solve_with,
     topped,
@@ -41,6 +41,9 @@ MOST_ADVISED = 10
 _UNLIMITED_PART = 0.25
 """The part of the time limit for the optimum with no limit on moves, which is only a guide."""
 
+_RESCORED_LINKS = 5e6
+"""The links scored in all for the values along a list of moves: about half a second's work."""
+
 
 def check_max_moves(parts: Parts, settings: Settings, max_moves: int | None) -> None:
     """Refuse what a limit on moves does not go with, naming the flag that would work."""
@@ -48,18 +51,12 @@ def check_max_moves(parts: Parts, settings: Settings, max_moves: int | None) -> 
         return
     if not isinstance(max_moves, Integral) or isinstance(max_moves, bool) or max_moves < 0:
         raise InputError(f"--max-moves must be a whole number from 0, not {max_moves!r}.")
-    limits = limits_set(parts, settings)
     if settings.built_in != "optimal":
         cause, cure = f"--method {settings.method}", "--method optimal"
     elif settings.objective == "max-min":
         cause, cure = "--objective max-min", "--objective pf, or alpha:10 to favour the weakest"
-    elif settings.min_rate_mbps > 0:
-        cause, cure = "--min-rate", "--scheduler round-robin without --min-rate"
-    elif limits:
-        column = "min_rate_mbps" if "min_rate" in limits[0] else "backhaul_mbps"
-        cause, cure = f"a {column} column", f"--column {column}= to ignore it"
-    elif settings.scheduler == "optimal":
-        cause, cure = "--scheduler optimal", "--scheduler round-robin"
+    elif found := free_shares_cause(parts, settings):
+        cause, cure = found
     else:
         return
     raise InputError(
@@ -98,15 +95,16 @@ def score_given(
     if max_moves is None and _is_additive(settings):
         problem = usable_problem(network, settings, given.used)
         links = links_of(problem, solution_of(own).cell)
-        user, values, links = most_valuable(
-            position_of(problem, settings, links), settings.max_links, MOST_ADVISED
-        )
+        position = position_of(problem.at(links), settings, links)
+        user, values, better = most_valuable(position, settings.max_links, MOST_ADVISED)
+        if problem.coupling is not None:
+            user, values, better = _made_in_turn(problem, settings, links, better, user, True)
+        links = better
         if len(user):  # Else only several moves together gain, which are those of the optimum.
             advised = build_result(network, problem, settings, Answer(links), started)
             moves = _moves(own, advised, problem.network_user[user], values)
             if advised.value > optimum.value:
                 optimum = with_moves(topped(optimum, [advised], given.used), own)
-    assert optimum.bound is not None
     gap, status = gap_and_status(own.value, optimum.bound)
     return replace(
         with_solution(own, moves=moves),
@@ -124,8 +122,10 @@ def with_moves(result: Result, current: Result, limit: int | None = None) -> Res
     if _is_additive(after.settings):
         also = np.union1d(before.links_in_use(), after.links_in_use())
         problem = usable_problem(result.network, after.settings, also)
-        start = position_of(problem, after.settings, links_of(problem, before.cell))
-        user, values = in_order(start, links_of(problem, after.cell))
+        start, target = links_of(problem, before.cell), links_of(problem, after.cell)
+        user, values = in_order(position_of(problem.at(target), after.settings, start), target)
+        if problem.coupling is not None:
+            user, values, _ = _made_in_turn(problem, after.settings, start, target, user, False)
         user = problem.network_user[user]
     else:  # One move has no value by itself, so the users who gain most come first.
         user = np.flatnonzero(differs(before.cell, after.cell))
@@ -136,6 +136,31 @@ def with_moves(result: Result, current: Result, limit: int | None = None) -> Res
     old_origin, origin = before.given, after.given
     given = Origin(old_origin.inputs + origin.inputs, old_origin.warnings + origin.warnings)
     return replace(with_solution(result, moves=moves, given=given), current=current)
+
+
+def _made_in_turn(
+    problem: Problem, settings: Settings, links: Ints, target: Ints, users: Ints, gainful: bool
+) -> tuple[Ints, Floats, Ints]:
+    """Score these users' moves where each may wake or empty a cell, and so change others' rates.
+
+    Args:
+        gainful: Leave out a move that gains nothing.
+
+    Returns:
+        The users, the value after each one's move (NaN where too many to score), and the links.
+    """
+    every = 1 if gainful else 1 + int(len(users) * len(problem.rate) / _RESCORED_LINKS)
+    links, value = links.copy(), value_of(problem, settings, Answer(links))
+    values, made = np.full(len(users), np.nan), np.ones(len(users), dtype=np.bool_)
+    for place, user in enumerate(users):
+        before, links[user] = links[user].copy(), target[user]
+        if (len(users) - 1 - place) % every == 0:
+            values[place] = value_of(problem, settings, Answer(links))
+            if gainful and values[place] <= value:
+                links[user], made[place] = before, False
+            else:
+                value = values[place]
+    return users[made], values[made], links
 
 
 def _is_additive(settings: Settings) -> bool:
