@@ -13,7 +13,7 @@ from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_
 from dualcell._model.problem import Problem
 from dualcell._model.requirements import fitted
 from dualcell._model.requirements import usable_problem as usable_problem
-from dualcell._model.score import SLACK, Answer, objective_value
+from dualcell._model.score import SLACK, Answer, objective_value, value_of
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result, build_result, solution_of
 from dualcell._solvers import rules
@@ -45,7 +45,7 @@ def solve_with(
     """
     assert settings.built_in is not None
     started = time.perf_counter()
-    budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
+    budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable, gap=settings.gap)
     settings = fitted(parts_of(network), settings)
     parts, problem = parts_of(network), usable_problem(network, settings, also)
     if settings.method == "optimal":
@@ -90,7 +90,7 @@ def evaluate(
     with recorded_warnings() as said:
         answer = as_answer(parts, problem, settings, given)
     if answer.shares is None:
-        budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable)
+        budget = Budget.starting_now(settings.time_limit_s, repeatable=repeatable, gap=settings.gap)
         try:
             answer = _scheduled(parts, problem, settings, answer, budget)
         except InfeasibleError as error:
@@ -144,6 +144,10 @@ def _optimal(
             baselines.append(rules.both_cells(problem))
         return known + baselines
 
+    if problem.coupling is not None:
+        full = _optimal(parts, replace(problem, coupling=None), settings, known, budget)
+        tried = map(Answer, [full.links, *starts()])
+        return max(tried, key=lambda answer: value_of(problem, settings, answer))
     if settings.scheduler == "optimal":
         return best_shares(parts, problem, settings, starts, budget)
     if settings.alpha > 0:

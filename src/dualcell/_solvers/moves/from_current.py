@@ -172,7 +172,7 @@ def _best_from(
     network: Network, settings: Settings, also: Ints, current: Result, limit: int | None
 ) -> Result:
     started = time.perf_counter()
-    budget = Budget.starting_now(settings.time_limit_s)
+    budget = Budget.starting_now(settings.time_limit_s, gap=settings.gap)
     problem = usable_problem(network, settings, also)
     links = links_of(problem, solution_of(current).cell)
     forced = int(np.count_nonzero((links >= 0).sum(axis=1) > settings.max_links))
