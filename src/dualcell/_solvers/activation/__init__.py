@@ -1,0 +1,1 @@
+"""Chooses which cells are on, for ``--interference load`` and for `plan`."""

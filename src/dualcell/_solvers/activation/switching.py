@@ -1,0 +1,80 @@
+"""What is to be decided: which cells may be off, and the rates that follow from each choice."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._model.interference import LoadCoupling
+from dualcell._model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Switching:
+    """A problem whose cells can be switched off. No rate falls when one is.
+
+    An *on-set* is a mask over all cells, which is True for each that is not `optional`.
+
+    Attributes:
+        problem: Every link that can serve under some choice, with a coupling. Its `rate` is unused.
+        optional: The cells to choose among.
+        most_on: How many of those may be on.
+        may_idle: The cells that do not interfere while they serve nobody; all optional ones do.
+        must_serve: The users who have to keep a link. The others count only while they have one.
+        least_sinr_db: Each link is unusable under this.
+    """
+
+    problem: Problem
+    optional: Bools
+    most_on: int
+    may_idle: Bools
+    must_serve: Bools
+    least_sinr_db: Floats
+
+    @classmethod
+    def under_load(cls, problem: Problem) -> "Switching":
+        """Any cell may be left empty, and every user keeps its links."""
+        every = np.ones(problem.cells, dtype=np.bool_)
+        served = np.ones(problem.users, dtype=np.bool_)
+        return cls(
+            problem, every, problem.cells, every, served, np.full(len(problem.cell), -np.inf)
+        )
+
+    @property
+    def coupling(self) -> LoadCoupling:
+        assert self.problem.coupling is not None
+        return self.problem.coupling
+
+    @cached_property
+    def useful(self) -> Bools:
+        """The cells that can serve somebody."""
+        return np.bincount(self.problem.cell, minlength=self.problem.cells) > 0
+
+    def rates(self, on: Bools, sending: Bools) -> Floats:
+        """Each link's rate while only `sending` interfere; 0 where its cell is not `on`."""
+        link = self.problem.network_link
+        rate = self.coupling.rates_mbps(sending, link) * on[self.problem.cell]
+        if np.isfinite(self.least_sinr_db).any():
+            rate[self.coupling.interference.sinr_db(sending)[link] < self.least_sinr_db] = 0.0
+        return rate
+
+
+def with_rates(problem: Problem, rate: Floats) -> tuple[Ints, Ints, Problem]:
+    """The users and links that have a positive `rate`, and the problem of those, at these rates."""
+    link = np.flatnonzero(rate > 0)
+    start, split = np.searchsorted(link, problem.start), np.searchsorted(link, problem.split)
+    user = np.flatnonzero(np.diff(start))
+    fixed = replace(
+        problem,
+        start=np.append(start[user], len(link)),
+        split=split[user],
+        cell=problem.cell[link],
+        rate=rate[link],
+        weight=problem.weight[user],
+        floor=problem.floor[user],
+        network_user=problem.network_user[user],
+        network_link=problem.network_link[link],
+        coupling=None,
+    )
+    return user, link, fixed

@@ -1,0 +1,66 @@
+"""The search for the cells to leave empty, against every association of small networks."""
+
+import numpy as np
+import pytest
+
+from dualcell._model.problem import build_problem
+from dualcell._model.score import score
+from dualcell._options.solve import Settings
+from dualcell._solvers.activation.search import best_under_load
+from dualcell._solvers.budget import Budget
+from tests.solvers.activation.radio import Radio
+
+
+def case(seed, objective):
+    generator = np.random.default_rng(seed)
+    macros, smalls = 1 + seed % 5 // 4, 3 + seed % 4
+    radio = Radio.random(generator, 6 - macros, macros, smalls, weighted=seed % 3 == 0)
+    model, max_links = ("shannon", "cqi")[seed // 2 % 2], 1 + seed % 2
+    settings = Settings(
+        objective, rate_model=model, max_links=max_links, candidates=9, interference="load"
+    )
+    usable = radio.rates(np.ones(macros + smalls, bool), model) > 0
+    serves = radio.associations(usable, max_links)
+    problem = build_problem(radio.network(), settings)
+    return problem, settings, serves, radio.values(serves, objective, model)
+
+
+def links_of(problem, serves):
+    return problem.as_pairs(
+        np.flatnonzero(serves[problem.network_user[problem.user], problem.cell])
+    )
+
+
+@pytest.mark.parametrize(
+    ("objective", "seeds"), [("pf", 16), ("sum-rate", 4), ("alpha:2", 4), ("max-min", 4)]
+)
+def test_the_optimum_is_found_and_proven(objective, seeds):
+    for seed in range(seeds):
+        problem, settings, _, values = case(seed, objective)
+        answer = best_under_load(problem, settings, [], Budget.starting_now(10, repeatable=True))
+        assert score(problem, settings, answer)[2] == pytest.approx(values.max(), rel=1e-6), seed
+        assert values.max() * (1 - 1e-9) <= answer.bound <= values.max() * (1 + 1e-6), seed
+
+
+@pytest.mark.parametrize("objective", ["pf", "sum-rate", "alpha:2", "max-min"])
+def test_with_no_time_it_keeps_its_start_and_the_bound_holds(objective):
+    for seed in range(4):
+        problem, settings, serves, values = case(seed, objective)
+        starts = [links_of(problem, serves[values.argmax()])]
+        answer = best_under_load(problem, settings, starts, Budget.starting_now(0))
+        assert score(problem, settings, answer)[2] == pytest.approx(values.max())
+        assert answer.bound >= values.max() * (1 - 1e-9)
+
+
+@pytest.mark.parametrize(("objective", "seeds"), [("pf", 9), ("sum-rate", 3), ("alpha:2", 3)])
+def test_a_limit_on_moves(objective, seeds):
+    for seed in range(seeds):
+        problem, settings, serves, values = case(seed, objective)
+        now, limit = serves[np.random.default_rng(seed).integers(len(serves))], 1 + seed % 3
+        best = values[(serves != now).any(axis=2).sum(axis=1) <= limit].max()
+        current, budget = links_of(problem, now), Budget.starting_now(10, repeatable=True)
+        answer = best_under_load(problem, settings, [], budget, current, limit)
+        assert (answer.links != current).any(axis=1).sum() <= limit
+        value = score(problem, settings, answer)[2]
+        assert value * (1 - 1e-9) <= best <= answer.bound * (1 + 1e-9), seed
+        assert objective != "pf" or answer.bound <= value * (1 + 1e-4), seed
