@@ -1,15 +1,35 @@
 """The ``dualcell`` command."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from dualcell._base.version import __version__
 from dualcell._cli import generate, inspect, replay, solve, study, traffic
 from dualcell._cli.warm_up import warm_up_when_compiling
 
+_TASKS = {
+    "Who should serve whom": [solve.solve, solve.score, solve.compare],
+    "Over time": [traffic.traffic, replay.replay],
+    "Plan and experiment": [study.study],
+    "Prepare the input": [inspect.inspect, generate.generate, generate.preset],
+}
+
+
+class _ByTask(TyperGroup):
+    """Lists the commands under the headings of `_TASKS`."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for task, commands in _TASKS.items():
+            names = [command.__name__ for command in commands]
+            with formatter.section(task):
+                formatter.write_dl([(f"{n:9}", self.commands[n].help or "") for n in names])
+
+
 app = typer.Typer(
+    cls=_ByTask,
     help="Decide which macro cell and which small cell serve each user, and prove how good it is.",
     no_args_is_help=True,
     add_completion=False,
@@ -17,15 +37,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(solve.solve)
-app.command()(solve.score)
-app.command()(solve.compare)
-app.command()(traffic.traffic)
-app.command()(replay.replay)
-app.command()(inspect.inspect)
-app.command()(generate.generate)
-app.command()(generate.preset)
-app.command()(study.study)
+for _command in (command for commands in _TASKS.values() for command in commands):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:
