@@ -141,6 +141,9 @@ def test_any_association_is_scored_exactly_under_load_and_so_is_each_move(seed):
             ids = filter(None, (move["macro_cell_after"], move["small_cell_after"]))
             cells[int(move["ue"][1:])] = [CELLS["cell"].index(name) for name in ids]
             assert move["value_mbps"] == pytest.approx(plain_value(cells))
+        assert plain_value(cells) <= result.bound * (1 + 1e-9)
+    limited = solve(network, current=cell, max_moves=1, **options)
+    assert len(limited.moves) <= 1 and limited.value >= limited.current.value
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,11 @@ from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_
 from dualcell._model.problem import Problem
 from dualcell._model.requirements import fitted
 from dualcell._model.requirements import usable_problem as usable_problem
-from dualcell._model.score import SLACK, Answer, objective_value, value_of
+from dualcell._model.score import SLACK, Answer, objective_value
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result, build_result, solution_of
 from dualcell._solvers import rules
+from dualcell._solvers.activation.search import best_under_load
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.exhaustive import solve_exhaustive
 from dualcell._solvers.fair.free_shares.search import best_shares
@@ -145,9 +146,7 @@ def _optimal(
         return known + baselines
 
     if problem.coupling is not None:
-        full = _optimal(parts, replace(problem, coupling=None), settings, known, budget)
-        tried = map(Answer, [full.links, *starts()])
-        return max(tried, key=lambda answer: value_of(problem, settings, answer))
+        return best_under_load(problem, settings, starts(), budget)
     if settings.scheduler == "optimal":
         return best_shares(parts, problem, settings, starts, budget)
     if settings.alpha > 0:

@@ -23,6 +23,7 @@ from dualcell._results.result import (
     solution_of,
     with_solution,
 )
+from dualcell._solvers.activation.search import best_under_load
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.ordering import in_order, most_valuable
 from dualcell._solvers.moves.position import differs
@@ -188,7 +189,13 @@ def _best_from(
     free = topped(free, [current], also, ties=True)  # Nobody moves for nothing.
     if limit is None or not is_limited:
         return with_moves(free, current, None if limit is None else int(limit))
-    answer = best_within(problem, settings, links, int(limit), _as_answer(problem, free), budget)
+    guide = _as_answer(problem, free)
+    if problem.coupling is None:
+        answer = best_within(problem, settings, links, int(limit), guide, budget)
+    else:
+        answer = best_under_load(problem, settings, [guide.links], budget, links, int(limit))
+        if answer.bound is not None and guide.bound is not None:
+            answer = replace(answer, bound=min(answer.bound, guide.bound))
     best = build_result(network, problem, settings, answer, started)
     return replace(with_moves(best, current, int(limit)), optimum=topped(free, [best], also))
 
