@@ -4,6 +4,7 @@ from scipy import stats
 
 import dualcell
 from dualcell._radio.bands import channel_frequency_mhz
+from dualcell._radio.draws import Draws
 from tests.radio.helpers import copies, offsets, points
 
 WRAP = copies(1, 500)
@@ -31,7 +32,7 @@ def test_hetnet_keeps_its_distances(number):
     assert np.abs(offsets(users, macros, WRAP)).min() >= 35
     assert np.abs(offsets(users, smalls, WRAP)).min() >= 10
 
-    deployment = scenario._plans[0].deploy(np.random.default_rng(number))
+    deployment = scenario._parts.plans[0].deploy(np.random.default_rng(number))
     centres = deployment.clusters[0] + 1j * deployment.clusters[1]
     placed = deployment.tier_spots[1][0] + 1j * deployment.tier_spots[1][1]
     assert np.abs(placed.reshape(21, 4) - centres[:, None]).max() <= 50
@@ -39,7 +40,9 @@ def test_hetnet_keeps_its_distances(number):
     assert spacing(centres, WRAP) >= 100
     assert sorted(sector_of(centres, macros[::3])) == list(range(21))
 
-    crowd = scenario._plans[1].gather(np.random.default_rng(0), scenario._plans[0].area, deployment)
+    crowd = scenario._parts.plans[1].gather(
+        Draws(np.random.default_rng(0)), scenario._parts.plans[0].area, deployment
+    )
     near = np.abs(offsets(crowd[1].x_m + 1j * crowd[1].y_m, centres)) <= 70
     assert near[:840].any(axis=1).all()
     assert near[:840].sum(axis=0).min() >= 40
@@ -66,9 +69,9 @@ def test_users_are_uniform_over_the_hexagons():
 
 def test_indoor_users_are_on_the_floors_of_tr36873():
     scenario = dualcell.load_scenario("calibration-uma", {"users.count": 50_000})
-    cells, users, _ = scenario._plans
+    cells, users, _ = scenario._parts.plans
     rng = np.random.default_rng(0)
-    crowd = users.gather(rng, cells.area, cells.deploy(rng))[1]
+    crowd = users.gather(Draws(rng), cells.area, cells.deploy(rng))[1]
     assert (crowd.height_m[crowd.building == 0] == 1.5).all()
     floor = ((crowd.height_m[crowd.building > 0] - 1.5) / 3).astype(int)
     wanted = [sum(0.2 / size for size in range(4, 9) if size > n) for n in range(8)]

@@ -40,7 +40,9 @@ def test_every_preset_starts_its_trace_from_its_drop(preset):
     assert trace.cells.equals(network.cells)
     start = trace.positions.filter(time_s=0)
     shifts = (
-        copies({7: 1, 19: 2}[scenario._settings.layout.sites], 500) if preset != "paper" else [0]
+        copies({7: 1, 19: 2}[scenario._parts.settings.layout.sites], 500)
+        if preset != "paper"
+        else [0]
     )
     assert np.abs(offsets(points(start), points(network.ues), shifts).diagonal()).max() < 1e-6
     assert trace.positions["time_s"].unique().to_list() == [0, 0.2, 0.4, 0.6, 0.8]
@@ -51,8 +53,8 @@ def test_mobility_keys_leave_drops_and_old_fingerprints_alone():
     plain = load_scenario("hetnet", {"users.count": 9})
     moving = load_scenario("hetnet", {"users.count": 9, "mobility.speed_kmh": 3})
     assert moving.drop().links.equals(plain.drop().links)
-    assert "mobility" not in plain._resolved()
-    assert moving._fingerprint() != plain._fingerprint()
+    assert "mobility" not in plain._parts.resolved()
+    assert moving._parts.fingerprint() != plain._parts.fingerprint()
 
 
 @pytest.mark.parametrize("model", ["random-direction", "Random_Waypoint"])

@@ -129,7 +129,7 @@ def test_set_takes_toml_values_and_bare_words():
 
 def test_overrides_take_nested_numpy_and_none():
     keys = {"users": {"count": np.int64(7)}, "macro.power_dbm": None, "macro.channel": "UMi"}
-    resolved = load_scenario("calibration-uma", keys)._resolved()
+    resolved = load_scenario("calibration-uma", keys)._parts.resolved()
     assert resolved["users"]["count"] == 7
     assert resolved["users"]["indoor_fraction"] == 0.8
     assert (resolved["macro"]["power_dbm"], resolved["macro"]["channel"]) == (46, "umi")
@@ -143,24 +143,28 @@ def test_switching_a_kind_drops_the_keys_of_the_old_one():
 def test_a_file_can_start_from_a_preset(saved):
     scenario = load_scenario(saved('base = "hetnet"\n[small]\npower_dbm = 24'))
     same = load_scenario("hetnet", {"small.power_dbm": 24})
-    assert scenario._fingerprint() == same._fingerprint() != load_scenario("hetnet")._fingerprint()
+    assert (
+        scenario._parts.fingerprint()
+        == same._parts.fingerprint()
+        != load_scenario("hetnet")._parts.fingerprint()
+    )
 
 
 @pytest.mark.parametrize("name", preset_names())
 def test_the_resolved_text_loads_to_the_same_scenario(saved, name):
     scenario = load_scenario(name, {"users.count": 30, "study.drops": 4})
-    assert tomllib.loads(scenario._toml()) == scenario._resolved()
-    assert scenario._resolved()["format_version"] == 1
-    again = load_scenario(saved(scenario._toml()))
-    assert again._resolved() == scenario._resolved()
+    assert tomllib.loads(scenario._parts.toml()) == scenario._parts.resolved()
+    assert scenario._parts.resolved()["format_version"] == 1
+    again = load_scenario(saved(scenario._parts.toml()))
+    assert again._parts.resolved() == scenario._parts.resolved()
     assert again.drop(2).links.equals(scenario.drop(2).links)
 
 
 def test_the_study_table_is_kept_but_not_fingerprinted(saved):
     name = saved('seed = 1\n[study]\nany = 1\n[study.sweep]\n"users.count" = [1]')
     changed = load_scenario(name, {"study.drops": 50, "study.sweep.users.count": (2, 3)})
-    assert changed._study == {"any": 1, "drops": 50, "sweep": {"users.count": [2, 3]}}
-    assert changed._fingerprint() == load_scenario(name)._fingerprint()
+    assert changed._parts.study == {"any": 1, "drops": 50, "sweep": {"users.count": [2, 3]}}
+    assert changed._parts.fingerprint() == load_scenario(name)._parts.fingerprint()
 
 
 def test_paths_are_relative_to_the_scenario_and_its_fingerprint_covers_their_content(saved):
@@ -168,12 +172,15 @@ def test_paths_are_relative_to_the_scenario_and_its_fingerprint_covers_their_con
         saved(f"x_m,y_m\n{x_m},0\n", f"{folder}/sites.csv")
         saved('layout.file = "sites.csv"', f"{folder}/s.toml")
     a, b, c = (load_scenario(f"{folder}/s.toml") for folder in "abc")
-    assert a._fingerprint() == b._fingerprint() != c._fingerprint()
-    assert load_scenario(saved(c._toml()))._fingerprint() == c._fingerprint()
+    assert a._parts.fingerprint() == b._parts.fingerprint() != c._parts.fingerprint()
+    assert load_scenario(saved(c._parts.toml()))._parts.fingerprint() == c._parts.fingerprint()
 
     Path("a/sites.csv").unlink()
     assert len(with_overrides(a, {"users.count": 3, "macro.sectors": 3}).drop().cells) == 3
-    assert with_overrides(a, {"layout.file": "c/sites.csv"})._fingerprint() == c._fingerprint()
+    assert (
+        with_overrides(a, {"layout.file": "c/sites.csv"})._parts.fingerprint()
+        == c._parts.fingerprint()
+    )
     assert len(a.drop().ues) == 100
 
 

@@ -136,10 +136,10 @@ def test_a_user_file_gives_weights_by_id(moved, tmp_path):
 
 def test_a_scenario_holds_and_fingerprints_its_movements(moved, tmp_path):
     other, same, scenario = (moved(text) for text in (FCD.replace("51", "52"), TABLE, FCD))
-    assert other._fingerprint() != scenario._fingerprint() == same._fingerprint()
+    assert other._parts.fingerprint() != scenario._parts.fingerprint() == same._parts.fingerprint()
     assert input_files(scenario) == [tmp_path / "moves"]
-    (tmp_path / "again.toml").write_text(scenario._toml())
-    assert load_scenario("again.toml")._fingerprint() == scenario._fingerprint()
+    (tmp_path / "again.toml").write_text(scenario._parts.toml())
+    assert load_scenario("again.toml")._parts.fingerprint() == scenario._parts.fingerprint()
     (tmp_path / "moves").unlink()
     sent = with_overrides(pickle.loads(pickle.dumps(scenario)), {"seed": 0})
     assert sent.trace().links.equals(scenario.trace().links)

@@ -25,7 +25,7 @@ def listed(tmp_path, monkeypatch):
 
 
 def planned(scenario, *columns):
-    return scenario._plans[0].table.select(columns).rows()
+    return scenario._parts.plans[0].table.select(columns).rows()
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def planned(scenario, *columns):
 def test_frequency_and_spacing(listed, header, value, mhz, scs_khz):
     scenario = listed(f"x,y,{header}\n0,0,{value}\n")
     assert planned(scenario, "frequency_ghz", "scs_khz") == [(pytest.approx(mhz / 1000), scs_khz)]
-    assert scs_khz == 15 or f"{scs_khz} kHz for 1" in " ".join(scenario._notes)
+    assert scs_khz == 15 or f"{scs_khz} kHz for 1" in " ".join(scenario._parts.lists.notes)
 
 
 def test_numbers_that_are_not_what_their_header_says(listed):
@@ -97,10 +97,10 @@ def test_a_given_spacing_counts_before_the_bands_also_once_stored(listed):
     sites = "x,y,tier,band,scs_khz\n0,0,macro,n78,\n9,0,small,n78,\n0,9,small,n78,60\n"
     for keys, wanted in [("", [30, 30, 60]), ("small.scs_khz = 15", [30, 15, 60])]:
         scenario = listed(sites, keys)
-        Path("stored.toml").write_text(scenario._toml())
+        Path("stored.toml").write_text(scenario._parts.toml())
         stored = load_scenario("stored.toml")
         assert [khz for (khz,) in planned(stored, "scs_khz")] == wanted
-        assert stored._fingerprint() == scenario._fingerprint()
+        assert stored._parts.fingerprint() == scenario._parts.fingerprint()
 
 
 def test_an_nr_cell_in_a_cell_table_takes_its_bands_spacing():

@@ -53,7 +53,7 @@ def test_gaps_take_the_tiers_values_and_units_are_converted(listed):
         "x,y,tier,Power (W),Height (ft),NR-ARFCN,Gain (dBi),backhaul_mbps\n"
         "0,0,macro,10,100,640000,17,\n0,50,small,,,,,80\n"
     )
-    table = listed(sites)._plans[0].table
+    table = listed(sites)._parts.plans[0].table
     columns = ["power_dbm", "height_m", "frequency_ghz", "gain_dbi", "backhaul_mbps"]
     wanted = [[40, 30.48, 3.6, 17, np.inf], [30, 10, 3.5, 0, 80]]
     np.testing.assert_allclose(table.select(columns).to_numpy(), wanted)

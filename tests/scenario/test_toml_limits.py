@@ -54,4 +54,4 @@ def test_dots_and_brackets_in_comments_text_and_numbers_do_not_count(tmp_path):
     marks, speeds = "[{." * 99, ", ".join(f"{n}.5" for n in range(2000))
     text = f'# {marks}\nmacro.carrier = \'{marks}\'\nsmall.carrier = "\\"{marks}"\n'
     (tmp_path / "fine.toml").write_text(f'{text}study.sweep."mobility.speed_kmh" = [{speeds}]\n')
-    assert load_scenario(tmp_path / "fine.toml")._settings.macro.carrier == marks
+    assert load_scenario(tmp_path / "fine.toml")._parts.settings.macro.carrier == marks

@@ -1,6 +1,7 @@
 """A scenario's cells: what is fixed about each, and where a drop puts their sites."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,11 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError, counted
 from dualcell._model.network import Cells
 from dualcell._radio.antenna import ELEMENT_GAIN_DBI
+from dualcell._radio.draws import draws_for, hashed
 from dualcell._radio.geometry import Area, Box, HexGrid, deal, in_discs
 from dualcell._radio.placement import KeepAway, place
 from dualcell._radio.settings import MOST_CELLS, ScenarioSettings, Tier
+from dualcell._radio.vector_math import Keys
 
 MOST_CARRIERS = 1000
 
@@ -40,22 +43,39 @@ SITE_COLUMNS = {
         pl.Float64,
     ),
 }
-"""A site list in memory. A null takes its tier's value. Rows with one `site` share their draws."""
+"""A site list in memory. A null takes its tier's value. Rows with one `site` share their draws.
+
+It has those of `EXTRA_COLUMNS` that the file gives and, under ``draws_by_id``, ``draw_id``: the
+text that the draws of the row's site are tied to.
+"""
+
+EXTRA_COLUMNS = {
+    "layers": pl.Int64,
+    "optional": pl.Boolean,
+    "name": pl.String,
+    **dict.fromkeys(["dl_fraction", "cio_db", "idle_w", "full_w", "sleep_w"], pl.Float64),
+}
+"""What a site list passes on to the network's cells, and the channel does not use."""
 
 
 @dataclass(frozen=True, eq=False)
 class Deployment:
-    """Where one drop put things. Each array has shape (2, n).
+    """Where one drop put things, in arrays of shape (2, n), and the keys of their links' draws.
 
     Attributes:
         spots: Each row of the site list, or generated site: what `CellPlan`'s ``spot`` indexes.
-        tier_spots: The distinct positions of macro cells, and those of small cells.
+        tier_spots: The distinct positions of macro cells, and those of small cells, from which
+            users keep their distance.
         clusters: The centres around which clustered users gather.
+        cluster_key: Where those are small cells and draws go by id, their sites' keys.
     """
 
     spots: Floats
     tier_spots: tuple[Floats, Floats]
     clusters: Floats
+    cluster_key: Keys | None
+    site_key: Keys
+    cell_key: Keys
 
 
 class CellPlan:
@@ -84,46 +104,55 @@ class CellPlan:
         rows = rows.with_columns(spot=pl.int_range(pl.len())).with_columns(
             pl.col("spot").min().over("site", "x_m", "y_m")
         )
-        distinct = rows.unique(["spot", "is_small"], maintain_order=True)
         self._macro_spots, self._small_spots = (
-            distinct.filter(is_small=is_small)["spot"].to_numpy() for is_small in (False, True)
+            _standing(rows.filter(is_small=is_small), settings)["spot"]
+            .unique(maintain_order=True)
+            .to_numpy()
+            for is_small in (False, True)
         )
         self.table = _with_defaults(_with_sectors(rows.drop("x_m", "y_m"), settings), settings)
         self._spot = self.table["spot"].to_numpy()
-        self._network_columns = {
-            "ids": self.table["cell"],
-            "carrier": self.table["carrier"],
-            **{
-                name: self.table[name].to_numpy(writable=True)
-                for name in ("is_small", "bandwidth_mhz", "scs_khz", "backhaul_mbps")
-            },
-        }
+        self._network_columns = _network_columns(self.table)
+        self._cluster_ids = self._site_ids = self._cell_ids = None
+        if settings.draws_by_id:
+            sites = list(fixed["draw_id"])
+            sites += _numbered("clustered", self._clustered) + _numbered(
+                "lone", settings.small.count
+            )
+            self._cluster_ids = hashed(_numbered("cluster", self._clusters))
+            self._site_ids = hashed(sites)
+            self._cell_ids = hashed(_cell_draw_ids(self.table, pl.Series(sites)))
 
     def deploy(self, rng: np.random.Generator) -> Deployment:
         """Place the clusters, then their small cells, then the scattered small cells."""
-        small, clusters = self._settings.small, self._settings.clusters
+        small, clusters, area = self._settings.small, self._settings.clusters, self.area
+        fixed = self._fixed.shape[1]
         macros = self._fixed[:, self._macro_spots]
-        listed = self._fixed[:, self._small_spots[self._small_spots < self._fixed.shape[1]]]
-        area = self.area
+        listed = self._fixed[:, self._small_spots[self._small_spots < fixed]]
+        cluster_draws, site_draws, cell_draws = (
+            draws_for(rng, ids) for ids in (self._cluster_ids, self._site_ids, self._cell_ids)
+        )
 
-        cluster_region = deal(rng, self._clusters, area.regions)
+        cluster_region = deal(rng, np.arange(self._clusters), area.regions)
         centres = place(
             "cluster",
             self._clusters,
-            lambda which: area.points(rng, cluster_region[which]),
+            lambda which: area.points(cluster_draws.of(which), cluster_region[which]),
             [KeepAway("clusters.min_macro_distance_m", clusters.min_macro_distance_m, macros)],
             area.wrap,
             KeepAway("clusters.min_spacing_m", clusters.min_spacing_m, np.empty((2, 0))),
         )
-        region = deal(rng, small.count, area.regions)
+        region = deal(rng, np.arange(small.count), area.regions)
+        places = site_draws.about("place")
 
         def draw(which: Ints) -> Floats:
             inside, outside = np.split(which, [np.searchsorted(which, self._clustered)])
-            scattered = area.points(rng, region[outside - self._clustered])
+            scattered = area.points(places.of(fixed + outside), region[outside - self._clustered])
             if len(inside) == 0:
                 return scattered
             home = centres[:, inside // clusters.small_cells]
-            return np.hstack([in_discs(rng, home, clusters.radius_m), scattered])
+            gathered = in_discs(places.of(fixed + inside), home, clusters.radius_m)
+            return np.hstack([gathered, scattered])
 
         added = place(
             "small cell",
@@ -135,12 +164,17 @@ class CellPlan:
         )
         spots = np.ascontiguousarray(np.hstack([self._fixed, added]))
         smalls = spots[:, self._small_spots]
-        return Deployment(spots, (macros, smalls), centres if self._clusters else smalls)
+        site_key, cell_key = site_draws.keys(spots.shape[1]), cell_draws.keys(len(self.table))
+        cluster_key = None
+        if not self._clusters:
+            centres = smalls
+            cluster_key = site_key[self._small_spots] if self._settings.draws_by_id else None
+        return Deployment(spots, (macros, smalls), centres, cluster_key, site_key, cell_key)
 
     def cells(self, deployment: Deployment) -> Cells:
         """The cells of a drop's network."""
         x_m, y_m = deployment.spots.take(self._spot, 1)
-        return Cells(**self._network_columns, x_m=x_m, y_m=y_m)  # type: ignore[arg-type]
+        return Cells(**self._network_columns, x_m=x_m, y_m=y_m)
 
     @property
     def has_clusters(self) -> bool:
@@ -163,6 +197,43 @@ def unique_ids(given: pl.Series, prefix: str | pl.Series) -> pl.Series:
     return given.fill_null(made)
 
 
+def _numbered(noun: str, count: int) -> list[str]:
+    return [f"{noun} {number}" for number in range(count)]
+
+
+def _cell_draw_ids(cells: pl.DataFrame, sites: pl.Series) -> pl.Series:
+    """What a cell's fading is tied to. Its own id will not do, as that may be a row's number."""
+    bearing = (pl.col("azimuth_deg") * 1000).round().cast(pl.Int64).fill_null(-1)
+    text = pl.format("{} {} {} {}", sites.gather(cells["spot"]), "is_small", "carrier", bearing)
+    return told_apart(cells.select(text).to_series())
+
+
+def told_apart(texts: pl.Series) -> pl.Series:
+    """Each text with a count of its repeats so far."""
+    text = pl.col("text")
+    counted_off = pl.format("{} #{}", text, text.cum_count().over(text))
+    return texts.to_frame("text").select(counted_off).to_series()
+
+
+def _standing(rows: pl.DataFrame, settings: ScenarioSettings) -> pl.DataFrame:
+    """The rows that decide where users go. By id, optional ones do only if there are no others."""
+    if settings.draws_by_id and "optional" in rows:
+        others = rows.filter(~pl.col("optional").fill_null(False))
+        return others if len(others) else rows
+    return rows
+
+
+def _network_columns(cells: pl.DataFrame) -> dict[str, Any]:
+    """The fields of `Cells`, but for the positions."""
+    names = ["carrier", "is_small", "bandwidth_mhz", "scs_khz", "backhaul_mbps", "power_dbm"]
+    names += [name for name in ("azimuth_deg", *EXTRA_COLUMNS) if name in cells]
+    return {"ids": cells["cell"]} | {
+        column.name: column if column.dtype == pl.String else column.to_numpy(writable=True)
+        for column in cells.select(names)
+        if column.count()
+    }
+
+
 def _check_size(count: int, noun: str, most: int = MOST_CELLS) -> None:
     if count > most:
         raise InputError(f"this would make {counted(count, noun)}; the most is {most:,}.")
@@ -173,7 +244,7 @@ def _fixed_sites(
 ) -> tuple[Area, pl.DataFrame]:
     layout, macro = settings.layout, settings.macro
     if site_list is not None:
-        points = site_list.select("x_m", "y_m").to_numpy()
+        points = _standing(site_list, settings).select("x_m", "y_m").to_numpy()
         corner = points.min(axis=0) - layout.margin_m
         return Box(corner, points.max(axis=0) + layout.margin_m - corner), site_list
     area: Area
@@ -190,7 +261,7 @@ def _fixed_sites(
         area = Box(np.full(2, -layout.side_m / 2), np.full(2, layout.side_m))
         x_m, y_m = np.zeros((2, 1))
     sites = pl.DataFrame({"site": np.arange(len(x_m)), "x_m": x_m, "y_m": y_m})
-    return area, sites.with_columns(is_small=False)
+    return area, sites.with_columns(is_small=False, draw_id=pl.format("macro {}", "site"))
 
 
 def _by_tier(macro: object, small: object, dtype: type[pl.DataType] = pl.Float64) -> pl.Expr:
@@ -242,6 +313,17 @@ def _with_defaults(cells: pl.DataFrame, settings: ScenarioSettings) -> pl.DataFr
     ).with_columns(
         pl.col("gain_dbi").fill_null(pl.col("azimuth_deg").is_not_null() * ELEMENT_GAIN_DBI),
         pl.col("backhaul_mbps").fill_null(np.inf),
+    )
+    for name in ("layers", "dl_fraction"):
+        by_tier = getattr(macro, name), getattr(small, name)
+        if name in cells or by_tier != (1, 1):
+            own = pl.col(name) if name in cells else pl.lit(None)
+            cells = cells.with_columns(
+                own.fill_null(_by_tier(*by_tier)).cast(EXTRA_COLUMNS[name]).alias(name)
+            )
+    unstated = {"cio_db": 0.0, "optional": False}
+    cells = cells.with_columns(
+        pl.col(name).fill_null(value) for name, value in unstated.items() if name in cells
     )
     _check_size(cells["carrier"].n_unique(), "carrier", MOST_CARRIERS)
     return cells

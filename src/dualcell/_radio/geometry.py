@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dualcell._base.arrays import Floats, Ints
+from dualcell._radio.draws import Draws
 from dualcell._radio.vector_math import inlined, off_whole, vectorised
 
 _ROOT_3 = math.sqrt(3.0)
@@ -20,9 +21,9 @@ def compass(bearing_deg: ArrayLike) -> Floats:
     return np.array([np.sin(angle), np.cos(angle)])
 
 
-def in_discs(rng: np.random.Generator, centres: Floats, radius_m: float) -> Floats:
+def in_discs(draws: Draws, centres: Floats, radius_m: float) -> Floats:
     """Shape (2, n): a uniform point in the disc around each centre."""
-    area, turn = rng.random(centres.shape)
+    area, turn = draws.random(centres.shape)
     return centres + radius_m * np.sqrt(area) * compass(360.0 * turn)
 
 
@@ -35,9 +36,9 @@ class Box:
     regions = 1
     wrap = NO_WRAP
 
-    def points(self, rng: np.random.Generator, region: Ints) -> Floats:
+    def points(self, draws: Draws, region: Ints) -> Floats:
         """Shape (2, n): a uniform point for each entry of `region`."""
-        return self.corner[:, None] + self.size[:, None] * rng.random((2, len(region)))
+        return draws.in_box(self.corner, self.size, len(region))
 
     def walls(self) -> tuple[Floats, Floats]:
         """Each side's outward normal, shape (sides, 2), and how far along it the side lies."""
@@ -91,14 +92,14 @@ class HexGrid:
         self._first_side = azimuth_deg / 60.0 - 3.0 / sectors
         self._corners = distance_m / _ROOT_3 * compass(60.0 * np.arange(7))
 
-    def points(self, rng: np.random.Generator, region: Ints) -> Floats:
+    def points(self, draws: Draws, region: Ints) -> Floats:
         """Shape (2, n): a uniform point in each of these sectors.
 
         Seen from the site, equal lengths of the hexagon's outline span equal areas. So pick a
         point on the sector's part of the outline, and move it towards the site.
         """
         site, sector = np.divmod(region, self._sectors)
-        along, area = rng.random((2, len(region)))
+        along, area = draws.random((2, len(region)))
         along = self._first_side + (sector + along) * (6.0 / self._sectors)
         side = np.floor(along)
         along -= side
@@ -122,11 +123,11 @@ class HexGrid:
 Area = Box | HexGrid
 
 
-def deal(rng: np.random.Generator, count: int, regions: int) -> Ints:
-    """Deal `count` things evenly to regions, starting at random so that none is favoured."""
+def deal(rng: np.random.Generator, turn: Ints, regions: int) -> Ints:
+    """Deal things to regions by their `turn`, in a random order so that none is favoured."""
     if regions == 1:
-        return np.zeros(count, dtype=np.int64)
-    return np.argsort(rng.random(regions))[np.arange(count) % regions]
+        return np.zeros(len(turn), dtype=np.int64)
+    return np.argsort(rng.random(regions))[turn % regions]
 
 
 @inlined

@@ -40,16 +40,15 @@ class _Job:
     nearest_m: Floats
 
 
-def kept_links(per_tier: int, cells: pl.DataFrame) -> tuple[int, int]:
-    """How many macro links and small links each user keeps."""
-    smalls = int(cells["is_small"].sum())
-    return min(per_tier, len(cells) - smalls), min(per_tier, smalls)
-
-
 class LinkPlan:
     """The part of the link budget that is the same in every drop.
 
     Powers are spectral densities, in mW/Hz, so that cells of unequal bandwidth can share a carrier.
+
+    Attributes:
+        per_tier: The most links of a tier that a user keeps.
+        kept: How many links each user keeps.
+        largest_tier: The number of cells in the tier that has most.
     """
 
     def __init__(self, settings: ScenarioSettings, cells: pl.DataFrame) -> None:
@@ -57,13 +56,15 @@ class LinkPlan:
         self.batches = list(batches(cells, settings))
         self._fades = settings.fading == "rayleigh"
         is_small = cells["is_small"].to_numpy()
-        macros, smalls = kept_links(settings.links_per_tier, cells)
-        self._kept = macros + smalls
-        self._ranks = (slice(0, macros), slice(macros, self._kept))
+        counts = np.bincount(is_small, minlength=2)
+        self.per_tier, self.largest_tier = settings.links_per_tier, int(counts.max())
+        macros, smalls = np.minimum(counts, self.per_tier).tolist()
+        self.kept: int = macros + smalls
+        self._ranks = (slice(0, macros), slice(macros, self.kept))
         users = settings.users.count
-        if users * self._kept > MOST_LINKS or users * len(cells) > MOST_PAIRS:
+        if users * self.kept > MOST_LINKS or users * len(cells) > MOST_PAIRS:
             raise InputError(
-                f"{users:,} users, {len(cells):,} cells and {self._kept:,} links a user are too "
+                f"{users:,} users, {len(cells):,} cells and {self.kept:,} links a user are too "
                 f"many. A drop takes up to {MOST_LINKS:,} links and {MOST_PAIRS:,} pairs of user "
                 "and cell. Lower users.count or links_per_tier."
             )
@@ -88,7 +89,7 @@ class LinkPlan:
         Also returns each user's distance to the nearest mast of each tier, shape (2, users).
         """
         users = len(crowd.key)
-        links = users * self._kept
+        links = users * self.kept
         job = _Job(
             ground,
             crowd,
@@ -105,7 +106,7 @@ class LinkPlan:
                 report(stage, tasks[first].start, users)
             in_threads(lambda task: self._run(job, task), tasks[first : first + wave])
         sinr_db, rsrp_dbm, coupling_loss_db = [*job.levels_db, None][:3]
-        start = np.arange(0, links + 1, self._kept)
+        start = np.arange(0, links + 1, self.kept)
         levels = sinr_db, rsrp_dbm, None, coupling_loss_db
         return Links(
             start, job.cell, *levels, noise_dbm_per_hz=self._noise_dbm_per_hz
@@ -118,7 +119,7 @@ class LinkPlan:
             users = slice(first, min(first + _BLOCK_USERS, task.stop))
             crowd = job.crowd.take(users)
             total = np.zeros((self._carriers, len(crowd.key)))
-            best = np.full((self._kept, len(crowd.key)), -1e30)
+            best = np.full((self.kept, len(crowd.key)), -1e30)
             best_cell = np.zeros(best.shape, dtype=np.int64)
             for batch in self.batches:
                 nearest_m = job.nearest_m[int(batch.is_small), users]
@@ -132,7 +133,7 @@ class LinkPlan:
                     batch.cell, self._element_db, loss_db, best[ranks], best_cell[ranks]
                 )
             _write_links(
-                first * self._kept,
+                first * self.kept,
                 best,
                 best_cell,
                 self._fade(job, best_cell, crowd),

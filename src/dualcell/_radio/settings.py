@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from dualcell._options import ranges
 from dualcell._radio.bands import WIDEST_MHZ
 
 FORMAT_VERSION = 1
@@ -14,6 +15,7 @@ MOST_USERS = 20_000_000
 MOST_CELLS = 200_000
 DEFAULT_USERS = 100
 DEFAULT_DURATION_S = 60.0
+_NEWER_KEYS = {"draws_by_id": False, "layers": 1, "dl_fraction": 1.0}
 
 Channel = Literal["power-law", "tr36814-macro", "tr36814-pico", "uma", "umi", "rma"]
 TR38901 = ("uma", "umi", "rma")
@@ -60,11 +62,12 @@ RANGES = {
     "frequency_ghz": (0.03, 300.0),
     "gain_dbi": (-30.0, 60.0),
     "height_m": (0.0, 1000.0),
+    "noise_figure_db": ranges.NOISE_FIGURE_DB,
     "power_dbm": (-50.0, 100.0),
-    "scs_khz": (1.0, 1000.0),
+    "scs_khz": ranges.SCS_KHZ,
     "tilt_deg": (-90.0, 90.0),
 }
-"""The limits of the values that a site list may also give."""
+"""The limits of the values that a table or an option may also give."""
 
 
 def _within(name: str, default: float | None) -> Any:
@@ -114,6 +117,8 @@ class Tier(Table):
     height_m: float = _within("height_m", 25.0)
     bandwidth_mhz: float = _within("bandwidth_mhz", 10.0)
     scs_khz: float = _within("scs_khz", 15.0)
+    layers: Annotated[int, Field(ge=ranges.LAYERS[0], le=ranges.LAYERS[1]), _Whole] = 1
+    dl_fraction: float = Field(default=1.0, gt=0, le=1)
     carrier: _Name | None = None
     backhaul_mbps: float | None = Field(default=None, gt=0)
     noise_dbm_per_hz: float | None = Field(default=None, ge=-300, le=0)
@@ -169,7 +174,7 @@ class Users(Table):
     clustered_fraction: _Fraction = 0.0
     cluster_radius_m: _Extent = 70.0
     height_m: float = _within("height_m", 1.5)
-    noise_figure_db: float = Field(default=9.0, ge=0, le=50)
+    noise_figure_db: float = _within("noise_figure_db", 9.0)
     indoor_fraction: _Fraction = 0.0
     in_car_fraction: _Fraction = 0.0
 
@@ -213,6 +218,7 @@ class Mobility(Table):
 
 class ScenarioSettings(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63), _Whole] = 0
+    draws_by_id: bool = False
     links_per_tier: Annotated[int, Field(ge=1, le=1000), _Whole] = 3
     fading: Annotated[Literal["none", "rayleigh"], _AnyCase] = "none"
     layout: Layout = Field(default_factory=Layout)
@@ -238,7 +244,8 @@ class ScenarioSettings(Table):
     def resolved(self) -> dict[str, Any]:
         """Every key that has a value and an effect, as plain nested dicts.
 
-        ``mobility`` is left out unless one of its keys was set: stored studies compare these keys.
+        Stored studies compare these keys. So ``mobility`` is left out unless one of its keys was
+        set, and likewise a key that is newer than some studies, while it has its default.
         """
         values = self.model_dump(exclude_none=True)
         for key, (switch, choices) in ONLY_WITH.items():
@@ -247,6 +254,10 @@ class ScenarioSettings(Table):
                 values[table].pop(name, None)
         if not self.mobility.model_fields_set:
             del values["mobility"]
+        for table in (values, values["macro"], values["small"]):
+            for name, default in _NEWER_KEYS.items():
+                if table.get(name) == default:
+                    del table[name]
         return values
 
 

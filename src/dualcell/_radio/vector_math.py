@@ -6,6 +6,7 @@ argument and sums a Taylor series, to an error under 1e-10. Arguments must be fi
 """
 
 import math
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from dualcell._base.compiled import kernel_with
 
 Keys = NDArray[np.uint64]
+_Bits = TypeVar("_Bits", np.uint64, Keys)
 
 _FINITE_MATH = {"contract", "nnan", "ninf", "nsz", "arcp"}
 vectorised = kernel_with(fastmath=_FINITE_MATH)
@@ -95,9 +97,8 @@ def atan2_deg(y: float, x: float) -> float:
     return -angle if y < 0.0 else angle
 
 
-@inlined
-def scramble(key: np.uint64) -> np.uint64:
-    """64 random bits from a key, by SplitMix64's output function.
+def scrambled(key: _Bits) -> _Bits:
+    """64 random bits from a key, or from each of an array's, by SplitMix64's output function.
 
     A link's key is its user's random key plus its site's, so what is drawn for the link depends
     neither on the order of the work nor on the thread that does it.
@@ -105,6 +106,10 @@ def scramble(key: np.uint64) -> np.uint64:
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
+
+
+scramble = inlined(scrambled)
+"""`scrambled`, for kernels."""
 
 
 @inlined

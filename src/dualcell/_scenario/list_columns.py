@@ -11,6 +11,7 @@ from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import InputError, counted, listing, warn
 from dualcell._radio.cells import OMNI
 from dualcell._radio.settings import RANGES, Layout, ScenarioSettings
+from dualcell._readers.cell_traits import read_traits
 from dualcell._readers.channels import (
     band_frequency_mhz,
     channel_columns,
@@ -67,11 +68,11 @@ def _ranged(table: Table, *wanted: str) -> _Columns:
 def site_columns(
     table: Table, settings: ScenarioSettings, place: Place
 ) -> tuple[_Columns, _Columns]:
-    """Those of `SITE_COLUMNS` that the table gives, but for the position and the site.
+    """Those of `SITE_COLUMNS` and `EXTRA_COLUMNS` that it gives, but for position and site.
 
     Returns:
-        The columns, and the same with nothing inferred: no spacing or frequency from a band, and a
-        height of 0 as it stands.
+        The columns, and the same with nothing inferred: no spacing or frequency from a band, a
+        height of 0 as it stands, and no extra column.
     """
     columns = _ranged(table, "power_dbm", "bandwidth_mhz", "scs_khz", "tilt_deg", "gain_dbi")
     columns |= _azimuths(table) | _ranged(table, "height_m")
@@ -97,7 +98,7 @@ def site_columns(
     )
     if np.isnan(frequency_mhz).all():
         warn_of_unread(table, "earfcn", "frequency_mhz")
-    return columns | inferred, columns
+    return columns | inferred | read_traits(table), columns
 
 
 def _azimuths(table: Table) -> _Columns:

@@ -19,8 +19,9 @@ from dualcell._scenario.keys import (
     overlaid,
     parse_overrides,
 )
+from dualcell._scenario.parts import ScenarioParts
 from dualcell._scenario.presets import preset_names, preset_text
-from dualcell._scenario.scenario import Scenario
+from dualcell._scenario.scenario import Scenario, scenario_parts
 from dualcell._scenario.toml_limits import check_keys, check_text
 from dualcell._tables.decoding import decode_text
 
@@ -58,18 +59,21 @@ def load_scenario(
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """A copy with further keys set. It reads no file unless a key about the files changes."""
-    name = scenario._name
-    return _build(name, scenario._given, overrides, Path(name).parent, lambda _: name, scenario)
+    parts = scenario_parts(scenario)
+    name = parts.name
+    return _build(name, parts.given, overrides, Path(name).parent, lambda _: name, parts)
 
 
 def with_literal_sites(scenario: Scenario) -> Scenario:
     """A copy that infers nothing in its site list, and so draws the networks of release 0.1.0."""
-    return replace(scenario, _site_list=scenario._literal_site_list)
+    parts = scenario_parts(scenario)
+    return Scenario(replace(parts, lists=replace(parts.lists, sites=parts.lists.literal_sites)))
 
 
 def input_files(scenario: Scenario) -> list[Path]:
     """The files that a scenario was read from, which no output may overwrite."""
-    names = [scenario._name, *(scenario._settings.get(key) for key in _FILE_KEYS)]
+    parts = scenario_parts(scenario)
+    names = [parts.name, *(parts.settings.get(key) for key in _FILE_KEYS)]
     return [Path(name) for name in names if name and Path(name).is_file()]
 
 
@@ -157,7 +161,7 @@ def _build(
     overrides: Mapping[str, Any] | None,
     folder: Path,
     in_file: Place,
-    before: Scenario | None,
+    before: ScenarioParts | None,
 ) -> Scenario:
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map keys to values, as in {'users.count': 100}.")
@@ -178,25 +182,24 @@ def _build(
         raise InputError(f"{place('study')}: study must be a table.")
     settings = checked({key: given[key] for key in given if key != "study"}, place)
 
-    if before is not None and _about_files(before._settings) == _about_files(settings):
-        scenario = replace(before, _given=given, _settings=settings, _study=study)
+    if before is not None and _about_files(before.settings) == _about_files(settings):
+        parts = replace(before, given=given, settings=settings, study=study)
     elif settings.layout.file or settings.users.file:
         from dualcell._scenario.site_lists import read_lists
 
-        scenario = Scenario(name, given, settings, study, *read_lists(settings, place))
+        parts = ScenarioParts(name, given, settings, study, read_lists(settings, place))
     else:
-        scenario = Scenario(name, given, settings, study)
-    if settings.mobility.file and scenario._movements is None:
+        parts = ScenarioParts(name, given, settings, study)
+    if settings.mobility.file and parts.movements is None:
         from dualcell._scenario.movement_files.reading import read_movements
 
-        movements = read_movements(settings, scenario._projection, place)
-        scenario = replace(scenario, _movements=movements)
+        parts = replace(parts, movements=read_movements(settings, parts.lists.projection, place))
     if settings.users.count is None:
-        count = DEFAULT_USERS if scenario._user_list is None else len(scenario._user_list)
+        count = DEFAULT_USERS if parts.lists.users is None else len(parts.lists.users)
         users = settings.users.model_copy(update={"count": count})
-        scenario = replace(scenario, _settings=settings.model_copy(update={"users": users}))
-    _ = scenario._plans  # A scenario that is too large fails now, not at its first drop.
-    return scenario
+        parts = replace(parts, settings=settings.model_copy(update={"users": users}))
+    _ = parts.plans  # A scenario that is too large fails now, not at its first drop.
+    return Scenario(parts)
 
 
 def _about_files(settings: ScenarioSettings) -> list[object]:
@@ -205,4 +208,4 @@ def _about_files(settings: ScenarioSettings) -> list[object]:
         table.model_dump(include=_READING_KEYS) for table in (settings.users, settings.mobility)
     ]
     spacings = layout and ["scs_khz" in tier.model_fields_set for tier in settings.tiers]
-    return [layout, reading, spacings]
+    return [layout, reading, spacings, settings.draws_by_id]

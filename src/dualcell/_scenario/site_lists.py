@@ -2,52 +2,42 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from dualcell._base.arrays import Floats
 from dualcell._base.errors import InputError, counted, recorded_warnings
 from dualcell._base.projection import Projection
-from dualcell._radio.cells import SITE_COLUMNS
+from dualcell._radio.cells import EXTRA_COLUMNS, SITE_COLUMNS, told_apart
 from dualcell._radio.settings import MOST_CELLS, MOST_USERS, ScenarioSettings
 from dualcell._radio.users import USER_COLUMNS
 from dualcell._readers.dialects import opencellid
-from dualcell._readers.positions import in_metres, projection_for, read_positions
+from dualcell._readers.positions import Positions, in_metres, projection_for, read_positions
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._scenario.keys import Place
 from dualcell._scenario.list_columns import site_columns, user_columns
+from dualcell._scenario.parts import Lists
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Naming
 from dualcell._tables.sources import read_table, split_sheet
 from dualcell._tables.table import Table
 from dualcell._tables.vocabulary import Vocabulary
 
+_ORIGIN_STEP_DEG = 0.5
+"""By id, x and y count from a multiple of this, so that an edit seldom moves their origin.
 
-class Lists(NamedTuple):
-    """What a scenario keeps of its files, in the order of `Scenario`'s fields.
-
-    Attributes:
-        sites: The site list as `SITE_COLUMNS`.
-        users: The user file as `USER_COLUMNS`.
-        projection: What took both from degrees to metres; None if they were in metres.
-        literal_sites: `sites` with nothing inferred, which is how release 0.1.0 read them.
-    """
-
-    sites: pl.DataFrame | None
-    users: pl.DataFrame | None
-    notes: tuple[str, ...]
-    projection: Projection | None
-    literal_sites: pl.DataFrame | None
-    warnings: tuple[str, ...] = ()
+That far from the sites, north on the map is within a quarter of a degree of true north.
+"""
 
 
 def read_lists(settings: ScenarioSettings, place: Place) -> Lists:
     """Read the site list and the user file. `place` says where a key was set, for errors."""
     with recorded_warnings() as said:
         lists = _read_lists(settings, place)
-    return lists._replace(warnings=tuple(said))
+    return replace(lists, warnings=tuple(said))
 
 
 def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
@@ -66,19 +56,32 @@ def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
             "layout is not on a map. Give x_m and y_m from its centre, or use a site list."
         )
     site_points, user_points = in_metres(*positions)
+    projection = projection_for(positions[0]) if positions[0] and positions[0].in_degrees else None
+    if projection and settings.draws_by_id:
+        steps = (round(degrees / _ORIGIN_STEP_DEG) for degrees in (projection.lon, projection.lat))
+        projection = Projection(*(_ORIGIN_STEP_DEG * step for step in steps))
+        site_points, user_points = (p and projection.to_metres(p.east, p.north) for p in positions)
 
     sites = literal_sites = users = None
     notes: list[str] = []
-    if site_table and site_points:
+    if site_table and site_points and positions[0]:
         sites, literal_sites = (
-            _with_site_numbers(_frame(columns, site_points, SITE_COLUMNS), site_table)
+            _frame(columns, site_points, SITE_COLUMNS | _given(EXTRA_COLUMNS, columns))
             for columns in site_columns(site_table, settings, place)
         )
+        site_ids = site_table.text(column) if (column := site_table.find("site")) else None
         notes += site_table.notes() + _site_notes(sites, site_table)
-    if user_table and user_points:
+        if settings.draws_by_id:
+            sites = _by_id(sites.with_columns(draw_id=_draw_ids(site_ids, positions[0])), "cell")
+            sites = literal_sites = _with_site_numbers(sites, sites["draw_id"])
+        else:
+            sites, literal_sites = (_with_site_numbers(s, site_ids) for s in (sites, literal_sites))
+    if user_table and user_points and positions[1]:
         users = _frame(user_columns(user_table), user_points, USER_COLUMNS)
         notes += user_table.notes()
-    projection = projection_for(positions[0]) if positions[0] and positions[0].in_degrees else None
+        if settings.draws_by_id:
+            places = told_apart(_draw_ids(None, positions[1]))
+            users = _by_id(users.with_columns(draw_id=users["ue"].fill_null(places)), "ue")
     return Lists(sites, users, tuple(notes), projection, literal_sites)
 
 
@@ -134,11 +137,34 @@ def _frame(
     )
 
 
-def _with_site_numbers(sites: pl.DataFrame, table: Table) -> pl.DataFrame:
+def _given(schema: Mapping[str, Any], columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: dtype for name, dtype in schema.items() if name in columns}
+
+
+def _draw_ids(ids: pl.Series | None, positions: Positions) -> pl.Series:
+    """Each row's id, or else its position as the file gives it, to about a centimetre."""
+    scale = 1e7 if positions.in_degrees else 100.0
+    east, north = (
+        pl.Series(scale * values).round().cast(pl.Int64).cast(pl.String)
+        for values in (positions.east, positions.north)
+    )
+    places = "at " + east + " " + north
+    return places if ids is None else ids.fill_null(places)
+
+
+def _by_id(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Sort by id, with S2 before S10. Rows without one keep their order, which names them."""
+    padded = pl.col(name).str.replace_all(r"[0-9]+", "0" * 20 + "${0}")
+    natural = padded.str.replace_all(r"0*([0-9]{20})", "${1}")
+    unnamed_row = pl.when(pl.col(name).is_null()).then(pl.int_range(pl.len()))
+    return rows.sort(natural.alias("id"), unnamed_row.alias("row"), *rows.columns, nulls_last=True)
+
+
+def _with_site_numbers(sites: pl.DataFrame, site_ids: pl.Series | None) -> pl.DataFrame:
     """Number each row's site by its first row. A site is a site id, or else a position."""
     label = pl.format("at {} {}", pl.col("x_m").round(2) + 0.0, pl.col("y_m").round(2) + 0.0)
-    if column := table.find("site"):
-        label = pl.coalesce(table.text(column), label)
+    if site_ids is not None:
+        label = pl.coalesce(site_ids, label)
     rows = sites.with_columns(site=pl.int_range(pl.len()), label=label)
     return rows.with_columns(pl.col("site").min().over("label")).drop("label")
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualcell._base.arrays import Floats, Ints
+from dualcell._radio.draws import Draws, DrawsById
 from dualcell._radio.settings import Mobility
 from dualcell._radio.vector_math import atan2_deg, from_db, inlined, log, log10, vectorised
 
@@ -90,16 +91,20 @@ class Fields:
         return math.sqrt(20.0 * frequency_ghz / _LIGHT_M_PER_NS)
 
 
-def draw_fields(rng: np.random.Generator, settings: Mobility, sites: int) -> Fields:
+def draw_fields(draws: Draws, settings: Mobility, sites: int) -> Fields:
     """Give the wanted spectrum random phases, so that every map has the exact correlation.
 
     The transforms are in double precision: in single, their rounding can differ between threads
     and versions of NumPy, and one seed would give two maps.
     """
-    white = rng.standard_normal((_MAP_PIXELS, _MAP_PIXELS), dtype=np.float32)
+    white = draws.rng.standard_normal((_MAP_PIXELS, _MAP_PIXELS), dtype=np.float32)
     noise = np.fft.rfft2(white.astype(np.float64))
     pixels = np.fft.irfft2(noise * (_amplitudes() / np.maximum(np.abs(noise), 1e-20)))
-    poses = rng.random((3, sites, 3)) * (2.0 * np.pi, _MAP_PIXELS, _MAP_PIXELS)
+    if isinstance(draws, DrawsById):
+        poses = draws.random((3, 3, sites)).swapaxes(1, 2).copy()
+    else:
+        poses = draws.random((3, sites, 3))
+    poses *= (2.0 * np.pi, _MAP_PIXELS, _MAP_PIXELS)
     return Fields(settings, np.pad(pixels.astype(np.float32), (0, 1), mode="wrap").ravel(), poses)
 
 

@@ -8,13 +8,14 @@ import polars as pl
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError, counted, warn
-from dualcell._model.trace import Samples
 from dualcell._radio.geometry import NO_WRAP, Area
-from dualcell._radio.moving.paths import Paths, steps_in
+from dualcell._radio.moving.paths import Clock, Paths, steps_in
 from dualcell._radio.settings import Mobility
 from dualcell._radio.users import USER_COLUMNS
 
 _USUAL_INTERVALS = 5
+_JUDGED_SAMPLES = 10_000
+"""Enough to give the part of the positions that is outside the layout to a percent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ class Recording:
     """The part of some movements that a scenario's ``mobility`` keys pick.
 
     Attributes:
+        clock: It ends with the last step at which a user is present.
+        paths: Those of the users who are present at some step, after the shift.
         size: How many samples there will be.
         notes: How the file was read and used.
     """
@@ -76,18 +79,18 @@ class Recording:
         begin_s = float(movements.time_s.min())
         first_s = begin_s if settings.start_s is None else settings.start_s
         steps = steps_in(settings.duration_s or movements.end_s - first_s + step_s / 1000, step_s)
-        self._grid = first_s, step_s, steps
         paths = movements.paths(settings.longest_gap_s)
-        shift = np.array([[settings.shift_x_m], [settings.shift_y_m]])
-        self._paths = replace(paths, points=paths.points + shift)
-        counts = np.bincount(paths.user, paths.spans(*self._grid)[1])
-        self.size, self._present = int(counts.sum()), counts > 0
-        self._ids = movements.ids.filter(self._present)
+        first, counts = paths.spans(Clock(first_s, step_s, steps))
+        present = np.bincount(paths.user, counts) > 0
+        self.size, self._ids = int(counts.sum()), movements.ids.filter(present)
         if self.size == 0:
             raise InputError(
                 f"{self._place} runs from {begin_s:g} to {movements.end_s:g} s, and has no user "
                 f"at any step from {first_s:g} s. Change mobility.start_s or mobility.step_s."
             )
+        self.clock = Clock(first_s, step_s, int((first + counts)[counts > 0].max()))
+        shift = np.array([[settings.shift_x_m], [settings.shift_y_m]])
+        self.paths = replace(paths, points=paths.points + shift).of(present)
         self.notes = movements.notes
         if absences := len(paths.user) - len(movements.ids):
             self.notes += (
@@ -100,18 +103,19 @@ class Recording:
     def user_list(self, listed: pl.DataFrame | None) -> pl.DataFrame:
         """The users as `USER_COLUMNS`, with what the scenario's user file says of the same ids."""
         listed = pl.DataFrame(schema=USER_COLUMNS) if listed is None else listed
+        listed = listed.drop("draw_id", strict=False)
         users = self._ids.to_frame("ue").join(listed, "ue", "left", maintain_order="left")
         return users.with_columns(x_m=0.0, y_m=0.0)
 
-    def sample(self) -> Samples:
-        """The users' positions, in the file's own coordinates after the shift."""
-        samples = self._paths.sample(*self._grid)
-        self._warn_if_outside(np.array([samples.x_m, samples.y_m]))
-        return replace(samples, start=samples.start[np.append(self._present, True)])
-
-    def _warn_if_outside(self, points: Floats) -> None:
+    def warn_if_outside(self) -> None:
+        """Judged at evenly spread steps, so that a long trace is never held whole."""
+        first_s, step_s, steps = self.clock
+        every = self.size // _JUDGED_SAMPLES + 1
+        samples = self.paths.sample(Clock(first_s, every * step_s, -(-steps // every)))
+        if len(samples.step) == 0:
+            return
         normals, reach_m = self._area.walls()
-        some = points[:, :: len(points[0]) // 10_000 + 1]
+        some = np.array([samples.x_m, samples.y_m])
         outside = (normals @ some > reach_m[:, None]).any(axis=0).mean()
         if outside > 0.5 and self._area.wrap == NO_WRAP:
             centre = np.linalg.lstsq(normals, reach_m)[0]

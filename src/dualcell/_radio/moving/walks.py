@@ -6,6 +6,7 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import InputError
+from dualcell._radio.draws import Draws
 from dualcell._radio.geometry import NO_WRAP, Area, compass, shortest
 from dualcell._radio.moving.paths import Paths
 from dualcell._radio.settings import Mobility
@@ -36,9 +37,7 @@ def check_walks(settings: Mobility, area: Area, users: int) -> None:
         )
 
 
-def walk(
-    rng: np.random.Generator, settings: Mobility, area: Area, starts: Floats, still: Bools
-) -> Paths:
+def walk(draws: Draws, settings: Mobility, area: Area, starts: Floats, still: Bools) -> Paths:
     """Each user's path from `starts`, shape (2, users). A longer duration extends the same paths.
 
     With wrap-around, a path runs on beyond the grid, among its copies. Users who are `still`
@@ -48,9 +47,9 @@ def walk(
     if speed == 0.0:
         legs = iter([(np.full(users, settings.walk_s), starts)])
     elif settings.model == "random-waypoint":
-        legs = _to_waypoints(rng, area, starts, speed, settings.pause_s)
+        legs = _to_waypoints(draws, area, starts, speed, settings.pause_s)
     else:
-        velocity = speed * compass(360.0 * rng.random(users))
+        velocity = speed * compass(360.0 * draws.random(users))
         legs = _straight_on(area, starts, velocity, settings.walk_s)
     times, points = [np.zeros(users)], [starts]
     while times[-1].min() < settings.walk_s:
@@ -93,13 +92,11 @@ def _straight_on(area: Area, points: Floats, velocity: Floats, longest_s: float)
         yield leg_s, points
 
 
-def _to_waypoints(
-    rng: np.random.Generator, area: Area, points: Floats, speed: float, pause_s: float
-) -> _Legs:
+def _to_waypoints(draws: Draws, area: Area, points: Floats, speed: float, pause_s: float) -> _Legs:
     """Go the shortest way to a uniform point of the area, wait there, and pick the next."""
     users = points.shape[1]
     while True:
-        way = area.points(rng, rng.integers(0, area.regions, (users,))) - points
+        way = area.points(draws, draws.integers(area.regions, users)) - points
         way = shortest(way, area.wrap)
         points = points + way
         yield np.maximum(np.hypot(*way), _SHORTEST_LEG_M) / speed, points
