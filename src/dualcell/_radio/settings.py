@@ -254,10 +254,10 @@ class ScenarioSettings(Table):
                 values[table].pop(name, None)
         if not self.mobility.model_fields_set:
             del values["mobility"]
-        for table in (values, values["macro"], values["small"]):
+        for keys in (values, values["macro"], values["small"]):
             for name, default in _NEWER_KEYS.items():
-                if table.get(name) == default:
-                    del table[name]
+                if keys.get(name) == default:
+                    del keys[name]
         return values
 
 

@@ -64,6 +64,11 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
     return _build(name, parts.given, overrides, Path(name).parent, lambda _: name, parts)
 
 
+def with_study(scenario: Scenario, study: Keys) -> Scenario:
+    """A copy with this ``study`` table, which is not checked."""
+    return Scenario(replace(scenario_parts(scenario), study=study))
+
+
 def with_literal_sites(scenario: Scenario) -> Scenario:
     """A copy that infers nothing in its site list, and so draws the networks of release 0.1.0."""
     parts = scenario_parts(scenario)

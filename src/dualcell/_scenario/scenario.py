@@ -1,6 +1,6 @@
 """A scenario: a recipe from which any number of networks can be drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,12 @@ class Scenario:
     """
 
     _parts: ScenarioParts
+    _study: Any = None
+
+    def __post_init__(self) -> None:
+        if self._study is not None:
+            vars(self)["_parts"] = replace(self._parts, study=self._study)
+        vars(self)["_study"] = self._parts.study
 
     @property
     def seed(self) -> int:
@@ -56,7 +62,7 @@ class Scenario:
             return getattr(self._parts.lists, "notes" if name == "_notes" else "users")
         if name == "_trace_plan":
             return self._parts.check_trace_size()
-        if name in ("_name", "_given", "_settings", "_study", "_plans", "_toml", "_fingerprint"):
+        if name in ("_name", "_given", "_settings", "_plans", "_toml", "_fingerprint"):
             return getattr(self._parts, name[1:])
         raise AttributeError(name)
 

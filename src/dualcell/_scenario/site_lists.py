@@ -60,7 +60,9 @@ def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
     if projection and settings.draws_by_id:
         steps = (round(degrees / _ORIGIN_STEP_DEG) for degrees in (projection.lon, projection.lat))
         projection = Projection(*(_ORIGIN_STEP_DEG * step for step in steps))
-        site_points, user_points = (p and projection.to_metres(p.east, p.north) for p in positions)
+        site_points, user_points = (
+            projection.to_metres(each.east, each.north) if each else None for each in positions
+        )
 
     sites = literal_sites = users = None
     notes: list[str] = []
