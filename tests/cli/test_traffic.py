@@ -47,9 +47,9 @@ def test_the_screen_and_the_folder(traffic, tmp_path):
     assert "At light load (0.1 Mb/s, 5% of capacity), dual gains 9" in flat
     assert "At middle load (1 Mb/s" in flat and "At heavy load (1.9 Mb/s" in flat
     assert "sent no files: 1 user" in flat and "Shannon" not in flat
-    assert len(pl.read_csv(tmp_path / "out" / "traffic.csv")) == 35
+    assert len(pl.read_csv(tmp_path / "out" / "traffic.csv")) == 42
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert page.count("<svg") == 5 and "capacity at full interference, 2 Mb/s" in page
+    assert page.count("<svg") == 6 and "capacity at full interference, 2 Mb/s" in page
 
 
 def test_your_own_policy_from_a_file(traffic, tmp_path):
@@ -70,7 +70,7 @@ def test_your_own_policy_from_a_file(traffic, tmp_path):
         ("--load 1,000", "write thousands without one"),
         ("--load 1;2", "such as 200,1000, not '1;2'"),
         ("--policy singel", "Did you mean 'single'?"),
-        ("--policy optimal", "--policy must be one of single, dual"),
+        ("--policy optimal", "--policy must be one of single, best-single, dual"),
         ("--policy bias:x", "a number must follow the colon"),
         ("--policy none.py:f", "none.py: No such file"),
         ("--interference load", "needs the links' RSRP"),
@@ -133,6 +133,9 @@ def test_the_plot_and_the_notebook_card():
     assert list(single.get_xdata()) == [0.5, 1.5]
     assert list(single.get_ydata()) == result.table["p5_file_mbps"][:2].to_list()[::-1]
     assert capacity.get_xdata()[0] == result.capacity_mbps
+    with pytest.raises(dualcell.InputError, match="traffic_curves takes a TrafficResult"):
+        dualcell.plots.traffic_curves(result.network)
+    assert "overloaded" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert "<b>" not in result._repr_html_() and "overloaded" in result._repr_html_()
     assert repr(result) == "TrafficResult(single, <b>$x^$; 2 loads; capacity 2 Mb/s)"
 

@@ -5,8 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 import dualcell
+from dualcell._model.rates import CQI_BITS_PER_SYMBOL, CQI_SINR_DB
 
 NOISE_MW = 10 ** ((-174 + 9) / 10) * 15e3
+
+
+def bits(sinr, rate_model):
+    """A name, or the columns of a curve."""
+    level_db, shannon = 10 * np.log10(sinr), np.log2(1 + sinr)
+    if rate_model == "cqi":
+        return 0.675 * (0, *CQI_BITS_PER_SYMBOL)[sum(level_db >= each for each in CQI_SINR_DB)]
+    if rate_model == "truncated":
+        return min(0.6 * shannon, 4.4) if sinr >= 0.1 else 0.0
+    if rate_model == "shannon":
+        return shannon
+    return np.interp(level_db, rate_model["sinr_db"], rate_model["bits_per_hz"], left=0)
 
 
 @dataclass
@@ -19,6 +32,8 @@ class Town:
     carrier: np.ndarray
     band_mhz: np.ndarray
     backhaul_mbps: np.ndarray
+    layers: np.ndarray | None = None
+    dl_fraction: np.ndarray | None = None
 
     def sinr(self, user, cell, busy):
         others = self.carrier == self.carrier[cell]
@@ -30,10 +45,10 @@ class Town:
 
     def rate(self, user, cell, busy, rate_model):
         sinr = self.sinr(user, cell, busy)
-        bits = np.log2(1 + sinr)
-        if rate_model == "truncated":
-            bits = min(0.6 * bits, 4.4) if sinr >= 0.1 else 0.0
-        return self.band_mhz[cell] * bits
+        if self.layers is None:
+            return self.band_mhz[cell] * bits(sinr, rate_model)
+        best = max(n * bits(sinr / n, rate_model) for n in range(1, self.layers[cell] + 1))
+        return self.band_mhz[cell] * self.dl_fraction[cell] * best
 
     def network(self):
         user, cell = np.nonzero(self.listed)
@@ -52,6 +67,8 @@ class Town:
             "carrier": self.carrier,
             "backhaul_mbps": np.where(np.isinf(self.backhaul_mbps), np.nan, self.backhaul_mbps),
         }
+        if self.layers is not None:
+            cells |= {"layers": self.layers, "dl_fraction": self.dl_fraction}
         return dualcell.read_network(links, cells)
 
 

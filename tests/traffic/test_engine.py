@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
+import dualcell
 from dualcell._model.network import parts_of
 from dualcell._model.problem import build_problem
+from dualcell._model.rates import CQI_SINR_DB
+from dualcell._options.rate_model import as_rate_model
 from dualcell._options.solve import Settings
 from dualcell._traffic.channel import build_channel
 from dualcell._traffic.engine.legs import REFRESHED_LEGS
@@ -14,8 +17,11 @@ from dualcell._traffic.run import Engine
 from tests.networks import network_of
 from tests.traffic.plain_simulator import random_town, times_taken
 
+CURVE = {"sinr_db": [-9, 0, 6, 6, 15, 28], "bits_per_hz": [0.1, 0.5, 1.2, 1.6, 1.6, 4.0]}
+
 
 def engine_times(network, arrivals, policy, interference=None, delay_s=0.0, rate_model="shannon"):
+    rate_model = as_rate_model(rate_model)
     channel = build_channel(parts_of(network), interference, rate_model)
     problem = build_problem(network, Settings(rate_model=rate_model, candidates=99))
     name, function = (policy, None) if isinstance(policy, str) else ("own", policy)
@@ -53,13 +59,18 @@ def policies_of(town):
     ]
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(84))
 def test_finishing_times_are_the_plain_simulators(seed):
     generator = np.random.default_rng(seed)
     has_unlisted = seed % 2 == 1
     town = random_town(generator, 0.6 if has_unlisted else 1.0)
-    network = town.network()
     rate_model = "truncated" if seed % 5 == 0 else "shannon"
+    if seed >= 36:
+        rate_model = ("shannon", "truncated", "cqi", CURVE)[seed // 2 % 4]
+    if seed >= 52:
+        town.layers = generator.integers(1, 5, len(town.carrier))
+        town.dl_fraction = generator.uniform(0.5, 1, len(town.carrier))
+    network = town.network()
     interference = "full" if seed % 7 == 0 else "load"
     delay_s = generator.choice([0, 0.02, 0.3])
     count = REFRESHED_LEGS if has_unlisted else 30
@@ -90,3 +101,19 @@ def test_dual_splits_only_where_the_second_leg_helps():
     network = network_of([[0.3, 30.0], [30.0, np.nan]])
     arrivals = [(0.0, 1, 4.5)] + [(0.1, 1, 3.0)] * 60 + [(0.01, 0, 3.0)]
     assert engine_times(network, arrivals, "dual")[-1] == pytest.approx(3 / 30, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
+def test_a_link_just_on_a_step_keeps_its_rate_while_its_neighbour_is_busy():
+    for level_db in CQI_SINR_DB:
+        network = dualcell.read_network(
+            {
+                "ue": list("aab"),
+                "cell": list("ABB"),
+                "rsrp_dbm": [-80, -80.001 - level_db, -80],
+                "sinr_db": [level_db, -30, 20],
+            },
+            {"cell": ["A", "B"], "tier": ["macro"] * 2, "bandwidth_mhz": [10, 10]},
+        )
+        took = engine_times(network, [(0, 1, 1e6), (1, 0, 4)], "single", rate_model="cqi")
+        assert took[1] == pytest.approx(4 / network.rate_matrix("cqi")[0, 0])

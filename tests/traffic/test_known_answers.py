@@ -98,7 +98,7 @@ def test_the_interval_covers_the_truth_at_half_load():
     assert (errors <= widths / 2).mean() <= 0.8
 
 
-def test_known_averages_take_the_luck_out_of_a_run():
+def test_known_averages_take_the_chance_out_of_a_run():
     # In an idle network a file's time is its place's alone, so no error is left.
     rates, weight = np.array([0.1, 5.0, 80.0]), [1, 30, 70]
     row = only_row(network_of(rates[:, None], weight=weight), 1e-9, "single", files=8192)
@@ -112,6 +112,42 @@ def test_a_place_that_no_file_has_come_to_does_not_upset_the_correction():
     network = network_of([[1e-3, np.nan], [np.nan, 9.0], [np.nan, 11.0]], weight=[1e-6, 1, 1])
     row = only_row(network, 2, "single", files=9000)
     assert row["throughput_mbps"] == pytest.approx(9.9 - 2, rel=0.07)
+
+
+@pytest.mark.parametrize("policy", ["single", "1a-only"])
+def test_a_rare_slow_place_widens_the_interval_and_is_named(policy):
+    # Under 1a-only it is the rule that makes the place slow: it has a fast macro link.
+    rates = [[np.nan, 60.0], [np.nan if policy == "single" else 60.0, 0.01]]
+    network = network_of(rates, weight=[11_999, 1])
+    exact = 12_000 / (11_999 / 60 + 1 / 0.01) - 10
+    covered = 0
+    for seed in range(20):
+        with pytest.warns(dualcell.InputWarning, match="had too few files.* user 'u2'") as said:
+            result = simulate_traffic(network, 10, policy, files=15_000, seed=seed)
+        assert result.summary()["warnings"] == [str(said[0].message)]
+        value, ci95 = result.table.select("throughput_mbps", "throughput_mbps_ci95").row(0)
+        covered += abs(value - exact) <= ci95
+    assert covered >= 19
+
+
+def test_delay_percentiles_in_an_idle_network():
+    row = only_row(network_of([[8.0]]), 1e-6, "single", file_sizes="exponential", files=100_000)
+    for name, fraction in (("median", 0.5), ("p95", 0.95), ("p99", 0.99)):
+        exact, ci95 = -0.5 * np.log(1 - fraction), row[f"{name}_delay_s_ci95"]
+        assert abs(row[f"{name}_delay_s"] - exact) < 1.5 * ci95 < 0.05 * exact
+
+
+def test_each_cell_carries_its_part_of_split_files():
+    result = simulate_traffic(network_of([[10.0, 30.0, 5.0]]), 20, "3c-only", files=200_000)
+    cells = result.cells
+    assert cells.select("cell", "tier").rows() == [
+        ("M1", "macro"),
+        ("S1", "small"),
+        ("S2", "small"),
+    ]
+    assert cells["carried_mbps"].to_list() == pytest.approx([5, 15, 0], rel=0.01)
+    assert cells["utilisation"].to_list() == pytest.approx([0.5, 0.5, 0], rel=0.01)
+    assert result.table["split_fraction"][0] == 1
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -10,11 +10,12 @@ from dualcell import InputError, simulate_traffic
 from dualcell._base import progress
 from dualcell._base.compiled import threads
 from dualcell._model.network import parts_of
+from dualcell._model.rates import bits_per_hz
 from dualcell._options.traffic import TrafficOptions
 from dualcell._traffic import run
 from dualcell._traffic.channel import build_channel
-from dualcell._traffic.settling import is_level
 from dualcell._traffic.simulate import simulate_with
+from dualcell._traffic.steady_state import is_level
 from tests.networks import network_of
 
 SMALL_HETNET = {"layout.sites": 1, "layout.wrap_around": False, "users.count": 90}
@@ -111,7 +112,8 @@ def test_a_slow_start_is_left_out():
 
 def test_a_file_on_an_all_but_dead_link_does_not_hold_the_run():
     network = network_of([[1e-9, np.nan], [np.nan, 10.0]], weight=[1, 2000])
-    own = simulate_traffic(network, 1e-9, "single", file_sizes="exponential", files=9000).table
+    with pytest.warns(dualcell.InputWarning, match="had too few files"):
+        own = simulate_traffic(network, 1e-9, "single", file_sizes="exponential", files=9000).table
     assert own["median_file_mbps"][0] == pytest.approx(10)
 
 
@@ -133,7 +135,7 @@ def test_ctrl_c_gets_a_turn_in_a_long_run():
 
 
 @pytest.mark.filterwarnings("ignore:derived and measured SINRs disagree")
-@pytest.mark.parametrize("rate_model", ["shannon", "truncated"])
+@pytest.mark.parametrize("rate_model", ["shannon", "truncated", "cqi"])
 def test_with_every_cell_busy_a_link_has_its_own_rate(rate_model):
     generator = np.random.default_rng(1)
     user, cell = np.nonzero(generator.random((40, 8)) < 0.6)
@@ -156,8 +158,11 @@ def test_with_every_cell_busy_a_link_has_its_own_rate(rate_model):
     varying, busy = links[links["varies"]], busy[links["varies"]]
 
     def rates(interference):
-        rate = varying["mbps_per_nat"] * np.log1p(1 / (varying["noise"] + interference))
-        return np.minimum(rate, varying["most_mbps"])
+        sinr = 1 / (varying["noise"] + interference)
+        units = np.log1p(sinr)
+        if rate_model == "cqi":
+            units = bits_per_hz(10 * np.log10(sinr) + 1e-9, "cqi")
+        return np.minimum(varying["mbps_per_unit"] * units, varying["most_mbps"])
 
     assert len(varying) > 100
     assert rates(busy) == pytest.approx(varying["full_mbps"], rel=1e-9)

@@ -24,11 +24,12 @@ def simulate_traffic(
         network: As `solve` takes it. Its served users are the places at which files appear, drawn
             by weight.
         loads: In Mb/s, for the whole network. By default, from 5% to 95% of its capacity.
-        policies: Any of ``single``, ``dual``, ``3c-only``, ``1a-only``, ``stronger`` and
-            ``bias:DB``; by default all but the last. Your own is a function
+        policies: Any of ``single``, ``best-single``, ``dual``, ``3c-only``, ``1a-only``,
+            ``stronger`` and ``bias:DB``; by default all but the last. Your own is a function
             ``policy(links, loads)``; name it with a pair or a dict. Each link has ``ue``,
             ``cell``, ``tier`` and its present ``rate_mbps``; ``loads[cell]`` is a cell's files;
-            and it returns one link, or one of each tier.
+            and it returns one link, or one of each tier. With a third argument, it also gets the
+            file's ``number``, ``time_s`` and ``size_mbit``, and the files that have ``finished``.
 
     Raises:
         InputError: An option is wrong, or a policy of your own failed.

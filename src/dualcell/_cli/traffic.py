@@ -39,7 +39,7 @@ def traffic(
     given: Input,
     loads: Loads = None,
     policies: Policies = None,
-    out: Annotated[Folder, out_flag("traffic.csv")] = None,
+    out: Annotated[Folder, out_flag("traffic.csv, cell_traffic.csv")] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -54,7 +54,8 @@ def traffic(
         checked = TrafficOptions.given(loads=mbps, policies=all_loaded(policies), **options)
         return simulate_with(given.network(), checked)
 
-    deliver(work, traffic_text, traffic_files, NAMES, given.files, out, as_json)
+    names = (*NAMES, "files.parquet") if options.get("records") else NAMES
+    deliver(work, traffic_text, traffic_files, names, given.files, out, as_json)
 
 
 def _numbers(text: str) -> list[float]:

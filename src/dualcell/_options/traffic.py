@@ -1,17 +1,17 @@
 """The options of `simulate_traffic`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dualcell._base.errors import InputError
-from dualcell._options.described import Option, Options, option
+from dualcell._options.described import Option, Options, described, option
 from dualcell._options.named import named_policies
 from dualcell._options.rate_model import RateModel, rate_model_option
-from dualcell._options.solve import INTERFERENCES
+from dualcell._options.solve import INTERFERENCES, Settings
 
-POLICIES = ("single", "dual", "3c-only", "1a-only", "stronger", "bias:DB")
-DEFAULT_POLICIES = ("stronger", "1a-only", "3c-only", "single", "dual")
+POLICIES = ("single", "best-single", "dual", "3c-only", "1a-only", "stronger", "bias:DB")
+DEFAULT_POLICIES = ("stronger", "1a-only", "3c-only", "single", "best-single", "dual")
 DEFAULT_LOADS = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 """As fractions of the capacity."""
 FEWEST_FILES, MOST_FILES = 100, 20_000_000
@@ -24,6 +24,11 @@ def _size(keyword: str, value: Any) -> float:
     if not _SMALLEST <= (size := about.checked(value)) <= _LARGEST:
         raise InputError(f"{about.flag} must be from {_SMALLEST:g} to {_LARGEST:g}, not {size:g}.")
     return size
+
+
+def _as_in_solve(keyword: str) -> Any:
+    about = described(Settings)[keyword]
+    return field(default=about.default, metadata={"option": about})
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class TrafficOptions(Options):
         "load: a cell interferes only while it has a file. full: always. Default: load where the "
         "links have RSRP.",
         choices=INTERFERENCES,
+        realistic="load",
     )
     split_delay_ms: float = option(
         float, 0.0, "How late the slower leg of a split file starts.", "ms", least=0, most=1e15
@@ -72,6 +78,12 @@ class TrafficOptions(Options):
         least=0,
     )
     rate_model: RateModel = rate_model_option()
+    min_sinr: float | None = _as_in_solve("min_sinr")
+    require_anchor: bool = _as_in_solve("require_anchor")
+    realistic: bool = _as_in_solve("realistic")
+    records: bool = option(
+        bool, False, "Keep a row for each measured file. Without --files, 32,768 are measured."
+    )
     relative: bool = False
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """The outcome of a simulation of bursty traffic: a point for each policy and load."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import polars as pl
 from dualcell._base.errors import counted
 from dualcell._base.notebook import card
 from dualcell._model.network import Network, parts_of
+from dualcell._options.rate_model import stored
 from dualcell._options.traffic import TrafficOptions
 
 FORMAT_VERSION = 1
@@ -16,7 +18,11 @@ FORMAT_VERSION = 1
 
 RATES = ("throughput_mbps", "mean_file_mbps", "median_file_mbps", "p5_file_mbps")
 
+DELAYS = ("median_delay_s", "p95_delay_s", "p99_delay_s")
+
+_LEADING = ("dual", "best-single", "single")
 _GAIN = "gain_over_single"
+_FAIR_GAINS = ("gain_over_best_single", "mean_file_gain_over_best_single")
 _COLUMNS: dict[str, Any] = {
     "policy": pl.String,
     "load_mbps": pl.Float64,
@@ -24,6 +30,9 @@ _COLUMNS: dict[str, Any] = {
     **{name + end: pl.Float64 for name in (*RATES, _GAIN) for end in ("", "_ci95")},
     **dict.fromkeys(("macro_utilisation", "small_utilisation"), pl.Float64),
     **dict.fromkeys(("files", "warm_up_files"), pl.Int64),
+    **{name + end: pl.Float64 for name in (*DELAYS, *_FAIR_GAINS) for end in ("", "_ci95")},
+    "best_single": pl.String,
+    "split_fraction": pl.Float64,
 }
 
 
@@ -41,10 +50,21 @@ class Figures(NamedTuple):
     mean_file_mbps: Estimate
     median_file_mbps: Estimate
     p5_file_mbps: Estimate
+    median_delay_s: Estimate
+    p95_delay_s: Estimate
+    p99_delay_s: Estimate
     macro_utilisation: float | None
     small_utilisation: float | None
+    split_fraction: float
     files: int
     warm_up_files: int
+
+
+class Gain(NamedTuple):
+    """A gain, of which 0.5 is 50%, and the policy that it is over."""
+
+    estimate: Estimate
+    over: str
 
 
 class Point(NamedTuple):
@@ -53,19 +73,26 @@ class Point(NamedTuple):
     Attributes:
         figures: None where the network was overloaded.
         gain: In throughput, over ``single`` at this load, where both were stable; 0.5 is 50%.
+        fair_gain: In throughput, over the stable single-link policy that has the highest.
+        mean_file_gain: The same in the mean of the files' rates.
     """
 
     policy: str
     load_mbps: float
     figures: Figures | None
-    gain: Estimate | None
+    gain: Estimate | None = None
+    fair_gain: Gain | None = None
+    mean_file_gain: Gain | None = None
 
     def record(self) -> dict[str, Any]:
         """Its row of the table."""
         row = dict.fromkeys(_COLUMNS)
         row |= {"policy": self.policy, "load_mbps": self.load_mbps, "stable": bool(self.figures)}
         figures = self.figures._asdict() if self.figures else {}
-        for name, figure in (figures | {_GAIN: self.gain}).items():
+        figures[_GAIN], figures["best_single"] = self.gain, self.fair_gain and self.fair_gain.over
+        for name, gain in zip(_FAIR_GAINS, (self.fair_gain, self.mean_file_gain), strict=True):
+            figures[name] = gain and gain.estimate
+        for name, figure in figures.items():
             if isinstance(figure, Estimate):
                 row[name], row[f"{name}_ci95"] = figure
             else:
@@ -80,14 +107,20 @@ class Curves:
     Attributes:
         options: With the `interference` that was used.
         unserved: Users with no usable link, at whose places no file appears.
-        flattered: The fraction of the files whose place has a link on which Shannon's formula,
+        over_cap: The fraction of the files whose place has a link on which Shannon's formula,
             in an idle network, passes the truncated model's cap.
+        single_link: The policies that give a file one cell.
+        warnings: Those that the simulation itself gave.
     """
 
     points: tuple[Point, ...]
     options: TrafficOptions
     unserved: int
-    flattered: float
+    over_cap: float
+    single_link: tuple[str, ...]
+    warnings: tuple[str, ...]
+    cells: pl.DataFrame
+    files: pl.DataFrame | None
 
     @property
     def policies(self) -> list[str]:
@@ -95,8 +128,8 @@ class Curves:
 
     @property
     def leading_first(self) -> list[str]:
-        """The policies, starting with the two that the verdict compares."""
-        return sorted(self.policies, key=lambda name: (name != "dual", name != "single"))
+        """The policies, starting with those that the verdict compares."""
+        return sorted(self.policies, key=lambda name: [name != each for each in _LEADING])
 
     @property
     def loads_mbps(self) -> list[float]:
@@ -132,19 +165,33 @@ class TrafficResult:
         """
         return pl.DataFrame([point.record() for point in self._curves.points], schema=_COLUMNS)
 
+    @property
+    def cells(self) -> pl.DataFrame:
+        """A row for each stable point and cell: its ``carried_mbps`` and ``utilisation``."""
+        return self._curves.cells
+
+    @property
+    def files(self) -> pl.DataFrame | None:
+        """With ``records=True``, a row for each measured file, with its delay and its cells."""
+        return self._curves.files
+
     def summary(self) -> dict[str, Any]:
         """The settings and figures, as summary.json holds them."""
         parts, options = parts_of(self.network), self._curves.options
         return {
             "format_version": FORMAT_VERSION,
             **parts.origin.summary(),
+            "warnings": [*parts.origin.warnings, *self._curves.warnings],
             "users": len(parts.users.ids),
             "unserved": self._curves.unserved,
             "file_mb": float(options.file_mb),
             "file_sizes": options.file_sizes,
             "interference": options.interference,
             "split_delay_ms": float(options.split_delay_ms),
-            "rate_model": options.rate_model,
+            "rate_model": stored(options.rate_model),
+            "min_sinr": None if options.min_sinr == -math.inf else options.min_sinr,
+            "require_anchor": options.require_anchor,
+            "realistic": options.realistic_flags() if options.realistic else None,
             "seed": int(options.seed),
             "capacity_mbps": self.capacity_mbps,
             "results": [point.record() for point in self._curves.points],

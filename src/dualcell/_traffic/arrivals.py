@@ -31,7 +31,7 @@ class Demand:
 
     def chunks(self, load_mbps: float) -> Iterator[Records]:
         """`ARRIVAL` records without end. All loads get the same files, more or less spread."""
-        gaps, places, sizes, luck = np.random.default_rng(int(self.seed)).spawn(4)
+        gaps, places, sizes, ties = np.random.default_rng(int(self.seed)).spawn(4)
         edges = np.cumsum(self.part[:-1])
         is_even = self.part.min() == self.part.max()
         while True:
@@ -44,5 +44,5 @@ class Demand:
                 chunk["user"] = self.users[np.searchsorted(edges, spot, side="right")]
             is_fixed = not self.is_exponential
             chunk["size_mb"] = self.size_mb if is_fixed else sizes.exponential(self.size_mb, CHUNK)
-            chunk["luck"] = luck.random(CHUNK)
+            chunk["tie_break"] = ties.random(CHUNK)
             yield chunk

@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import IdentityTransform, offset_copy
 
 from dualcell._base.arrays import Floats
 from dualcell._base.errors import InputError, did_you_mean
@@ -25,6 +29,7 @@ from dualcell._report.wording.measures import (
 _LOG_FROM = 40
 """A key whose values span this factor gets a logarithmic axis."""
 _MOST_BARS = 40
+_CROSS, _CROSS_PT = MarkerStyle("x").get_path().transformed(MarkerStyle("x").get_transform()), 7
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS = {
     "_dbm_per_hz": "dBm/Hz",
@@ -138,6 +143,33 @@ def _series(rows: pl.DataFrame, y: str, x: str | None, methods: Sequence[str]) -
             full = _mean(counted, "full_search_log10")
             series.append(_Series(f"full search{suffix}", counted, *full, style.BLACK, place))
     return series
+
+
+def mark_overloads(ax: Axes, overloads: Sequence[tuple[str, Sequence[float]]]) -> list[Artist]:
+    """A row of crosses above the axes for each colour with any places. Returns the legend's key."""
+    rows = [(colour, places) for colour, places in overloads if len(places)]
+    for row, (colour, places) in enumerate(rows):
+        above = offset_copy(
+            ax.get_xaxis_transform(),
+            ax.get_figure(root=True),
+            y=5 + _CROSS_PT * row,
+            units="points",
+        )
+        crosses = PathCollection(
+            [_CROSS],
+            [(_CROSS_PT - 2) ** 2],
+            offsets=[(place, 1) for place in places],
+            offset_transform=above,
+            transform=IdentityTransform(),
+            edgecolors=colour,
+            clip_on=False,
+        )
+        ax.add_collection(crosses, autolim=False)
+        ax.update_datalim([(place, 0) for place in places], updatey=False)
+    if not rows:
+        return []
+    ax.set_title(" ", pad=6 + _CROSS_PT * len(rows), loc="right", fontsize=1)
+    return [Line2D([], [], color=style.GREY, marker="x", linestyle="", label="overloaded")]
 
 
 def panels(rows: pl.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, object], pl.DataFrame]]:

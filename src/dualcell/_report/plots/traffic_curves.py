@@ -3,16 +3,24 @@
 import math
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._report.plots import style
+from dualcell._report.plots.curves import mark_overloads
 from dualcell._report.wording.traffic_words import MEASURES, number
 from dualcell._results.traffic import TrafficResult, curves_of
 
 _LABELS = {
     **{name: f"{text} (Mb/s)" for name, text in MEASURES.items()},
     "gain_over_single": "Throughput gained over single (%)",
+    "gain_over_best_single": "Throughput gained over\nthe best single link (%)",
+    "mean_file_gain_over_best_single": "Mean file rate gained over\nthe best single link (%)",
+    "median_delay_s": "Median delay of a file (s)",
+    "p95_delay_s": "95th percentile of file delays (s)",
+    "p99_delay_s": "99th percentile of file delays (s)",
+    "split_fraction": "Files given two cells (%)",
     "macro_utilisation": "Time that a macro cell is busy (%)",
     "small_utilisation": "Time that a small cell is busy (%)",
 }
@@ -25,20 +33,22 @@ def traffic_curves(
 ) -> Axes:
     """Draw each policy's figure against the load, with 95% intervals and the capacity marked.
 
-    A curve ends before the first load at which its policy is overloaded.
+    A cross above the plot marks each load at which a policy is overloaded.
 
     Args:
         result: From `simulate_traffic`.
-        y: ``throughput_mbps``, ``p5_file_mbps``, ``median_file_mbps``, ``mean_file_mbps``,
-            ``gain_over_single``, ``macro_utilisation`` or ``small_utilisation``.
+        y: A rate, delay, gain or utilisation of the result's table, or ``split_fraction``.
         ax: Where to draw. By default, in a new pyplot figure.
     """
+    style.check_kind("traffic_curves", result, TrafficResult)
     curves = curves_of(result)
     if y not in _LABELS:
         raise InputError(
             f"y must be one of {', '.join(_LABELS)}, not {y!r}.{did_you_mean(str(y), _LABELS)}"
         )
-    ax, unit, lines = style.axes(ax), 1 if y in MEASURES else 100, []
+    ax, unit = style.axes(ax), 100 if _LABELS[y].endswith("(%)") else 1
+    lines: list[Artist] = []
+    overloads = []
     for place, policy in enumerate(curves.leading_first):
         rows = [point.record() for point in curves.of(policy)]
         value, ci95 = (
@@ -48,6 +58,7 @@ def traffic_curves(
         is_stable = any(row["stable"] for row in rows)
         if is_stable and np.isnan(value).all():
             continue
+        overloads.append((style.colour(place), [r["load_mbps"] for r in rows if not r["stable"]]))
         look = {"color": style.colour(place), "linestyle": style.dash(place)}
         label = style.label(policy) + ("" if is_stable else " (overloaded)")
         lines += ax.plot(
@@ -59,6 +70,7 @@ def traffic_curves(
             **look,
         )
         ax.vlines(curves.loads_mbps, value - ci95, value + ci95, color=look["color"], linewidth=1)
+    lines += mark_overloads(ax, overloads)
 
     right, capacity = curves.loads_mbps[-1], result.capacity_mbps
     name = f"capacity at full interference, {number(capacity)} Mb/s"
@@ -78,12 +90,13 @@ def traffic_curves(
             color=style.GREY,
         )
     else:
-        ax.set_title(f"The {name}, is off the scale", loc="right", fontsize=8, color=style.GREY)
-    ax.set(xlim=(0, 1.03 * right), xlabel="Load (Mb/s)", ylabel=_LABELS[y])
-    if y == "gain_over_single":
+        note = f"The {name}, is off the scale"
+        ax.text(1, 0.01, note, transform=ax.transAxes, ha="right", fontsize=8, color=style.GREY)
+    ax.set(xlim=(0, 1.03 * right), xlabel="Offered load (Mb/s)", ylabel=_LABELS[y])
+    if "gain" in y:
         ax.axhline(0, color=style.BLACK, linewidth=0.8)
     else:
         ax.set_ylim(0, None if math.isfinite(ax.dataLim.y1) else 1)
     style.grid(ax)
-    style.legend(ax, lines, columns=5)
+    style.legend(ax, lines, columns=4)
     return ax

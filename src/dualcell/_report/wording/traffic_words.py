@@ -4,7 +4,7 @@ import math
 
 from dualcell._base.errors import counted
 from dualcell._report.wording.columns import paragraph, text_table
-from dualcell._results.traffic import Curves, Estimate, Point, TrafficResult, curves_of
+from dualcell._results.traffic import Curves, Estimate, Gain, Point, TrafficResult, curves_of
 
 OVERLOADED = "overloaded"
 MEASURES = {
@@ -15,8 +15,11 @@ MEASURES = {
 }
 
 _WIDE = 0.1
-"""An interval wider than this part of its figure gets a caution."""
-_FLATTERED = 0.05
+"""An interval wider than this part of its figure gets a caution, and a gain no figure."""
+_OVER_CAP = 0.05
+"""Under this part of the files, uncapped rates hardly move the figures."""
+_LEAST_GAIN = 5e-4
+"""A smaller one would be printed as 0.0%."""
 
 
 def traffic_text(result: TrafficResult) -> str:
@@ -57,10 +60,13 @@ def setting(result: TrafficResult) -> str:
     when = "only while it has a file" if options.interference == "load" else "all the time"
     delay = options.split_delay_ms
     late = f" A split file's slower leg starts {delay:g} ms late." if delay else ""
+    flags = options.realistic_flags()
+    anchor = " A small cell serves only places with a usable macro link." * options.require_anchor
     return (
         f"Files of {size}{options.file_mb:g} MB arrive at random, and a cell interferes {when}."
-        f"{late} The capacity at full interference is {number(result.capacity_mbps)} Mb/s. "
+        f"{late}{anchor} The capacity at full interference is {number(result.capacity_mbps)} Mb/s. "
         "Throughput is the files' mean size over their mean time."
+        f"{flags and f' --realistic set {flags}.'}"
     )
 
 
@@ -79,14 +85,17 @@ def by_load(result: TrafficResult, measure: str) -> tuple[list[str], list[list[s
 
 
 def verdict(result: TrafficResult) -> list[str]:
-    """``dual`` against ``single`` at light, middle and heavy load; or else the best policy."""
+    """``dual`` against the best single-link policy at three or four loads; else the best policy."""
     curves = curves_of(result)
     count = len(curves.loads_mbps)
     shown = {0, count // 2, count - 1}
-    if {"single", "dual"} <= {*curves.policies}:
-        pairs = list(zip(curves.of("dual"), curves.of("single"), strict=True))
-        shown.add(max((at for at, (dual, _) in enumerate(pairs) if dual.gain), default=0))
-        findings = {at: _contest(*pairs[at]) for at in shown}
+    if "dual" in curves.policies and curves.single_link:
+        dual = curves.of("dual")
+        shown.add(max((at for at, point in enumerate(dual) if point.fair_gain), default=0))
+        findings = {
+            at: _contest(dual[at], {name: curves.of(name)[at] for name in curves.single_link})
+            for at in shown
+        }
     else:
         rows = list(zip(*map(curves.of, curves.policies), strict=True))
         findings = {at: _leader(rows[at]) for at in shown}
@@ -97,11 +106,17 @@ def cautions(result: TrafficResult) -> list[str]:
     """A line each on what could mislead."""
     curves, lines = curves_of(result), []
     measured = [point.figures for point in curves.points if point.figures]
-    if curves.flattered >= _FLATTERED and measured:
+    if "dual" in curves.policies and curves.single_link and "best-single" not in curves.policies:
         lines.append(
-            f"Shannon's formula has no cap, which flatters a lightly loaded network: "
-            f"{curves.flattered:.0%} of the files have a link that would pass 4.4 bit/s/Hz when "
-            "idle. --rate-model truncated caps rates there, as TR 36.942 does."
+            "The strongest single-link policy was not run, so these gains may overstate what a "
+            "second link brings. Add --policy best-single."
+        )
+    if curves.over_cap >= _OVER_CAP and measured:
+        lines.append(
+            f"Shannon's formula has no cap, which overstates rates at light load: "
+            f"{curves.over_cap:.0%} of the files have a link that would pass 4.4 bit/s/Hz when "
+            "idle. --rate-model truncated caps rates there, as TR 36.942 does, and so does "
+            "--realistic."
         )
     if wide := sum(f.throughput_mbps.ci95 > _WIDE * f.throughput_mbps.value for f in measured):
         lines.append(
@@ -128,24 +143,43 @@ def _at_load(load_mbps: float, result: TrafficResult) -> str:
     return f"At {kind} load ({load} Mb/s, {number(round(100 * part, 6))}% of capacity)"
 
 
-def _contest(dual: Point, single: Point) -> str:
-    if dual.gain and dual.figures and single.figures:
-        gain, ci95 = dual.gain
-        rates = " against ".join(
-            number(figures.throughput_mbps.value) for figures in (dual.figures, single.figures)
+def _contest(dual: Point, rivals: dict[str, Point]) -> str:
+    """`rivals` are the single-link policies at the same load."""
+    stable = {name: point.figures for name, point in rivals.items() if point.figures}
+    if dual.figures and dual.fair_gain and dual.mean_file_gain:
+        best, in_mean = dual.fair_gain.over, dual.mean_file_gain.over
+        both = (dual.figures, stable[best])
+        rates = " against ".join(number(figures.throughput_mbps.value) for figures in both)
+        rival = f"the best single-link policy ({best})" if len(rivals) > 1 else best
+        other = "it" if in_mean == best else f"the best in that ({in_mean})"
+        return (
+            f"{_comparison(dual.fair_gain, rival, ' in throughput')}: {rates} Mb/s. "
+            f"In mean file rate, {_comparison(dual.mean_file_gain, other)}"
         )
-        if abs(gain) <= max(ci95, 5e-4):
-            return (
-                f"dual and single cannot be told apart ({signed_percent(dual.gain)}): {rates} Mb/s"
-            )
-        change = signed_percent(dual.gain)[1:]
-        words = f"gains {change} over" if gain > 0 else f"loses {change} to"
-        return f"dual {words} single in throughput: {rates} Mb/s"
-    for stable, other in ((dual, single), (single, dual)):
-        if stable.figures:
-            rate = interval(stable.figures.throughput_mbps)
-            return f"{other.policy} is overloaded, while {stable.policy} still gives {rate} Mb/s"
-    return "both single and dual are overloaded"
+    every = "every single-link policy" if len(rivals) > 1 else next(iter(rivals))
+    if dual.figures:
+        rate = interval(dual.figures.throughput_mbps)
+        return f"{every} is overloaded, while dual still gives {rate} Mb/s"
+    if stable:
+        best = max(stable, key=lambda name: stable[name].throughput_mbps.value)
+        rate = interval(stable[best].throughput_mbps)
+        return f"dual is overloaded, while {best} still gives {rate} Mb/s"
+    return f"both {every} and dual are overloaded"
+
+
+def _comparison(gain: Gain, rival: str, measure: str = "") -> str:
+    value, ci95 = gain.estimate
+    if ci95 > _WIDE * (1 + value):
+        side = "is ahead of" if value > ci95 else "is behind" if value < -ci95 else ""
+        return (
+            f"dual {side or 'cannot be told apart from'} {rival}{measure}, with an interval too "
+            f"wide for a figure ({max(value - ci95, -1):+.0%} to {value + ci95:+.0%})"
+        )
+    change = signed_percent(gain.estimate)
+    if abs(value) <= max(ci95, _LEAST_GAIN):
+        return f"dual cannot be told apart from {rival}{measure} ({change})"
+    words = f"gains {change[1:]} over" if value > 0 else f"loses {change[1:]} to"
+    return f"dual {words} {rival}{measure}"
 
 
 def _leader(points: tuple[Point, ...]) -> str:

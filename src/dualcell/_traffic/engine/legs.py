@@ -1,17 +1,17 @@
 """Starting and stopping a leg, and all that follows from it."""
 
 from dualcell._base.compiled import inner_kernel
+from dualcell._traffic.engine.forecast import mean_files, rate_loss
 from dualcell._traffic.engine.lists import (
     LISTS_A_CELL,
     delist,
     enlist,
-    hearers_head,
     legs_head,
     put_before,
     take_out,
+    victims_head,
 )
-from dualcell._traffic.engine.outlook import rate_loss, usual_files
-from dualcell._traffic.engine.rates import RATE_WORK, present_rate, retune, share_out
+from dualcell._traffic.engine.rates import RATE_WORK, present_rate, share_out, update_rate
 from dualcell._traffic.engine.records import NONE, World, inlined_kernel
 
 MOST_FILES_A_CELL = 1000
@@ -25,28 +25,30 @@ Telling them all would make an event's cost grow with the network.
 
 _RUNAWAY_FILES = 200
 _RUNAWAY_SCORE = 50
+"""A backlog over this many files, and seven standard deviations (the root of the score) above what
+a queue with no drift reaches, will not come down again."""
 
 
 @inner_kernel
 def _hear_listed_cells(world: World, number: int) -> None:
-    """Make a new leg a hearer of the other cells that its user lists on its carrier.
+    """Make a new leg a victim of the other cells that its user lists on its carrier.
 
-    The harm that each does is the delay that a second of its interference brings to this leg and,
+    The delay cost of each is the delay that a second of its interference brings to this leg and,
     through it, to the files that usually share its cell.
     """
     leg, links, cells = world.legs[number], world.links, world.cells
     link, cell = links[leg.link], cells[leg.cell]
-    weight = (1 + cell.usual_files) / cell.files
+    weight = (1 + cell.mean_files) / cell.files
     for other in range(link.first, link.end):
         if other != leg.link:
             heard = links[other].cell
             node = world.nodes[
-                enlist(world.state, world.nodes, world.legs, number, hearers_head(heard))
+                enlist(world.state, world.nodes, world.legs, number, victims_head(heard))
             ]
             if world.state[0].looks_ahead:
-                loss = rate_loss(link, leg.rate_mbps, links[other].power_mw, cells[heard].files > 0)
-                node.cell, node.harm = heard, weight * loss
-                cells[heard].harm += node.harm
+                loss = rate_loss(world, leg, other)
+                node.cell, node.delay_cost = heard, weight * loss
+                cells[heard].delay_cost += node.delay_cost
                 world.state[0].work += 2 * RATE_WORK
 
 
@@ -59,14 +61,15 @@ def switch_leg(world: World, number: int) -> None:
     carrier_head = LISTS_A_CELL * len(world.cells) + cell.carrier
     step = 1 if leg.node == NONE else -1
 
-    cell.usual_files = usual_files(states, world.cells, leg.cell)
+    cell.mean_files = mean_files(states, world.cells, leg.cell)
     cell.file_sum += cell.files * (state.arrived - cell.changed_at)
     cell.changed_at = state.arrived
     cell.files += step
     turns = cell.files == (step > 0)
     if turns:
         world.carriers[cell.carrier].busy += step
-        world.tiers[cell.tier].busy += step
+        cell.busy_s += state.now_s - cell.busy_from_s if step < 0 else 0.0
+        cell.busy_from_s = state.now_s
         cell.busy_since, cell.joined = state.arrived, 0
 
     if step > 0:
@@ -75,7 +78,7 @@ def switch_leg(world: World, number: int) -> None:
         runs_away = cell.files > _RUNAWAY_FILES and cell.files**2 > _RUNAWAY_SCORE * cell.joined
         if runs_away or cell.files > MOST_FILES_A_CELL:
             state.is_overloaded = True
-        leg.rate_mbps = present_rate(links, world.cells, world.carriers, leg.link)
+        leg.rate_mbps = present_rate(world, leg.link)
         enlist(states, nodes, legs, number, legs_head(leg.cell))
         if link.varies and link.per_listed_mw > 0:
             _hear_listed_cells(world, number)
@@ -87,14 +90,14 @@ def switch_leg(world: World, number: int) -> None:
     share_out(world, leg.cell)
 
     if turns:
-        head = hearers_head(leg.cell)
+        head = victims_head(leg.cell)
         node = nodes[head].after
         while node != head:
-            retune(world, nodes[node].leg)
+            update_rate(world, nodes[node].leg)
             node = nodes[node].after
         node, count = nodes[carrier_head].after, 0
         while node != carrier_head and count < REFRESHED_LEGS:
-            retune(world, nodes[node].leg)
+            update_rate(world, nodes[node].leg)
             node, count = nodes[node].after, count + 1
         if node != carrier_head:
             take_out(nodes, carrier_head)

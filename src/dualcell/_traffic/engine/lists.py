@@ -1,6 +1,6 @@
-"""The lists that let an event find the legs that it changes, and the agenda of the cells.
+"""The lists that let an event find the legs that it changes, and the calendar of the cells.
 
-The first nodes are the lists' heads. Each cell has a list of its own legs and one of its *hearers*,
+The first nodes are the lists' heads. Each cell has a list of its own legs and one of its *victims*,
 the legs that it interferes with. Each carrier has one of the legs that hear unlisted cells.
 """
 
@@ -16,7 +16,7 @@ def legs_head(cell: int) -> int:
 
 
 @inner_kernel
-def hearers_head(cell: int) -> int:
+def victims_head(cell: int) -> int:
     return LISTS_A_CELL * cell + 1
 
 
@@ -57,22 +57,22 @@ def delist(states: Records, nodes: Records, legs: Records, cells: Records, leg: 
         node = legs[leg].node
         legs[leg].node = nodes[node].sibling
         if nodes[node].cell != NONE:
-            cells[nodes[node].cell].harm -= nodes[node].harm
+            cells[nodes[node].cell].delay_cost -= nodes[node].delay_cost
         take_out(nodes, node)
         nodes[node].sibling = states[0].free_node
         states[0].free_node = node
 
 
 @inner_kernel
-def set_due(agenda: Records, cell: int, time_s: float) -> None:
+def set_due(calendar: Records, cell: int, time_s: float) -> None:
     """Say when a cell must next be looked at."""
-    place = len(agenda) // 2 + cell
-    agenda[place].time_s = time_s
+    place = len(calendar) // 2 + cell
+    calendar[place].time_s = time_s
     while place > 1:
-        rival = agenda[place ^ 1]
+        rival = calendar[place ^ 1]
         if rival.time_s < time_s:
             time_s, cell = rival.time_s, rival.cell
         place >>= 1
-        if agenda[place].time_s == time_s and agenda[place].cell == cell:
+        if calendar[place].time_s == time_s and calendar[place].cell == cell:
             break
-        agenda[place].time_s, agenda[place].cell = time_s, cell
+        calendar[place].time_s, calendar[place].cell = time_s, cell

@@ -11,7 +11,9 @@ from dualcell._traffic.engine.records import NONE, Records, World
 from dualcell._traffic.policies.choice import Policy
 
 _FIRST_SLOTS = 64
+"""Any small number: they double when they run out."""
 _MEMORY_A_CELL = 300
+"""Arrivals a cell that `mean_files` looks back over: many busy periods, even near overload."""
 
 
 def empty_world(channel: Channel, policy: Policy, split_delay_s: float) -> World:
@@ -28,8 +30,8 @@ def empty_world(channel: Channel, policy: Policy, split_delay_s: float) -> World
     nodes = np.zeros(heads, records.NODE)
     nodes["before"] = nodes["after"] = np.arange(heads)
     leaves = 1 << (count - 1).bit_length()
-    agenda = np.zeros(2 * leaves, records.DUE)
-    agenda["time_s"], agenda["cell"][leaves:] = math.inf, np.arange(leaves)
+    calendar = np.zeros(2 * leaves, records.DUE)
+    calendar["time_s"], calendar["cell"][leaves:] = math.inf, np.arange(leaves)
 
     most_links = int(np.diff(start).max())
     states = np.zeros(1, records.STATE)
@@ -42,17 +44,18 @@ def empty_world(channel: Channel, policy: Policy, split_delay_s: float) -> World
     return World(
         state=states,
         links=channel.links,
+        curve=channel.curve,
         start=start,
         allowed=policy.allowed,
         cells=cells,
         carriers=carriers,
-        tiers=np.zeros(2, records.TIER),
         files=np.zeros(_FIRST_SLOTS, records.FILE),
         legs=np.zeros(2 * _FIRST_SLOTS, records.LEG),
         nodes=nodes,
-        agenda=agenda,
+        calendar=calendar,
         offers=np.zeros(most_links, records.OFFER),
         measured=np.zeros(0, records.MEASURED),
+        ended=np.zeros(0, records.ENDED),
     )
 
 
@@ -61,7 +64,9 @@ def with_room(world: World) -> World:
     state = world.state[0]
     if state.files_used == len(world.files):
         return world._replace(files=_doubled(world.files), legs=_doubled(world.legs))
-    return world._replace(nodes=_doubled(world.nodes))
+    if state.nodes_used + state.most_nodes > len(world.nodes):
+        return world._replace(nodes=_doubled(world.nodes))
+    return world
 
 
 def _doubled(old: Records) -> Records:

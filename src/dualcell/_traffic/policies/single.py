@@ -5,8 +5,8 @@ from dualcell._traffic.engine.records import NONE, Records
 
 
 @inner_kernel
-def highest_share(offers: Records, luck: float) -> tuple[int, int]:
-    """The highest rate over (files + 1). `luck`, from 0 to 1, picks evenly among equals."""
+def highest_share(offers: Records, tie_break: float) -> tuple[int, int]:
+    """The highest rate over (files + 1). `tie_break`, from 0 to 1, picks evenly among equals."""
     best, best_mbps, ties = NONE, -1.0, 0
     for place in range(len(offers)):
         share_mbps = offers[place].rate_mbps / (offers[place].files + 1)
@@ -14,7 +14,7 @@ def highest_share(offers: Records, luck: float) -> tuple[int, int]:
             best, best_mbps, ties = place, share_mbps, 1
         elif share_mbps == best_mbps:
             ties += 1
-    passed_over = int(luck * ties)
+    passed_over = int(tie_break * ties)
     while passed_over > 0:
         best += 1
         passed_over -= offers[best].rate_mbps / (offers[best].files + 1) == best_mbps

@@ -7,15 +7,20 @@ from dualcell._traffic.arrivals import CHUNK
 from dualcell._traffic.engine.records import Records, World
 
 _BATCHES = 64
+"""Of the backlog's history, among which White's rule chooses a cut."""
 _FIRST_LOOK_A_CELL = 32
 _FEWEST_CHUNKS = 4
+"""The shortest warm-up gives each cell this many files, and has two earlier looks to compare."""
 _MOST_DOUBLINGS = 6
+"""The longest is 64 times that, which bounds the time that a slight overload takes."""
 _LONG_QUEUE = 5
+"""A cell with a shorter mean backlog forgets its start within a few dozen files."""
 _RISING = 1.25
 _GROWING = 2.0
+"""With no drift a backlog grows by the root of 2 a doubling: 1.41 in one, and 2 in two."""
 
 
-class Settling:
+class SteadyState:
     """Looks at the backlog each time that the count of arrivals has doubled.
 
     The warm-up ends at the first look at which neither the whole backlog nor any one cell's is
