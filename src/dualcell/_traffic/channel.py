@@ -133,7 +133,7 @@ def _set_rate_model(parts: Parts, rate_model: RateModel, links: Records) -> Floa
 
         def nats(sinr: Floats) -> Floats:
             used = np.clip(np.floor(sinr / least), 1, layers) if least else layers
-            return used * np.log1p(sinr / used)
+            return np.asarray(used * np.log1p(sinr / used), float)
 
         links["mbps_per_unit"] = full_mbps / nats(sinr)
         idle_mbps = links["mbps_per_unit"] * nats(sinr / links["noise"])
