@@ -17,14 +17,16 @@ ROWS = [
     {"_radio", "_solvers", "_report"},
     {"_readers", "plots"},
     {"_scenario"},
-    {"_traffic", "_mobility", "_planning", "_calibration"},
+    {"_snapshot", "_traffic", "_mobility", "_planning", "_calibration"},
     {"_control", "_learning"},
+    {"_study"},
     {"_api"},
-    {"_study", "envs"},
+    {"envs"},
     {"_cli"},
     {"__main__"},
 ]
 MAY_IMPORT = {part: set().union(*ROWS[:place]) for place, row in enumerate(ROWS) for part in row}
+MAY_IMPORT["_study"].add("_api")
 
 
 def imported_parts(source):

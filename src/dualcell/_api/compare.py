@@ -5,9 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dualcell._api.current import current_association
 from dualcell._api.keywords import takes_options
-from dualcell._api.methods import run_method, with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError, warn
@@ -17,6 +15,8 @@ from dualcell._options.named import Names, named
 from dualcell._options.solve import METHODS, Settings
 from dualcell._results.comparison import CURRENT, ROWS, Comparison
 from dualcell._results.result import Result
+from dualcell._snapshot.current import current_association
+from dualcell._snapshot.methods import run_method, with_method
 from dualcell._solvers.compare import check_comparable, compare_with, missed_floors
 from dualcell._solvers.solve import evaluate
 

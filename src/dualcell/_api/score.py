@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from dualcell._api.current import label_of, required_association
 from dualcell._api.keywords import takes_options
-from dualcell._api.methods import with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
@@ -13,6 +11,8 @@ from dualcell._model.network import parts_of
 from dualcell._model.requirements import fitted, limits_set
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result
+from dualcell._snapshot.current import label_of, required_association
+from dualcell._snapshot.methods import with_method
 from dualcell._solvers.moves.from_current import check_max_moves, score_given
 
 

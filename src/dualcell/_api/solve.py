@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from dualcell._api.current import required_association
 from dualcell._api.keywords import takes_options
-from dualcell._api.methods import run_method, with_method
 from dualcell._api.networks import NetworkSource, as_network
 from dualcell._base.user_code import Function
 from dualcell._model.network import parts_of
 from dualcell._model.requirements import fitted
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result
+from dualcell._snapshot.current import required_association
+from dualcell._snapshot.methods import run_method, with_method
 from dualcell._solvers.moves.from_current import (
     as_it_stands,
     check_max_moves,

@@ -29,12 +29,14 @@ _STARTS = {
     "comparison.csv": b"name,objective,method,status,",
     "moves.csv": b"ue,macro_cell_before,small_cell_before,",
     "traffic.csv": b"policy,load_mbps,stable,",
+    "cell_traffic.csv": b"policy,load_mbps,cell,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",
     "map.geojson": b'{"type":"FeatureCollection","generator":"dualcell',
 }
 """The files that only some results have, each with the bytes by which it is known as ours."""
+_BESIDE = {"events.csv": "attachments.parquet", "traffic.csv": "files.parquet"}
 
 
 def check_results_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> None:
@@ -78,4 +80,4 @@ def _earlier_files(folder: Path) -> list[str]:
         with suppress(OSError), (folder / name).open("rb") as file:
             if file.read(len(start)) == start:
                 names.append(name)
-    return names + ["attachments.parquet"] * ("events.csv" in names)
+    return names + [parquet for table, parquet in _BESIDE.items() if table in names]

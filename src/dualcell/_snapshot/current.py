@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dualcell._api.methods import association_by
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._base.user_code import function_name
 from dualcell._model.association import Association
@@ -13,6 +12,7 @@ from dualcell._model.network import Network, parts_of
 from dualcell._options.solve import METHODS, Settings, names_method
 from dualcell._readers.association import logged_association, read_association, read_outdated
 from dualcell._results.comparison import CURRENT
+from dualcell._snapshot.methods import association_by
 from dualcell._solvers.solve import rule_association, solve_with
 
 
