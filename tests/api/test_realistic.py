@@ -175,8 +175,8 @@ def test_single_flags_overrule_realistic_even_with_their_defaults(cli):
         run = cli("solve", "examples/campus", "--objective=pf", "--realistic", "--json", *flags)
         return [json.loads(run.stdout)[key] for key in ("rate_model", "min_sinr", "interference")]
 
-    assert settings() == ["cqi", -3, "load"]
-    assert settings("--rate-model=shannon", "--interference=full") == ["shannon", -3, "full"]
+    assert settings() == ["cqi", -1, "load"]
+    assert settings("--rate-model=shannon", "--interference=full") == ["shannon", -1, "full"]
     shown = cli("solve", "examples/campus", "--objective=pf", "--realistic", "--min-sinr=0").stdout
     assert "--realistic set --rate-model cqi --interference load." in " ".join(shown.split())
 
@@ -193,7 +193,7 @@ def test_the_second_look_tells_of_starved_users():
 
 
 def test_the_second_look_scores_as_realistic_does():
-    network = heard([[-80, -82, np.nan, np.nan]] * 8)
+    network = heard([[-80, -80.5, np.nan, np.nan]] * 8)
     result = solve(network, "pf", max_links=1)
     look = result.summary()["second_look"]
     assert look["value"] == pytest.approx(score(network, result, "pf", realistic=True).value)

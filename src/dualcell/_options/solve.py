@@ -24,8 +24,9 @@ INTERFERENCES = ("load", "full")
 DEFAULT_TIME_LIMIT_S = 10.0
 DEFAULT_NOISE_FIGURE_DB = 9.0
 LARGEST_ALPHA = 20.0
-SAFE_SINR_DB = -3.0
-"""In ns-3, users who were moved to links of -4.7 dB and less received nothing."""
+SAFE_SINR_DB = -1.0
+"""In ns-3, links under -4.4 dB carried nothing, and those from -2.3 to -1.3 dB about 0.6 of what
+``cqi`` predicts. A search seeks out overrated links, so it has to keep clear of both."""
 
 
 @dataclass(frozen=True)
