@@ -14,10 +14,10 @@ import dualcell
 from benchmarks.harness import check, heading, isolated, peak_mb, show, show_target, timed
 from dualcell._base.arrays import owners
 from dualcell._base.compiled import in_threads
-from dualcell._mobility.course import Course, lay_out
+from dualcell._mobility.block import Block, Costs
 from dualcell._mobility.hindsight.search import best_in_hindsight
 from dualcell._mobility.policies.a3 import A3
-from dualcell._mobility.policies.levels import levels_db
+from dualcell._mobility.replay import whole_block
 from dualcell._mobility.scorer import Score
 from dualcell._model.trace import Trace, trace_parts
 from dualcell._options.replay import ReplayOptions
@@ -43,41 +43,50 @@ def hetnet(users: int, seconds: float) -> Trace:
 
 def optimum(trace: Trace, max_links: int) -> tuple[float, float]:
     """The value and the bound, from the trace on, stopping at the target gap."""
-    course = lay_out(trace_parts(trace), ReplayOptions())
-    budget = Budget.starting_now(60.0)
-    found = best_in_hindsight(course, max_links, course.costs, budget, GAPS[max_links])
-    value, bound = found.score.value, course.value_of(found.bound)
+    block = whole_block(trace_parts(trace), ReplayOptions())
+    budget = Budget.starting_now(60.0, gap=GAPS[max_links])
+    found = best_in_hindsight(block, max_links, block.options, budget)
+    value, bound = found.score.value, block.value_of(found.bound)
     check(value <= bound <= value * (1 + GAPS[max_links]), "the target gap is proven")
     return value, bound
 
 
-def single_link_programme(course: Course) -> Programme:
+def single_link_programme(block: Block) -> Programme:
     """Minus the utility. Columns: each link's use, each seat in a cell, each move onto a link.
 
     The ``k``th seat costs ``k log k - (k - 1) log(k - 1)``, so seats fill in order.
     """
-    choices, links = course.choices, len(course.cell)
-    sample = owners(choices.start)
-    seat_start = np.append(0, np.cumsum(np.bincount(choices.slot)))
+    (usable, bands), links = block.over_time, len(block.cell)
+    sample = owners(usable.start)
+    seat_start = np.append(0, np.cumsum(np.bincount(usable.band)))
     seat = np.arange(links) - seat_start[owners(seat_start)] + 1
-    moves = np.flatnonzero(choices.follows[sample])
+    moves = np.flatnonzero(usable.follows[sample])
 
     def members(group: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array((np.ones(links), (group, np.arange(links))))
 
     each = sparse.eye_array(links + 1, links, format="csr")  # Its last row is for link -1.
-    entered = each[moves] - each[choices.before[moves] % (links + 1)]
+    before = usable.before[moves]
+    entered = (
+        each[moves] - each[np.where(before < 0, links, usable.start[sample[moves] - 1] + before)]
+    )
     matrix = sparse.block_array(
         [
             [members(sample), None, None],
-            [members(choices.slot), -members(owners(seat_start)), None],
+            [members(usable.band), -members(owners(seat_start)), None],
             [entered, None, -sparse.eye_array(len(moves))],
         ],
         format="csc",
     )
     crowding = xlogy(seat, seat) - xlogy(seat - 1, seat - 1)
-    cost = np.concatenate([-choices.log_rate, crowding, np.full(len(moves), course.costs.handover)])
-    rows = [len(choices.follows), course.slots, len(moves)]
+    cost = np.concatenate(
+        [
+            -usable.log_rate,
+            crowding,
+            np.full(len(moves), Costs.of(block.options, block.step_s).handover),
+        ]
+    )
+    rows = [len(usable.follows), bands, len(moves)]
     return Programme(
         cost,
         (matrix.indptr, matrix.indices, matrix.data),
@@ -93,16 +102,16 @@ def against_highs(users: int, seconds: float) -> float:
     heading(f"optimal, one link, beside HiGHS: hetnet, {users:,} users for {seconds} s, to 0.05%")
     trace = hetnet(users, seconds)
     own_s, (value, bound) = timed(partial(optimum, trace, 1), repeats=3)
-    course = lay_out(trace_parts(trace), ReplayOptions())
-    programme = single_link_programme(course)
-    gap = {"mip_rel_gap": 0.0, "mip_abs_gap": math.log1p(GAPS[1]) * len(course.step)}
+    block = whole_block(trace_parts(trace), ReplayOptions())
+    programme = single_link_programme(block)
+    gap = {"mip_rel_gap": 0.0, "mip_abs_gap": math.log1p(GAPS[1]) * len(block.step)}
     peer_s, peer = timed(partial(minimise, programme, HIGHS_OPTIONS | gap))
     check(peer.status in ("optimal", "stopped"), "HiGHS accepts the model")
     if peer.x is not None:
-        found = course.value_of(-float(programme.cost @ peer.x))
+        found = block.value_of(-float(programme.cost @ peer.x))
         check(found <= bound * (1 + 1e-7), "HiGHS finds nothing above the bound")
     if peer.status == "optimal":
-        check(course.value_of(-peer.bound) >= value * (1 - 1e-7), "HiGHS's bound holds our value")
+        check(block.value_of(-peer.bound) >= value * (1 - 1e-7), "HiGHS's bound holds our value")
     show("dualcell, seconds", f"{own_s:.3f}")
     stopped = " (stopped before it reached the gap)" * (peer.status == "stopped")
     show("HiGHS, seconds, without building its model", f"{peer_s:.1f}{stopped}")
@@ -117,13 +126,11 @@ def default_replay() -> tuple[float, dict[tuple[str, int], dict[str, float]], fl
     return time.perf_counter() - began, rows, summary["tuned_a3"]["value"]
 
 
-def best_a3(course: Course, max_links: int) -> float:
-    level = levels_db(course, ReplayOptions.filter_k)
-
+def best_a3(block: Block, max_links: int) -> float:
     def value(setting: tuple[int, int, int]) -> float:
         hysteresis, ttt, bias = setting
         options = replace(ReplayOptions(), hysteresis_db=hysteresis, ttt_ms=ttt, bias_db=bias)
-        return Score(course, A3(options).plan_on(level, course, max_links), max_links).value
+        return Score(block, A3(options, max_links).decide(block), max_links).value
 
     biases = BIASES_DB if max_links == 1 else (0,)
     return max(in_threads(value, itertools.product(HYSTERESES_DB, TRIGGER_TIMES_MS, biases)))
@@ -134,11 +141,11 @@ def on_hetnet() -> None:
     (seconds, rows, tuned), memory_mb = isolated(default_replay)
     show("seconds, with drawing the trace", f"{seconds:.1f}")
     show_target("peak memory in MB", memory_mb, at_most=2000)
-    course = lay_out(trace_parts(hetnet(1260, 60)), ReplayOptions())
+    block = whole_block(trace_parts(hetnet(1260, 60)), ReplayOptions())
     for n, target in GAPS.items():
         gap = rows["optimal", n]["gap"]
         show_target(f"gap of optimal in %, max_links {n}", 100 * gap, at_most=100 * target)
-        rival = max(best_a3(course, n), tuned if n == 1 else 0.0)
+        rival = max(best_a3(block, n), tuned if n == 1 else 0.0)
         lead = 100 * (rows["priced", n]["value"] / rival - 1)
         show_target(f"priced over the best a3 of a grid in %, max_links {n}", lead, at_least=0)
 

@@ -105,6 +105,7 @@ def test_a_secondary_is_added_above_the_least_sinr_and_released_under_it():
     trace = make_trace([[[10, sinr] for sinr in small]], [False, True])
     assert events(trace, max_links=2) == [
         (0.76, "secondary_add", None, "S1"),
+        (1.4, "secondary_failure", "S1", None),
         (1.4, "secondary_release", "S1", None),
     ]
 

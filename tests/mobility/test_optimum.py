@@ -6,6 +6,7 @@ import pytest
 
 from dualcell import load_scenario, read_network, replay, solve
 from dualcell._base.compiled import threads
+from dualcell._mobility.hindsight.bound import Relaxation
 from dualcell._mobility.replay import replay_with
 from dualcell._options.replay import ReplayOptions
 from tests.mobility.traces import make_trace, rates_of, true_optimum, wandering_sinr
@@ -121,3 +122,16 @@ def test_the_frontier_bounds_the_true_optimum_at_each_cost():
     falling = pl.col("handovers", "rate_mbps").diff().over("max_links").fill_null(0) <= 1e-12
     assert outcome.frontier.select(pl.all_horizontal(falling).all()).item()
     assert outcome.frontier["handovers"].n_unique() > 1
+
+
+@pytest.mark.parametrize("policy", ["optimal", "a3"])
+def test_a_false_bound_is_caught_in_the_optimum_and_in_the_frontier(monkeypatch, policy):
+    true_at = Relaxation.at
+
+    def too_low(self, prices):
+        bound, slope = true_at(self, prices)
+        return bound - 5.0, slope
+
+    monkeypatch.setattr(Relaxation, "at", too_low)
+    with pytest.raises(RuntimeError, match="bound"):
+        replay(tiny_case(0, 2)[0], policy, frontier=policy == "a3", time_limit=0.1)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from dualcell import replay
-from dualcell._mobility.course import lay_out
-from dualcell._mobility.scorer import Plan, Score
+from dualcell._mobility.policies.rule import Plan
+from dualcell._mobility.replay import whole_block
+from dualcell._mobility.scorer import Score
 from dualcell._model.trace import trace_parts
 from dualcell._options.replay import ReplayOptions
 from tests.mobility.traces import fair_rates, make_trace, rates_of, roles, wandering_sinr
@@ -62,6 +63,7 @@ def test_the_figures_follow_from_the_attachments(weight):
             "p5_rate_mbps": np.percentile(rates[rates > 0], 5),
             "outage_fraction": (rates == 0).mean(),
             "failures": kinds.pop("failure", 0),
+            "secondary_failures": kinds.pop("secondary_failure", 0),
         }
         assert len(rows) == present.sum() and expected["outage_fraction"] > 0
         assert {name: row[name] for name in expected} == pytest.approx(expected)
@@ -82,14 +84,14 @@ def following(cells, **more):
     [
         ([0, 1, 0], 2, 1),
         ([0, 1, 0, 1], 3, 2),
-        ([0, 1, 1, 1, 1, 1, 0], 2, 1),
-        ([0, 1, 1, 1, 1, 1, 1, 0], 2, 0),
+        ([0, 1, 1, 1, 1, 0], 2, 1),
+        ([0, 1, 1, 1, 1, 1, 0], 2, 0),
         ([0, 1, 2, 0], 3, 0),
         ([0, None, 1], 0, 0),
         ([0, 1, None, 1, 0], 2, 0),
     ],
 )
-def test_a_return_within_a_second_is_a_ping_pong(cells, handovers, ping_pongs):
+def test_a_stay_of_less_than_a_second_is_a_ping_pong(cells, handovers, ping_pongs):
     row = following(cells)
     assert (row["handovers"], row["ping_pongs"]) == (handovers, ping_pongs)
 
@@ -114,6 +116,6 @@ def test_a_cost_is_a_doubling_for_so_many_seconds():
 )
 def test_a_plan_that_breaks_a_rule_is_not_scored(links, max_links, rule):
     trace = make_trace(np.zeros((1, 2, 2)), [False, True])
-    course = lay_out(trace_parts(trace), ReplayOptions())
+    block = whole_block(trace_parts(trace), ReplayOptions())
     with pytest.raises(RuntimeError, match=rule):
-        Score(course, Plan(np.array(links)), max_links)
+        Score(block, Plan(np.array(links)), max_links)

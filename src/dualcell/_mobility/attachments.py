@@ -11,25 +11,45 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import inner_kernel
 from dualcell._base.errors import InputError
-from dualcell._mobility.course import Choices, Course
+from dualcell._mobility.block import Block, UsableLinks
 from dualcell._model.network import MACRO, SMALL
 
-MOST_ATTACHMENTS_A_RUN = 100_000_000
+MOST_ATTACHMENTS = 100_000_000
+"""Of one user over its steps, or of all users at one step: a gigabyte or two of state."""
+
+_EMPTY = 1e-9
+"""A load under this is only what rounding has left."""
 
 
-def state_starts(course: Course, max_links: int) -> Ints:
+def most_states(block: Block, max_links: int) -> int:
+    """The most attachments that any sample has.
+
+    Raises:
+        InputError: There are too many to hold that many for each user.
+    """
+    states = np.diff(block.usable.start) + (block.pairs if max_links == 2 else 0)
+    most = int(states.max(initial=0))
+    if most * block.rows > 2 * MOST_ATTACHMENTS:
+        raise InputError(
+            f"one user has {most:,} possible attachments, and `priced` and `optimal` take at most "
+            f"{2 * MOST_ATTACHMENTS // block.rows:,} with this many users. Raise --min-sinr."
+        )
+    return most
+
+
+def state_starts(block: Block, max_links: int) -> Ints:
     """Where each sample's attachments start, in a numbering of all.
 
     Raises:
         InputError: One user has too many to hold in memory.
     """
-    starts = course.choices.start.copy()
+    starts = block.usable.start.copy()
     if max_links == 2:
-        starts[1:] += np.cumsum(course.pairs)
-    if (most := np.diff(starts[course.run_start]).max()) > MOST_ATTACHMENTS_A_RUN:
+        starts[1:] += np.cumsum(block.pairs)
+    if (most := np.diff(starts[block.run_start]).max()) > MOST_ATTACHMENTS:
         raise InputError(
-            f"one user has {most:,} possible attachments over its steps, and `priced` and "
-            f"`optimal` take at most {MOST_ATTACHMENTS_A_RUN:,}. Raise --min-sinr or --step."
+            f"one user has {most:,} possible attachments over its steps, and `optimal` "
+            f"takes at most {MOST_ATTACHMENTS:,}. Raise --min-sinr or --step."
         )
     return starts
 
@@ -59,59 +79,71 @@ def _crowding(load: float, more: float) -> float:
 
 
 @inner_kernel
-def macro_spending(choices: Choices, macro: int, small: int, weight: float, load: Floats) -> float:
+def macro_spending(
+    usable: UsableLinks, macro: int, small: int, weight: float, load: Floats
+) -> float:
     """How much of its weight a user best spends on its macro link, beside the others' `load`."""
     if macro < 0 or small < 0:
         return weight if small < 0 else 0.0
-    on_macro, on_small = load[choices.slot[macro]], load[choices.slot[small]]
-    part = choices.rate[macro] / (choices.rate[macro] + choices.rate[small])
+    on_macro, on_small = load[usable.band[macro]], load[usable.band[small]]
+    part = usable.rate[macro] / (usable.rate[macro] + usable.rate[small])
     return min(max((on_macro + on_small + weight) * part - on_macro, 0.0), weight)
 
 
 @inner_kernel
 def shift_load(
-    choices: Choices, sample: int, links: Ints, spent: Floats, sign: float, load: Floats
+    usable: UsableLinks, sample: int, links: Ints, spent: Floats, sign: float, load: Floats
 ) -> None:
     """Add a sample's spending to `load`, or with a `sign` of -1 take it off."""
     for tier in range(2):
         if links[sample, tier] >= 0:
-            slot = choices.slot[links[sample, tier]]
-            load[slot] = max(load[slot] + sign * spent[sample, tier], 0.0)
+            band = usable.band[links[sample, tier]]
+            load[band] = max(load[band] + sign * spent[sample, tier], 0.0)
 
 
 @inner_kernel
-def join(choices: Choices, sample: int, links: Ints, spent: Floats, load: Floats) -> None:
+def join(usable: UsableLinks, sample: int, links: Ints, spent: Floats, load: Floats) -> None:
     """Spend a sample's weight on its `links` as well as can be, and add that to `load`."""
-    weight = choices.weight[sample]
-    on_macro = macro_spending(choices, links[sample, MACRO], links[sample, SMALL], weight, load)
+    weight = usable.weight[sample]
+    on_macro = macro_spending(usable, links[sample, MACRO], links[sample, SMALL], weight, load)
     spent[sample, MACRO], spent[sample, SMALL] = on_macro, weight - on_macro
-    shift_load(choices, sample, links, spent, 1.0, load)
+    shift_load(usable, sample, links, spent, 1.0, load)
 
 
 @inner_kernel
 def marginal_worth(
-    choices: Choices, sample: int, max_links: int, load: Floats, worth: Floats
+    usable: UsableLinks, sample: int, max_links: int, load: Floats, wake: Floats, worth: Floats
 ) -> None:
     """Write to `worth` what each attachment adds to all users' sum of log rates.
 
     It is exact with one link. With two, the others keep their spending, so it may be more.
+    Unless it is empty, `wake` has what each band charges for being its only load.
     """
-    first, split, end = choices.start[sample], choices.split[sample], choices.start[sample + 1]
-    weight, slot, log_rate = choices.weight[sample], choices.slot, choices.log_rate
+    first, split, end = usable.start[sample], usable.split[sample], usable.start[sample + 1]
+    weight, band, log_rate = usable.weight[sample], usable.band, usable.log_rate
     for link in range(first, end):
-        worth[link - first] = weight * log_rate[link] - _crowding(load[slot[link]], weight)
+        worth[link - first] = weight * log_rate[link] - _crowding(load[band[link]], weight)
+        if len(wake) and load[band[link]] < _EMPTY:
+            worth[link - first] -= wake[band[link]]
     state = end - first
     for macro in range(first, split if max_links == 2 else first):
         for small in range(split, end):
-            on_macro = macro_spending(choices, macro, small, weight, load)
+            on_macro = macro_spending(usable, macro, small, weight, load)
             on_small = weight - on_macro
             if on_macro > 0 and on_small > 0:
                 worth[state] = (
                     on_macro * log_rate[macro]
                     + on_small * log_rate[small]
-                    - _crowding(load[slot[macro]], on_macro)
-                    - _crowding(load[slot[small]], on_small)
+                    - _crowding(load[band[macro]], on_macro)
+                    - _crowding(load[band[small]], on_small)
                 )
             else:
                 worth[state] = worth[(macro if on_macro > 0 else small) - first]
+            if len(wake):
+                if on_macro > 0 and on_small > 0:
+                    worth[state] -= wake[band[macro]] * (load[band[macro]] < _EMPTY)
+                    worth[state] -= wake[band[small]] * (load[band[small]] < _EMPTY)
+                worth[state] = max(worth[state], worth[macro - first], worth[small - first])
             state += 1
+    for link in range(split, end if usable.needs_anchor else split):
+        worth[link - first] = -np.inf

@@ -6,9 +6,9 @@ from functools import cache
 from dualcell._base import progress
 from dualcell._base.arrays import Floats
 from dualcell._base.compiled import in_threads
-from dualcell._mobility.course import Course
+from dualcell._mobility.block import Block
+from dualcell._mobility.levels import Layer3Filter
 from dualcell._mobility.policies.a3 import A3
-from dualcell._mobility.policies.levels import levels_db
 from dualcell._mobility.scorer import Score
 from dualcell._options.replay import ReplayOptions
 
@@ -20,15 +20,15 @@ SETTINGS = {
 }
 
 
-def tuned_a3(course: Course, options: ReplayOptions) -> tuple[ReplayOptions, Score]:
+def tuned_a3(block: Block, options: ReplayOptions) -> tuple[ReplayOptions, Score]:
     """Climb from `options`, one setting at a time, until no nearby value of any does better."""
 
     @cache
     def levels(filter_k: float) -> Floats:
-        return levels_db(course, filter_k)
+        return Layer3Filter(filter_k).apply(block.heard, block.step_s)[block.trace_link]
 
     def score(trial: ReplayOptions) -> Score:
-        return Score(course, A3(trial).plan_on(levels(trial.filter_k), course, 1), 1)
+        return Score(block, A3(trial, 1).decide_on(levels(trial.filter_k), block), 1)
 
     progress.report("Tuning a3 as a baseline")
     best, tried = score(options), {_key(options)}

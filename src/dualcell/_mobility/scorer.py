@@ -1,160 +1,149 @@
-"""The one place where a policy's attachments are checked and scored."""
+"""The one place where a policy's attachments are checked, and their scores summed up."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._mobility.course import Costs, Course, anchor_and_secondary
-from dualcell._mobility.sharing import Sharing, share_fairly
+from dualcell._base.arrays import Floats, Ints
+from dualcell._mobility import step_scorer as bits
+from dualcell._mobility.block import Block, Costs, anchor_and_secondary, rate_of
+from dualcell._mobility.policies.rule import Plan
+from dualcell._mobility.step_scorer import StepScorer
 from dualcell._model.network import MACRO, SMALL
 from dualcell._results.replay import (
-    FAILURE,
     HANDOVER,
     SECONDARY_ADD,
-    SECONDARY_CHANGE,
-    SECONDARY_RELEASE,
+    SECONDARY_FAILURE,
     Events,
     Figures,
     Place,
     Row,
 )
 
-PING_PONG_S = 1.0
 
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """What a policy returns.
+class Sums(NamedTuple):
+    """What a policy's figures follow from. Those of a trace's blocks add up.
 
     Attributes:
-        links: Shape (samples, 2): the macro and the small-cell link, or -1.
-        early: Shape (samples, 2): whether that tier's change, if any, was made before the sample
-            was seen, so that it is no failure. None means never.
-        lead_s: How long before its sample an early change was made.
-        bound: No plan with as many links has a higher value than this, in Mb/s.
+        present: The trace's own samples, of which `served` have a usable link.
+        seconds: Served user-seconds, weighted, as are all that come after it.
+        weighted_log_rates: The sum over samples of the natural logarithm of the rate.
     """
 
-    links: Ints
-    early: Bools | None = None
-    lead_s: float = 0.0
-    bound: float | None = None
+    present: int
+    served: int
+    log_rates: float
+    handovers: int
+    secondary_changes: int
+    failures: int
+    ping_pongs: int
+    secondary_failures: int
+    seconds: float
+    weight: float
+    reward: float
+    weighted_log_rates: float
+    weighted_handovers: float
+    weighted_changes: float
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums._make(a + b for a, b in zip(self, other, strict=True))
+
+    def value(self) -> float:
+        """In Mb/s."""
+        return rate_of(math.log(2) * self.reward / self.seconds)
+
+    def place(self) -> Place:
+        per_minute = 60 * self.weighted_handovers / self.seconds
+        return Place(per_minute, rate_of(self.weighted_log_rates / self.weight))
+
+    def figures(self, p5_rate_mbps: float) -> Figures:
+        counts = self.handovers, self.secondary_changes, self.failures, self.ping_pongs
+        rates = self.value(), math.exp(self.log_rates / self.served), p5_rate_mbps
+        return Figures(*rates, *counts, 1 - self.served / self.present, self.secondary_failures)
 
 
 class Score:
-    """A plan's rates and changes, from which its value follows at any costs.
+    """A plan's rates and changes over one block.
 
-    Attributes:
-        handovers: The samples with a new anchor; `changes`, those with a new secondary.
-        log_rates: The weighted sum over samples of the natural logarithm of the rate.
+    Args:
+        scorer: The one that scored the same policy's earlier blocks, if there were any.
 
     Raises:
         RuntimeError: The plan breaks the model, which is a fault in the policy.
     """
 
-    def __init__(self, course: Course, plan: Plan, max_links: int) -> None:
-        _check(course, plan.links, max_links)
-        self.course, self.plan, self.max_links = course, plan, max_links
-        self.sharing: Sharing = share_fairly(course, plan.links)
-        self._anchor, self._secondary = anchor_and_secondary(course.cell_of(plan.links))
-        follows = course.choices.follows[1:]
-        self.handovers = np.flatnonzero(follows & (np.diff(self._anchor) != 0)) + 1
-        self.changes = np.flatnonzero(follows & (np.diff(self._secondary) != 0)) + 1
-        self.log_rates = float((course.choices.weight * np.log(self.sharing.rate_mbps)).sum())
-
-    def utility(self, costs: Costs) -> float:
-        """`log_rates`, less the weighted costs."""
-        weight = self.course.choices.weight
-        spent = costs.handover * weight[self.handovers].sum()
-        return self.log_rates - float(spent + costs.secondary * weight[self.changes].sum())
+    def __init__(
+        self, block: Block, plan: Plan, max_links: int, scorer: StepScorer | None = None
+    ) -> None:
+        _check(block, plan.links, max_links)
+        self.block, self.plan, self.max_links = block, plan, max_links
+        scorer = scorer or StepScorer(block.options)
+        self.tally = tally = scorer.open(block, plan)
+        reward, weight, log_rate = scorer.score(), block.usable.weight, np.log(tally.rate_mbps)
+        self._eventful = np.flatnonzero(tally.events)
+        moved, changed = self._with(bits.HANDOVER), self._with(bits.SECONDARY_CHANGE)
+        others = (bits.FAILURE, bits.PING_PONG, bits.SECONDARY_FAILURE)
+        total = float(weight.sum())
+        weighted = (weight * log_rate, weight[moved], weight[changed])
+        self.sums = Sums._make(
+            [
+                *(len(block.trace.samples.step), len(weight), float(log_rate.sum())),
+                *(len(moved), len(changed), *(len(self._with(bit)) for bit in others)),
+                *(total * block.step_s, total, reward, *(float(x.sum()) for x in weighted)),
+            ]
+        )
 
     @property
     def value(self) -> float:
-        """In Mb/s, at the course's own costs."""
-        return self.course.value_of(self.utility(self.course.costs))
+        """In Mb/s, at the options' own costs."""
+        return self.sums.value()
 
-    @property
-    def place(self) -> Place:
-        """The weighted rate, and the weighted handovers for each served user-minute."""
-        weight = self.course.choices.weight
-        minutes = float(weight.sum()) * self.course.step_s / 60
-        handovers = float(weight[self.handovers].sum())
-        return Place(handovers / minutes, self.course.value_of(self.log_rates))
+    def utility(self, costs: Costs) -> float:
+        """The weighted sum of log rates, less these costs and no cost of failures."""
+        sums = self.sums
+        spent = costs.handover * sums.weighted_handovers + costs.secondary * sums.weighted_changes
+        return sums.weighted_log_rates - spent
 
-    @cached_property
     def figures(self) -> Figures:
-        rates = self.sharing.rate_mbps
-        return Figures(
-            value=self.value,
-            geomean_rate_mbps=math.exp(np.log(rates).mean()),
-            p5_rate_mbps=float(np.percentile(rates, 5)),
-            handovers=len(self.handovers),
-            secondary_changes=len(self.changes),
-            failures=len(self._failures),
-            ping_pongs=self._ping_pongs(),
-            outage_fraction=1 - len(rates) / len(self.course.trace.samples.step),
-        )
+        return self.sums.figures(float(np.percentile(self.tally.rate_mbps, 5)))
 
     def row(self, policy: str, max_links: int) -> Row:
-        """Everything that a result keeps, in terms of the trace's own samples."""
-        course, count = self.course, len(self.course.trace.samples.step)
+        """Everything that a result keeps of a whole trace."""
+        place, events = self.sums.place(), self.events()
+        return Row(policy, max_links, self.figures(), place, *self.attachments(), events)
+
+    def attachments(self) -> tuple[Ints, Floats]:
+        """`Row.cell` and `Row.rate_mbps`, for the trace's own samples."""
+        block, count = self.block, self.sums.present
         cell, rate = np.full((count, 2), -1), np.zeros(count)
-        cell[course.trace_sample] = course.cell_of(self.plan.links)
-        rate[course.trace_sample] = self.sharing.rate_mbps
-        return Row(policy, max_links, self.figures, self.place, cell, rate, self._events())
+        cell[block.trace_sample] = block.cell_of(self.plan.links)
+        rate[block.trace_sample] = self.tally.rate_mbps
+        return cell, rate
 
-    @cached_property
-    def _failures(self) -> Ints:
-        """The handovers from an anchor that had turned unusable."""
-        late = self.handovers[~self._early(self.handovers, of_anchor=True)]
-        choices = self.course.choices
-        stays_usable = np.zeros(len(choices.before) + 1, np.bool_)
-        stays_usable[choices.before] = True
-        return late[~stays_usable[anchor_and_secondary(self.plan.links[late - 1])[0]]]
-
-    def _early(self, samples: Ints, *, of_anchor: bool) -> Bools:
-        """Whether these changes were early. A macro that comes or goes changes both roles."""
-        if self.plan.early is None:
-            return np.zeros(len(samples), np.bool_)
-        has_macro = self.plan.links[:, MACRO] >= 0
-        had, has = has_macro[samples - 1], has_macro[samples]
-        by_macro = had | has if of_anchor else had != has
-        return self.plan.early[samples, np.where(by_macro, MACRO, SMALL)]
-
-    def _times_s(self, samples: Ints, *, of_anchor: bool) -> Floats:
-        lead_s = np.where(self._early(samples, of_anchor=of_anchor), self.plan.lead_s, 0.0)
-        return self.course.trace.samples.times_s(self.course.trace_sample[samples], lead_s)
-
-    def _ping_pongs(self) -> int:
-        at, course = self.handovers, self.course
-        run = np.searchsorted(course.run_start, at, side="right")
-        lead_s = self.plan.lead_s * self._early(at, of_anchor=True)
-        soon = np.diff(at) * course.step_s - np.diff(lead_s) <= PING_PONG_S + 1e-9
-        returns = self._anchor[at[1:]] == self._anchor[at[:-1] - 1]
-        return int(np.count_nonzero(returns & soon & (np.diff(run) == 0)))
-
-    def _events(self) -> Events:
-        moved, changed = np.concatenate([self._failures, self.handovers]), self.changes
-        old, new = self._secondary[changed - 1], self._secondary[changed]
-        kinds = [
-            np.repeat([FAILURE, HANDOVER], [len(self._failures), len(self.handovers)]),
-            np.select([old < 0, new < 0], [SECONDARY_ADD, SECONDARY_RELEASE], SECONDARY_CHANGE),
-        ]
+    def events(self) -> Events:
+        kinds = (bits.FAILURE, bits.HANDOVER, bits.SECONDARY_FAILURE, bits.SECONDARY_CHANGE)
+        groups = [self._with(bit) for bit in kinds]  # In the order of `EVENTS`.
+        kind, at = np.repeat(np.arange(4), [len(group) for group in groups]), np.concatenate(groups)
+        of_anchor = kind <= HANDOVER
+        source, target = (
+            np.where(of_anchor, *anchor_and_secondary(cells))
+            for cells in (self.tally.had[at], self.block.cell_of(self.plan.links[at]))
+        )
+        kind += (kind == SECONDARY_ADD) * (source >= 0) * (1 + (target < 0))
+        early = self.tally.events[at] & np.where(of_anchor, bits.EARLY_HANDOVER, bits.EARLY_CHANGE)
+        lead_s = self.plan.lead_s * ((early > 0) & (kind != SECONDARY_FAILURE))
+        sample = self.block.trace_sample[at]
         return Events(
-            kind=np.concatenate(kinds),
-            sample=self.course.trace_sample[np.concatenate([moved, changed])],
-            time_s=np.concatenate(
-                [self._times_s(moved, of_anchor=True), self._times_s(changed, of_anchor=False)]
-            ),
-            source=np.concatenate([self._anchor[moved - 1], old]),
-            target=np.concatenate([self._anchor[moved], new]),
+            kind, sample, self.block.trace.samples.times_s(sample, lead_s), source, target
         )
 
+    def _with(self, bit: int) -> Ints:
+        return self._eventful[self.tally.events[self._eventful] & bit > 0]
 
-def _check(course: Course, links: Ints, max_links: int) -> None:
-    start, split = course.choices.start, course.choices.split
+
+def _check(block: Block, links: Ints, max_links: int) -> None:
+    start, split = block.usable.start, block.usable.split
     macro, small = links[:, MACRO], links[:, SMALL]
     rules = {
         "links are usable and the user's own, one a tier": (
@@ -163,6 +152,7 @@ def _check(course: Course, links: Ints, max_links: int) -> None:
         ),
         "a user with a usable link is attached": (macro >= 0) | (small >= 0),
         "no user has too many links": (macro < 0) | (small < 0) | (max_links == 2),
+        "a user that needs an anchor has a macro": (macro >= 0) | (not block.usable.needs_anchor),
     }
     for rule, holds in rules.items():
         if not holds.all():

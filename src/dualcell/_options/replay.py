@@ -16,6 +16,11 @@ def _cost(default: float, help: str) -> Any:
     return option(float, default, help, "seconds", least=0, most=1e6)
 
 
+def _threshold(what: str, default: str) -> Any:
+    help = f"An RSRP: a3 with two links {what}. Default: {default}."
+    return option(float, None, help, "dBm", least=-200, most=0)
+
+
 @dataclass(frozen=True)
 class ReplayOptions(Options):
     """What to replay, and how. Building one checks each option, and needs no trace.
@@ -37,6 +42,39 @@ class ReplayOptions(Options):
     secondary_cost: float = _cost(
         0.5, "The same for adding, changing or releasing a secondary cell."
     )
+    failure_cost: float = option(
+        float,
+        0.0,
+        "The same, on top, for each lost anchor; half of it for each lost secondary.",
+        "seconds",
+        least=0,
+        most=1e6,
+        realistic=1.0,
+    )
+    require_anchor: bool = option(
+        bool, False, "EN-DC: a small cell serves only beside a macro. One link then means a macro."
+    )
+    measurement_error_db: float = option(
+        float,
+        0.0,
+        "The standard deviation of a seeded error on each level that causal policies see.",
+        "dB",
+        least=0,
+        most=50,
+        realistic=1.2,
+    )
+    delay_ms: float = option(
+        float,
+        0.0,
+        "Causal policies see the measurements of this long ago, rounded up to steps.",
+        "ms",
+        least=0,
+        most=1e9,
+        realistic=90.0,
+    )
+    gap: float = option(
+        float, 0.0, "Stop each optimum once it is proven to this fraction.", least=0, most=1e6
+    )
     time_limit: float = option(
         float,
         DEFAULT_TIME_LIMIT_S,
@@ -56,7 +94,12 @@ class ReplayOptions(Options):
     bias_db: float = option(
         float, 0.0, "For a3 with one link: what small cells get on top.", "dB", least=-1e3, most=1e3
     )
+    add_dbm: float | None = _threshold("adds a secondary above this (B1, A4)", "at a safe SINR")
+    release_dbm: float | None = _threshold("releases it under this (A2)", "once it is unusable")
     rate_model: RateModel = rate_model_option()
+    realistic: bool = option(
+        bool, False, "Use cqi rates, and a usual measurement error, delay and failure cost."
+    )
     frontier: bool = option(bool, False, "Also find the best rate for each number of handovers.")
 
     def __post_init__(self) -> None:

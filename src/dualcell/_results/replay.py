@@ -18,8 +18,12 @@ from dualcell._options.replay import ReplayOptions
 FORMAT_VERSION = 1
 """Of a replay's summary.json, and of the files beside it."""
 
-EVENTS = ("failure", "handover", "secondary_add", "secondary_change", "secondary_release")
-FAILURE, HANDOVER, SECONDARY_ADD, SECONDARY_CHANGE, SECONDARY_RELEASE = range(len(EVENTS))
+EVENTS = (
+    *("failure", "handover", "secondary_failure"),
+    *("secondary_add", "secondary_change", "secondary_release"),
+)
+
+FAILURE, HANDOVER, SECONDARY_FAILURE, SECONDARY_ADD = range(4)
 
 TUNED_A3 = "a3, tuned"
 
@@ -30,6 +34,7 @@ _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("geomean_rate_mbps", "p5_rate_mbps"), pl.Float64),
     **dict.fromkeys(("handovers", "secondary_changes", "failures", "ping_pongs"), pl.Int64),
     "outage_fraction": pl.Float64,
+    "secondary_failures": pl.Int64,
 }
 
 
@@ -61,6 +66,7 @@ class Figures:
     failures: int
     ping_pongs: int
     outage_fraction: float
+    secondary_failures: int
 
 
 class Place(NamedTuple):

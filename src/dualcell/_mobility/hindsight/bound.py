@@ -10,36 +10,45 @@ from 0 give a bound.
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel, in_threads, inner_kernel
-from dualcell._mobility.course import Choices, Costs, Course
+from dualcell._mobility.block import Block, Costs, UsableLinks
 from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
 from dualcell._model.network import MACRO, SMALL
 
-_MOST_BATCHES = 8
-_LEAST_BATCH = 100_000
+_MOST_BATCHES, _LEAST_BATCH = 8, 100_000
+"""A batch is a thread's work, in attachments. A smaller one costs more to hand out than to do."""
+
+
+class _Offer(NamedTuple):
+    """What the cells sell, and each band's price."""
+
+    of_shares: bool
+    prices: Floats
+    log_prices: Floats
 
 
 class Relaxation:
-    """The bound as a function of the prices.
+    """The Lagrangian bound as a function of the prices.
 
     Attributes:
         links: Shape (samples, 2): the users' best paths at the prices that were last tried.
     """
 
-    def __init__(self, course: Course, trellis: Trellis, costs: Costs, *, of_shares: bool) -> None:
-        self._of_shares = of_shares
-        self._course, self._trellis, self._costs = course, trellis, costs
-        weight, runs = course.choices.weight, course.run_start
+    def __init__(self, block: Block, trellis: Trellis, costs: Costs, *, of_shares: bool) -> None:
+        self._of_shares, (self._usable, self._bands) = of_shares, block.over_time
+        self._trellis, self._costs = trellis, costs
+        weight, runs = block.usable.weight, block.run_start
         self.links = np.full((len(weight), 2), -1)
         self._own_logs = float((weight * np.log(weight)).sum())
         self._heaviest = 1.0 if (weight == np.round(weight)).all() else float(weight.max())
         # The batches depend on the trace alone, so the sums do not depend on the threads.
         states = trellis.state_start[runs]
-        count = min(states[-1] // max(_LEAST_BATCH, 4 * course.slots), _MOST_BATCHES)
+        count = min(states[-1] // max(_LEAST_BATCH, 4 * self._bands), _MOST_BATCHES)
         cuts = np.unique(np.searchsorted(states, np.linspace(0, states[-1], max(count, 1) + 1)))
         self._batches = [runs[a : b + 1] for a, b in pairwise(cuts)]
 
@@ -48,9 +57,9 @@ class Relaxation:
 
         A cell that only one user can use is given away.
         """
-        choices = self._course.choices
-        users = np.bincount(choices.slot)
-        mean_weight = np.bincount(choices.slot, choices.weight[owners(choices.start)]) / users
+        usable = self._usable
+        users = np.bincount(usable.band)
+        mean_weight = np.bincount(usable.band, usable.weight[owners(usable.start)]) / users
         if self._of_shares:
             return np.where(users > 1, load, 0.0), 1 / (load + mean_weight)
         prices = 1 + np.log(np.maximum(load, 1.0))
@@ -58,23 +67,12 @@ class Relaxation:
 
     def at(self, prices: Floats) -> tuple[float, Floats]:
         """The bound, and its slope in each price."""
-        choices, slots = self._course.choices, self._course.slots
-        log_prices = np.log(np.maximum(prices, 1e-300))
+        usable, bands = self._usable, self._bands
+        offer = _Offer(self._of_shares, prices, np.log(np.maximum(prices, 1e-300)))
 
         def respond(runs: Ints) -> tuple[float, Floats]:
-            demand, room = np.zeros(slots), self._trellis.twin()
-            worth = _respond(
-                choices,
-                room,
-                runs,
-                self._costs,
-                self._of_shares,
-                prices,
-                log_prices,
-                demand,
-                self.links,
-            )
-            return worth, demand
+            demand, room = np.zeros(bands), self._trellis.twin()
+            return _respond(usable, room, runs, self._costs, offer, demand, self.links), demand
 
         worths, demands = zip(*in_threads(respond, self._batches), strict=True)
         demand = np.sum(demands, axis=0)
@@ -110,38 +108,36 @@ def _purchase(
 
 @entry_kernel
 def _respond(
-    choices: Choices,
+    usable: UsableLinks,
     trellis: Trellis,
     runs: Ints,
     costs: Costs,
-    of_shares: bool,
-    prices: Floats,
-    log_prices: Floats,
+    offer: _Offer,
     demand: Floats,
     links: Ints,
 ) -> float:
     """Write each run's best path to `links`, add what it takes to `demand`, and sum the worths."""
-    start, slot, rate, worth = choices.start, choices.slot, choices.rate, trellis.worth
-    total = 0.0
+    start, band, rate, worth = usable.start, usable.band, usable.rate, trellis.worth
+    (of_shares, prices, log_prices), total = offer, 0.0
     for run in range(len(runs) - 1):
         begin, stop = runs[run], runs[run + 1]
-        weight = choices.weight[begin]
+        weight = usable.weight[begin]
         level = math.log(weight) - 1
         for sample in range(begin, stop):
-            first, split, end = start[sample], choices.split[sample], start[sample + 1]
+            first, split, end = start[sample], usable.split[sample], start[sample + 1]
             alone = trellis.state_start[sample] - trellis.state_start[begin] - first
             for link in range(first, end):
-                price = prices[slot[link]]
+                price = prices[band[link]]
                 if not of_shares:
                     price *= weight
                 elif price > weight:
-                    price = weight * (log_prices[slot[link]] - level)
-                worth[alone + link] = weight * choices.log_rate[link] - price
+                    price = weight * (log_prices[band[link]] - level)
+                worth[alone + link] = weight * usable.log_rate[link] - price
             state = alone + end
             for macro in range(first, split if trellis.max_links == 2 else first):
                 for small in range(split, end):
                     worth[state] = max(worth[alone + macro], worth[alone + small])
-                    macro_price, small_price = prices[slot[macro]], prices[slot[small]]
+                    macro_price, small_price = prices[band[macro]], prices[band[small]]
                     if min(macro_price, small_price) < weight:  # Only then can one cell run out.
                         x, y = _purchase(weight, rate[macro], macro_price, rate[small], small_price)
                         if x > 0 and y > 0:
@@ -149,16 +145,18 @@ def _respond(
                             bought = x * rate[macro] + y * rate[small]
                             worth[state] = weight * math.log(bought) - paid
                     state += 1
-        total += sweep_forward(choices, trellis, begin, stop, costs)
-        trace_back(choices, trellis, begin, stop, costs, links)
+            for small in range(split, end if usable.needs_anchor else split):
+                worth[alone + small] = -np.inf
+        total += sweep_forward(usable, trellis, begin, stop, costs)
+        trace_back(usable, trellis, begin, stop, costs, links)
         for sample in range(begin, stop):
             macro, small = links[sample, MACRO], links[sample, SMALL]
             if macro >= 0 and small >= 0:
-                macro_price, small_price = prices[slot[macro]], prices[slot[small]]
+                macro_price, small_price = prices[band[macro]], prices[band[small]]
                 x, y = _purchase(weight, rate[macro], macro_price, rate[small], small_price)
-                demand[slot[macro]] += x
-                demand[slot[small]] += y
+                demand[band[macro]] += x
+                demand[band[small]] += y
             else:
-                only = slot[max(macro, small)]
+                only = band[max(macro, small)]
                 demand[only] += min(weight / prices[only], 1.0) if of_shares else weight
     return total

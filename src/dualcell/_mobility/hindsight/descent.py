@@ -6,8 +6,13 @@ from dualcell._base.arrays import Floats
 from dualcell._mobility.hindsight.bound import Relaxation
 
 _FIRST_LENGTH, _SLOWING = 0.4, 20
+"""The first step, as a part of Newton's, and the steps after which it has shrunk to a third."""
+
 _MOMENTUM = 0.75
+"""Averages the slope over about four steps, which damps the zigzag across kinks."""
+
 _MOST_POLYAK = 4.0
+"""The longest step, in Polyak's steps: with momentum, a few times his length is safe."""
 
 
 class Descent:

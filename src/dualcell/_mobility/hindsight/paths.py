@@ -12,7 +12,7 @@ import numpy as np
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.compiled import inner_kernel
 from dualcell._mobility.attachments import links_of, state_of, state_starts
-from dualcell._mobility.course import Choices, Costs, Course
+from dualcell._mobility.block import Block, Costs, UsableLinks
 from dualcell._model.network import MACRO, SMALL
 
 
@@ -20,7 +20,7 @@ class Trellis(NamedTuple):
     """Room for one run at a time, counted from the run's first attachment or link.
 
     Attributes:
-        state_start: Where each of the course's samples starts, in a numbering of all attachments.
+        state_start: Where each of the block's samples starts, in a numbering of all attachments.
         worth: What each attachment is worth; after a search, the best path that ends in it.
         stays: Whether that path was in the same attachment a step earlier.
         best_with: For a macro link, the best path that ends with it as the anchor; for a small
@@ -34,10 +34,10 @@ class Trellis(NamedTuple):
     best_with: Floats
 
     @classmethod
-    def of(cls, course: Course, max_links: int) -> "Trellis":
-        starts = state_starts(course, max_links)
-        states = np.diff(starts[course.run_start]).max()
-        links = np.diff(course.choices.start[course.run_start]).max()
+    def of(cls, block: Block, max_links: int) -> "Trellis":
+        starts = state_starts(block, max_links)
+        states = np.diff(starts[block.run_start]).max()
+        links = np.diff(block.usable.start[block.run_start]).max()
         return cls(max_links, starts, np.empty(states), np.empty(states, np.bool_), np.empty(links))
 
     def twin(self) -> "Trellis":
@@ -47,15 +47,17 @@ class Trellis(NamedTuple):
 
 
 @inner_kernel
-def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, costs: Costs) -> float:
+def sweep_forward(
+    usable: UsableLinks, trellis: Trellis, begin: int, stop: int, costs: Costs
+) -> float:
     """Find the best paths through the run of samples from `begin`, and return the best's worth."""
-    start, splits, before = choices.start, choices.split, choices.before
+    start, splits, before = usable.start, usable.split, usable.before
     worth, stays, best_with = trellis.worth, trellis.stays, trellis.best_with
-    handover = costs.handover * choices.weight[begin]
-    change = costs.secondary * choices.weight[begin]
+    handover = costs.handover * usable.weight[begin]
+    change = costs.secondary * usable.weight[begin]
     base, origin = trellis.state_start[begin], start[begin]
     best = best_single = handover + change  # So that the first attachment is free.
-    old_at = old_first = old_split = 0
+    old_at = old_with = old_smalls = 0
     for sample in range(begin, stop):
         first, split, end = start[sample], splits[sample], start[sample + 1]
         at = trellis.state_start[sample] - base
@@ -66,9 +68,9 @@ def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, cos
             state, old = at + link - first, before[link]
             moved, stayed = single_anew, -np.inf
             if old >= 0:
-                stayed = worth[old_at + old - old_first]
+                stayed = worth[old_at + old]
                 if link < split:
-                    moved = max(moved, best_with[old - origin] - change)
+                    moved = max(moved, best_with[old_with + old] - change)
             stays[state] = stayed >= moved
             worth[state] += max(stayed, moved)
             best_with[link - origin] = worth[state] if link < split else -np.inf
@@ -77,14 +79,14 @@ def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, cos
         for macro in range(first, split if trellis.max_links == 2 else first):
             old_macro, with_macro, top = before[macro], anew, best_with[macro - origin]
             if old_macro >= 0:
-                with_macro = max(anew, best_with[old_macro - origin] - change)
-            old_row = old_at + first - old_first + (old_macro - old_first) * (first - old_split)
+                with_macro = max(anew, best_with[old_with + old_macro] - change)
+            old_row = old_at + (old_macro + 1) * old_smalls
             for small in range(split, end):
                 old_small, moved, stayed = before[small], with_macro, -np.inf
                 if old_small >= 0:
-                    moved = max(moved, best_with[old_small - origin] - handover)
+                    moved = max(moved, best_with[old_with + old_small] - handover)
                     if old_macro >= 0:
-                        stayed = worth[old_row + old_small - old_split]
+                        stayed = worth[old_row + old_small]
                 stays[state] = stayed >= moved
                 worth[state] += max(stayed, moved)
                 best_with[small - origin] = max(best_with[small - origin], worth[state])
@@ -92,25 +94,25 @@ def sweep_forward(choices: Choices, trellis: Trellis, begin: int, stop: int, cos
                 state += 1
             best_with[macro - origin] = top
             best = max(best, top)
-        old_at, old_first, old_split = at, first, split
+        old_at, old_with, old_smalls = at, first - origin, end - split
     return best
 
 
 @inner_kernel
 def trace_back(
-    choices: Choices, trellis: Trellis, begin: int, stop: int, costs: Costs, links: Ints
+    usable: UsableLinks, trellis: Trellis, begin: int, stop: int, costs: Costs, links: Ints
 ) -> None:
     """Write the best path of `sweep_forward` to the run's rows of `links`."""
-    start, before, base = choices.start, choices.before, trellis.state_start[begin]
+    start, before, base = usable.start, usable.before, trellis.state_start[begin]
     handover = change = 0.0
     macro = small = -1
     stays = False
     for sample in range(stop - 1, begin - 1, -1):
-        first, split, end = start[sample], choices.split[sample], start[sample + 1]
+        first, split, end = start[sample], usable.split[sample], start[sample + 1]
         at = trellis.state_start[sample] - base
         gone = -2  # Equals no link, and not "none" either.
-        next_macro = -1 if macro < 0 else before[macro] if before[macro] >= 0 else gone
-        next_small = -1 if small < 0 else before[small] if before[small] >= 0 else gone
+        next_macro = -1 if macro < 0 else first + before[macro] if before[macro] >= 0 else gone
+        next_small = -1 if small < 0 else first + before[small] if before[small] >= 0 else gone
         if stays:
             macro, small = next_macro, next_small
         else:
@@ -128,5 +130,5 @@ def trace_back(
                     best, macro, small = worth, its_macro, its_small
         links[sample, MACRO], links[sample, SMALL] = macro, small
         stays = trellis.stays[at + state_of(macro, small, first, split, end)]
-        handover = costs.handover * choices.weight[begin]
-        change = costs.secondary * choices.weight[begin]
+        handover = costs.handover * usable.weight[begin]
+        change = costs.secondary * usable.weight[begin]

@@ -3,29 +3,28 @@
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import entry_kernel
 from dualcell._mobility.attachments import join, marginal_worth, shift_load
-from dualcell._mobility.course import Choices, Costs
+from dualcell._mobility.block import Costs, UsableLinks
 from dualcell._mobility.hindsight.paths import Trellis, sweep_forward, trace_back
 
 
 @entry_kernel
 def replan(
-    choices: Choices,
+    usable: UsableLinks,
     trellis: Trellis,
-    run_start: Ints,
-    order: Ints,
+    runs: Ints,
     costs: Costs,
     links: Ints,
     spent: Floats,
     load: Floats,
 ) -> None:
-    """Give the runs in `order` a turn each, updating `links`, `spent` and `load`."""
-    for turn in range(len(order)):
-        begin, stop = run_start[order[turn]], run_start[order[turn] + 1]
+    """Give each of `runs` (first sample, end) a turn, updating `links`, `spent` and `load`."""
+    for turn in range(len(runs)):
+        begin, stop = runs[turn, 0], runs[turn, 1]
         for sample in range(begin, stop):
-            shift_load(choices, sample, links, spent, -1.0, load)
+            shift_load(usable, sample, links, spent, -1.0, load)
             at = trellis.state_start[sample] - trellis.state_start[begin]
-            marginal_worth(choices, sample, trellis.max_links, load, trellis.worth[at:])
-        sweep_forward(choices, trellis, begin, stop, costs)
-        trace_back(choices, trellis, begin, stop, costs, links)
+            marginal_worth(usable, sample, trellis.max_links, load, load[:0], trellis.worth[at:])
+        sweep_forward(usable, trellis, begin, stop, costs)
+        trace_back(usable, trellis, begin, stop, costs, links)
         for sample in range(begin, stop):
-            join(choices, sample, links, spent, load)
+            join(usable, sample, links, spent, load)

@@ -1,1 +1,1 @@
-"""Handover policies: one small class each, behind the interface in `policy`."""
+"""Handover policies. Each causal one is a rule for a step, behind the interface in `rule`."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.arrays import Bools, Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel
-from dualcell._mobility.course import Choices, Course
-from dualcell._mobility.policies.levels import levels_db
-from dualcell._mobility.scorer import Plan
+from dualcell._mobility.block import Block, UsableLinks
+from dualcell._mobility.levels import levels_db
+from dualcell._mobility.policies.rule import Attachments, Plan, remember, resume
 from dualcell._model.network import MACRO, SMALL
 
 
@@ -17,34 +17,44 @@ class Logged:
     log marks none, it keeps what is usable, or else takes its strongest cell.
     """
 
-    def plan(self, course: Course, max_links: int) -> Plan:
-        told = np.logical_or.reduceat(course.serving, course.choices.start[:-1])
-        links = np.full((len(told), 2), -1)
-        _follow(course.choices, max_links, levels_db(course), course.serving, told, links)
-        return Plan(links, early=np.column_stack([told, told]))
+    def __init__(self, max_links: int) -> None:
+        self._state = Attachments(max_links)
+
+    def decide(self, block: Block, attached: Ints | None = None) -> Plan:
+        self._state = self._state.ready_for(block, attached)
+        level = levels_db(block.trace.cells, block.trace.links)[1][block.trace_link]
+        marked = np.zeros(len(block.step), np.bool_)
+        marked[owners(block.usable.start)[block.serving]] = True
+        links = np.empty((len(marked), 2), np.int64)
+        _follow(block.usable, self._state, level, block.serving, marked, links)
+        return Plan(links, early=np.column_stack([marked, marked]))
 
 
 @entry_kernel
 def _follow(
-    choices: Choices, max_links: int, level: Floats, serving: Bools, told: Bools, links: Ints
+    usable: UsableLinks,
+    state: Attachments,
+    level: Floats,
+    serving: Bools,
+    marked: Bools,
+    links: Ints,
 ) -> None:
-    for sample in range(len(told)):
-        strongest = choices.start[sample]
-        for link in range(choices.start[sample], choices.start[sample + 1]):
-            tier = MACRO if link < choices.split[sample] else SMALL
-            was, rival = links[sample - 1, tier], links[sample, tier]
-            if was >= 0 and choices.before[link] == was:
-                takes = serving[link] or not told[sample]
-            elif rival >= 0:
-                is_kept = was >= 0 and choices.before[rival] == was
-                takes = serving[link] and not is_kept and level[link] > level[rival]
-            else:
-                takes = serving[link]
-            if takes:
-                links[sample, tier] = link
-            if level[link] > level[strongest]:
-                strongest = link
-        if links[sample, MACRO] < 0 and links[sample, SMALL] < 0:
-            links[sample, MACRO if strongest < choices.split[sample] else SMALL] = strongest
-        elif max_links == 1 and links[sample, MACRO] >= 0:
+    for sample in range(len(marked)):
+        resume(usable, sample, state, links)
+        first, split, end = usable.start[sample], usable.split[sample], usable.start[sample + 1]
+        kept_macro, strongest = links[sample, MACRO], first
+        for tier in range(2):
+            kept, best = links[sample, tier], -1
+            for link in range(split if tier else first, end if tier else split):
+                if serving[link] and (best < 0 or level[link] > level[best]):
+                    best = link
+                if level[link] > level[strongest] and not (tier and usable.needs_anchor):
+                    strongest = link
+            if marked[sample] and not (kept >= 0 and serving[kept]):
+                links[sample, tier] = best
+        if links[sample, MACRO] < 0 and (links[sample, SMALL] < 0 or usable.needs_anchor):
+            anchor = kept_macro if kept_macro >= 0 and usable.needs_anchor else strongest
+            links[sample, MACRO if anchor < split else SMALL] = anchor
+        if state.max_links == 1 and links[sample, MACRO] >= 0:
             links[sample, SMALL] = -1
+        remember(usable, sample, state, links)

@@ -9,11 +9,13 @@ from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.errors import InputError, counted, listing
 from dualcell._base.user_code import Function, own_traceback
-from dualcell._mobility.course import Course
-from dualcell._mobility.policies.levels import levels_db
-from dualcell._mobility.scorer import Plan
+from dualcell._mobility.block import Block
+from dualcell._mobility.levels import grown
+from dualcell._mobility.policies.rule import UNKNOWN, Plan
 from dualcell._mobility.snapshots import Snapshot, snapshots
-from dualcell._model.network import Network, parts_of
+from dualcell._mobility.step_scorer import StepScorer
+from dualcell._model.network import MACRO, SMALL, Network, parts_of
+from dualcell._options.replay import ReplayOptions
 from dualcell._readers.association import read_association
 
 
@@ -22,11 +24,14 @@ class Moment:
     """What a policy of your own is told at one step.
 
     Attributes:
-        network: The users who have a usable link now, with those links alone.
+        network: The users who have a usable link now, with those links alone, as measured.
         attached: Shape (users, 2): the numbers of the macro and the small cell that each user had a
             step ago and can still use, or -1. `network.serving_matrix()` says the same.
         max_links: How many cells a user may have.
         memory: Yours to fill. It is the same dict at every step, and starts empty for each row.
+        rate_mbps: The rate that each user got a step ago; NaN where it was not served.
+        reward: Each user's part of that step's reward, or NaN: its weight, times the step times
+            log2 of its rate less the costs of its changes.
     """
 
     time_s: float
@@ -35,37 +40,54 @@ class Moment:
     network: Network
     attached: Ints = field(repr=False)
     memory: dict[Any, Any] = field(repr=False)
+    rate_mbps: Floats = field(repr=False)
+    reward: Floats = field(repr=False)
 
 
-@dataclass(frozen=True)
 class Own:
     """Calls `function` with each `Moment`, for an association of its network, or None.
 
-    A user who is given no cell keeps what it has, or else takes its strongest cell.
+    A user who is given no cell keeps what it has, or else takes its strongest cell. One who needs
+    an anchor and is given none gets a macro in the same way.
     """
 
-    name: str
-    function: Function
+    def __init__(
+        self, name: str, function: Function, options: ReplayOptions, max_links: int
+    ) -> None:
+        self.name, self.function, self._max_links = name, function, max_links
+        self._scorer = StepScorer(options)
+        self._memory: dict[Any, Any] = {}
+        self._cell, self._outcome = np.empty((0, 2), np.int64), np.empty((0, 2))
 
-    def plan(self, course: Course, max_links: int) -> Plan:
-        choices, level = course.choices, levels_db(course)
-        links = np.full((len(choices.follows), 2), -1)
-        in_use = np.zeros(len(course.cell) + 1, np.bool_)  # The last entry stands for no link.
-        memory: dict[Any, Any] = {}
-        stage = f"Replaying {self.name} with {counted(max_links, 'link')}"
-        for done, now in enumerate(snapshots(course)):
-            progress.report(stage, done, len(course.by_step[1]) - 1)
-            serving = in_use[choices.before[now.links]]
+    def decide(self, block: Block, attached: Ints | None = None) -> Plan:
+        usable, level, tally = block.usable, block.level_db, self._scorer.open(block)
+        if usable.needs_anchor:
+            level = np.where(block.trace.cells.is_small[block.cell], -np.inf, level)
+        self._cell, self._outcome = (grown(x, block.rows // 2) for x in (self._cell, self._outcome))
+        stage = f"Replaying {self.name} with {counted(self._max_links, 'link')}"
+        for done, now in enumerate(snapshots(block, self._max_links)):
+            progress.report(stage, done, len(block.by_step[1]) - 1)
+            user, follows = usable.row[now.samples] // 2, usable.follows[now.samples, None]
+            had = np.where(follows, self._cell[user], -1)
+            if attached is not None:
+                had = np.where(attached[now.samples, :1] == UNKNOWN, had, attached[now.samples])
+                had[(had[:, MACRO] >= 0) & (self._max_links == 1), SMALL] = -1
+            serving = (had[owners(now.start)] == block.cell[now.links, None]).any(axis=1)
             kept = now.by_tier(np.flatnonzero(serving))
-            network, attached = now.network(serving), course.cell_of(kept)
-            moment = Moment(now.time_s, course.step_s, max_links, network, attached, memory)
-            chosen = self._ask(moment)
+            rate, reward = np.where(follows, self._outcome[user], np.nan).T
+            present = now.time_s, block.step_s, self._max_links, now.network(serving, as_seen=True)
+            chosen = self._ask(Moment(*present, block.cell_of(kept), self._memory, rate, reward))
             chosen = np.where(chosen >= 0, now.links[chosen], -1)
             for fallback in (kept, _strongest(now, level)):
                 chosen = np.where(chosen.max(axis=1, keepdims=True) < 0, fallback, chosen)
-            links[now.samples] = chosen
-            in_use[chosen[chosen >= 0]] = True
-        return Plan(links)
+                if usable.needs_anchor:
+                    lacks = chosen[:, MACRO] < 0
+                    chosen[lacks, MACRO] = fallback[lacks, MACRO]
+            tally.links[now.samples], self._cell[user] = chosen, block.cell_of(chosen)
+            self._scorer.score(done, done + 1)
+            self._outcome[user, 0] = tally.rate_mbps[now.samples]
+            self._outcome[user, 1] = tally.reward[now.samples]
+        return Plan(tally.links)
 
     def _ask(self, moment: Moment) -> Ints:
         """Shape (users, 2): the links of the moment's network that the function chooses, or -1."""
