@@ -15,14 +15,19 @@ THERMAL_NOISE_DBM_PER_HZ = -174.0
 CQI_SINR_DB = (
     *(-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7),
 )
-"""The SINR from which CQI 1 to 15 is reported, for a block error rate of 10%."""
+"""The SINR from which CQI 1 to 15 is reported, for a block error rate of 10%.
+
+3GPP leaves these to each modem. This mapping is widely reproduced, and is taken second-hand.
+docs/validation.md measures it against ns-3.
+"""
 CQI_BITS_PER_SYMBOL = (
     *(0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141),
     *(2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547),
 )
-"""TS 36.213 table 7.2.3-1, which is also TS 38.214 table 5.2.2.1-2."""
+"""TS 36.213 table 7.2.3-1, which is also TS 38.214 table 5.2.2.1-2; checked against copies."""
 _DATA_PART = 0.9 * 0.75
-"""Guard bands take a tenth of the band; control and reference signals a quarter of the rest."""
+"""LTE's guard bands take a tenth of the band (25 blocks of 180 kHz in 5 MHz). Control and
+reference signals are assumed to take a quarter of the rest."""
 
 CQI_CURVE = RateCurve(
     tuple(np.repeat(CQI_SINR_DB, 2)[1:].tolist()),
