@@ -87,7 +87,7 @@ def test_a_result_page_shows_ids_as_text(opened, awkward):
     assert page.tags.count("svg") == 4
     for name in AWKWARD:
         assert page.texts["td"].count(name) >= 2  # As a cell, and as a user.
-        assert page.texts["text"].count(name) == 3  # On the map, the loads and the prices.
+        assert page.texts["text"].count(name) == 3  # On both maps and the loads.
 
 
 def test_a_comparison_page_shows_every_method(opened, awkward):
@@ -134,3 +134,25 @@ def test_a_map_says_who_has_no_position(awkward, part, noun):
     network = replace(awkward, **{part: replace(getattr(awkward, part), x_m=None, y_m=None)})
     captions = Page(result_page(solve(network))).texts["figcaption"]
     assert any(caption.endswith(f"for want of a position: {noun}.") for caption in captions)
+
+
+def test_a_page_lists_what_it_assumed_and_repeats_no_chart():
+    keys = {"users.count": 6, "small.layers": 2, "macro.power_dbm": 43}
+    network = load_scenario("paper", keys).drop()
+    page = Page(result_page(solve(network, "pf", realistic=True)))
+    macro, small = np.reshape(page.texts["td"][-12:], (2, 6))[:, 2:].tolist()
+    assert page.texts["th"][-4:] == ["Cells", "Bandwidth (MHz)", "Power (dBm)", "Layers"]
+    assert (macro, small) == (["1", "10", "43", "1"], ["4", "10", "20", "2"])
+    assert any("--realistic set" in text for text in page.texts["p"])
+    assert "only the cells that serve someone" in page.texts["footer"][0]
+    assert not any("price" in caption for caption in page.texts["figcaption"])
+    assert "Backhaul price" not in page.texts["th"]
+
+
+def test_a_page_with_backhauls_shows_their_prices():
+    network = load_scenario("paper", {"users.count": 6, "small.backhaul_mbps": 1}).drop()
+    result = solve(network, "pf", scheduler="optimal")
+    page = Page(result_page(result))
+    assert "Backhaul price" in page.texts["th"]
+    assert f"{result.cells['backhaul_price'].max():.3g}" in page.texts["td"]
+    assert any("price" in caption for caption in page.texts["figcaption"])

@@ -1,6 +1,7 @@
 """The public plots draw the numbers that they are given."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from dualcell import InputError, load_scenario, plots, run_study, solve
 from tests.networks import network_of
+from tests.radio.helpers import from_tables
 
 
 @pytest.fixture
@@ -107,3 +109,53 @@ def test_evaluations_are_drawn_beside_the_full_search(ax, summary):
 def test_a_wrong_column_is_named(ax, summary, keywords, message):
     with pytest.raises(InputError, match=message):
         plots.study_curves(summary, ax, **keywords)
+
+
+def test_users_are_coloured_by_their_rates(ax, result):
+    dots = plots.service_map(result, ax, by="rate").collections[0]
+    drawn = dict(zip(dots.get_offsets()[:, 0], dots.get_array(), strict=True))
+    assert drawn == dict(
+        zip(result.network.ues["x_m"], result.assignment["rate_mbps"], strict=True)
+    )
+    assert dots.colorbar.ax.get_ylabel() == "User rate (Mb/s)"
+
+
+@pytest.mark.parametrize("lon", [-0.14, 179.999])
+def test_real_positions_get_degrees_a_true_scale_names_and_sectors(ax, tmp_path, lon):
+    sites = {"cell": ["a", "b", "c"], "name": ["Hall", "Hall", None], "azimuth": [90, 180, None]}
+    sites |= {"lat": 60.0, "lon": [lon, lon, (lon + 180.01) % 360 - 180]}
+    result = solve(from_tables(tmp_path, sites, None).drop(), method="stronger")
+    plots.service_map(result, ax).figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.texts] == ["Hall", "c"]
+    assert all(label.get_text().endswith("°N") for label in ax.get_yticklabels())
+    assert any(label.get_text().endswith("°W") for label in ax.get_xticklabels())
+    assert np.ptp(ax.get_xlim()) < 0.05
+    assert ax.get_aspect() == pytest.approx(2)
+    (scale,) = ax.artists
+    degrees = scale.size_bar.get_children()[0].get_width()
+    assert scale.txt_label.get_text() == "200 m"
+    assert degrees * 111_320 / 2 == pytest.approx(200, rel=0.005)
+    headings = [path.vertices[:-2].mean(axis=0) for path in ax.collections[0].get_paths()]
+    assert [round(np.degrees(np.arctan2(*each))) % 360 for each in headings] == [90, 180]
+    names = plots.cell_loads(result, Figure().add_subplot()).get_yticklabels()
+    assert {label.get_text() for label in names} == {"Hall (a)", "Hall (b)", "c"}
+
+
+def test_of_many_cells_the_highest_priced_are_named_by_what_sets_them_apart(ax):
+    network = load_scenario("hetnet", {"users.count": 200}).drop()
+    names = "Northern Telecom Site " + network.cells["cell"] + " NEWTOWN"
+    result = solve(replace(network, _cells=replace(network._cells, name=names)), method="stronger")
+    texts = [text.get_text().split()[0] for text in plots.service_map(result, ax).texts]
+    cells = result.cells.hstack(network.cells["x_m", "y_m"])
+    x_m = cells.sort("price")["x_m"][-1]
+    assert texts[0] in cells.filter(x_m=x_m)["cell"]
+    assert 3 < len(texts) <= 10
+
+
+@pytest.mark.parametrize("name", ["service_map", "cell_loads", "cell_prices", "value_by_moves"])
+def test_the_wrong_kind_of_result_is_named(ax, summary, name):
+    with pytest.raises(InputError, match=f"{name} takes a Result, not DataFrame"):
+        getattr(plots, name)(summary, ax)
+    for wrong in (summary, {"a": summary}, {}):
+        with pytest.raises(InputError, match="takes a Result, a Comparison or a dict"):
+            plots.rate_distribution(wrong, ax)

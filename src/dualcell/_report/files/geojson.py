@@ -22,7 +22,15 @@ def map_geojson(result: Result) -> str | None:
     cells, users = _degrees(solution.parts.cells), _degrees(solution.parts.users)
     if np.isnan(cells).all() and np.isnan(users).all():
         return None
-    features = [_points("cell", result.cells, cells), _points("user", result.assignment, users)]
+    described = {
+        name: pl.Series(values, nan_to_null=True)
+        for name in ("name", "azimuth_deg")
+        if (values := getattr(solution.parts.cells, name)) is not None
+    }
+    features = [
+        _points("cell", result.cells.with_columns(**described), cells),
+        _points("user", result.assignment, users),
+    ]
     for tier, name in ((MACRO, "macro"), (SMALL, "small")):
         served = np.flatnonzero(solution.cell[:, tier] >= 0)
         cell = solution.cell[served, tier]

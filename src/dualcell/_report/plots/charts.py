@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dualcell._base.arrays import Floats, Ints
+from dualcell._base.errors import InputError
 from dualcell._report.plots import style
+from dualcell._report.wording.cell_names import cell_names
 from dualcell._results.comparison import Comparison
 from dualcell._results.result import Result, solution_of
 
@@ -29,6 +32,12 @@ def rate_distribution(
         results: One result, a comparison, or results by the name to show for each.
         ax: Where to draw. By default, in a new pyplot figure.
     """
+    takes = "a Result, a Comparison or a dict of results by name"
+    for given in results.values() if isinstance(results, Mapping) else [results]:
+        kinds = (Result,) if isinstance(results, Mapping) else (Result, Comparison)
+        style.check_kind("rate_distribution", given, *kinds, takes=takes)
+    if isinstance(results, Mapping) and not results:
+        raise InputError(f"rate_distribution takes {takes}, and this dict is empty.")
     ax = style.axes(ax)
     if isinstance(results, Comparison):
         results = results.results
@@ -44,7 +53,7 @@ def rate_distribution(
             np.concatenate([[left / 2], np.maximum(ordered[ranks], left / 2), [right]]),
             np.concatenate([[0], 100 * (ranks + 1) / len(ordered), [100]]),
             where="post",
-            label=style.label(name),
+            label=style.label(str(name)),
             color=style.colour(number),
             linestyle=style.dash(number),
         )
@@ -59,46 +68,68 @@ def rate_distribution(
 
 def cell_loads(result: Result, ax: Axes | None = None) -> Axes:
     """Draw how many users each cell serves: a bar a cell, or for many cells a curve a tier."""
+    style.check_kind("cell_loads", result, Result)
     ax = style.axes(ax)
-    _by_cell(ax, result.cells, "users", "Load (users)").set_major_locator(
+    _by_cell(ax, result, "users", "Users served").set_major_locator(
         MaxNLocator("auto", integer=True)
     )
     return ax
 
 
 def cell_prices(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw each cell's price: the value's gain in % from 1% more bandwidth in that cell."""
+    """Draw each cell's price: the value's gain in % from 1% more bandwidth in that cell.
+
+    Where backhauls are full, their prices are drawn too.
+    """
+    style.check_kind("cell_prices", result, Result)
     ax = style.axes(ax)
-    _by_cell(ax, result.cells, "price", "Price (% of value per 1% more bandwidth)")
+    is_held = bool((solution_of(result).backhaul_prices > 0).any())
+    title = f"Gain from 1% more bandwidth{' or backhaul' * is_held} (%)"
+    _by_cell(ax, result, "price", title, with_backhauls=is_held)
     return ax
 
 
-def _by_cell(ax: Axes, cells: pl.DataFrame, column: str, title: str) -> Axis:
+def _by_cell(
+    ax: Axes, result: Result, column: str, title: str, with_backhauls: bool = False
+) -> Axis:
     """Draw a column of `Result.cells`, highest first, and return the axis that measures it."""
-    cells = cells.sort(column, descending=True, maintain_order=True)
+    cells = result.cells.with_columns(cell=cell_names(solution_of(result).parts.cells))
+    total = pl.col(column) + pl.col("backhaul_price") * with_backhauls
+    cells = cells.sort(total, descending=True, maintain_order=True)
     tiers = {tier: colour for tier, colour in style.TIER_COLOURS.items() if tier in cells["tier"]}
     style.grid(ax)
     if len(cells) <= _MOST_BARS:
-        places = np.arange(len(cells))
-        ax.barh(places, cells[column].to_numpy(), color=[tiers[tier] for tier in cells["tier"]])
-        ax.set_yticks(places, [style.label(name, 24) for name in cells["cell"]], **style.PLAIN)
+        places, own = np.arange(len(cells)), cells[column].to_numpy()
+        ax.barh(places, own, color=[tiers[tier] for tier in cells["tier"]])
+        patches = [Patch(color=colour, label=f"{tier} cell") for tier, colour in tiers.items()]
+        if with_backhauls:
+            look: dict[str, Any] = {"facecolor": "white", "edgecolor": style.GREEN, "hatch": "////"}
+            held = cells["backhaul_price"].to_numpy()
+            ax.barh(places[held > 0], held[held > 0], left=own[held > 0], **look)
+            patches.append(Patch(label="its backhaul", **look))
+        ax.set_yticks(places, [style.label(name, 28) for name in cells["cell"]], **style.PLAIN)
         ax.tick_params(axis="y", labelsize=9 if len(cells) <= 16 else 7)
         ax.yaxis.grid(False)
         ax.set(xlabel=title, ylabel="Cell", ylim=(len(cells) - 0.4, -0.6))
-        style.legend(ax, [Patch(color=c, label=f"{tier} cell") for tier, c in tiers.items()])
+        style.legend(ax, patches)
         return ax.xaxis
     lines = []
     for number, (tier, colour) in enumerate(tiers.items()):
-        values: Floats = cells.filter(pl.col("tier") == tier)[column].to_numpy()
-        ranks = _ranks(len(values))
-        lines += ax.step(
-            np.append(100 * ranks / len(values), 100),
-            np.append(values[ranks], values[-1]),
-            where="post",
-            label=f"{tier} cells ({len(values):,})",
-            color=colour,
-            linestyle=style.dash(number),
-        )
+        own_cells = cells.filter(tier=tier)
+        curves = [(column, f"{tier} cells ({len(own_cells):,})", number)]
+        if with_backhauls and (own_cells["backhaul_price"] > 0).any():
+            curves.append(("backhaul_price", f"{tier} cells' backhauls", number + 2))
+        for name, label, dash in curves:
+            values: Floats = own_cells[name].sort(descending=True).to_numpy()
+            ranks = _ranks(len(values))
+            lines += ax.step(
+                np.append(100 * ranks / len(values), 100),
+                np.append(values[ranks], values[-1]),
+                where="post",
+                label=label,
+                color=colour,
+                linestyle=style.dash(dash),
+            )
     ax.set(xlabel="Cells of the tier, highest first (%)", ylabel=title, xlim=(-1, 100))
     ax.set_ylim(bottom=0)
     style.legend(ax, lines)

@@ -22,6 +22,7 @@ def value_by_moves(result: Result, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: The result has no moves.
     """
+    style.check_kind("value_by_moves", result, Result)
     moves = solution_of(result).moves
     if moves is None:
         raise InputError("This result has no moves: use score, or solve with current or max_moves.")

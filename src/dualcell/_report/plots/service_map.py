@@ -1,26 +1,29 @@
-"""The map of who is served by whom."""
+"""The map of who is served by whom, and at what rate."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 
-from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._base.errors import InputError
-from dualcell._model.network import Cells, Users
+from dualcell._model.network import Cells
 from dualcell._report.plots import style
+from dualcell._report.plots.ground import MOST_VECTOR_MARKS, Ground, known, placed
 from dualcell._results.result import Result, Solution, solution_of
 
 MOST_LINKED_USERS = 2000
 """Above this, lines from users to cells would hide each other and the users."""
 MOST_DOTS = 100_000
 
-_X, _Y = 0, 1
 _CLOSE_UP_USERS = 250
-_MOST_NAMES = 30
-_MOST_VECTOR_MARKS = 400
+_RATE_QUANTILES = (0.02, 0.98)
+"""The colours span these, so that a few extreme rates do not make all others look alike."""
 _BEARERS = (  # By 1 for a macro link plus 2 for a small-cell link.
     ("unserved", style.BLACK, "x"),
     ("macro only", style.BLUE, "o"),
@@ -29,111 +32,139 @@ _BEARERS = (  # By 1 for a macro link plus 2 for a small-cell link.
 )
 
 
-def service_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw the cells, and the users coloured by what serves them.
+def service_map(
+    result: Result, ax: Axes | None = None, *, by: Literal["bearer", "rate"] = "bearer"
+) -> Axes:
+    """Draw the cells with their sectors, and the users.
 
-    Up to 2,000 users, a line joins each user to each of its cells.
+    The axes are longitude and latitude where the network has them, and else metres.
+
+    Args:
+        ax: Where to draw. By default, in a new pyplot figure.
+        by: ``bearer`` colours users by what serves them and, up to 2,000 users, joins each to its
+            cells. ``rate`` colours them by their rate.
 
     Raises:
         InputError: The network has no positions.
     """
+    style.check_kind("service_map", result, Result)
+    if by not in ("bearer", "rate"):
+        raise InputError(f"by must be 'bearer' or 'rate', not {by!r}.")
     solution = solution_of(result)
     if not has_positions(solution):
         raise InputError("a map needs positions, and neither the cells nor the users have any.")
-    return _draw(solution, style.axes(ax), None)
+    return draw_map(solution, style.axes(ax), by=by)
 
 
 def close_up(solution: Solution, ax: Axes) -> None:
-    """Draw the few hundred users nearest to the cell with the highest price, with their links."""
-    users, cells = _places(solution.parts.users), _places(solution.parts.cells)
-    centre = cells[np.argmax(np.where(_known(cells), solution.prices, -1))]
-    distance = np.abs(users[_known(users)] - centre).max(axis=1)
-    reach = max(np.partition(distance, _CLOSE_UP_USERS)[_CLOSE_UP_USERS], 1.0)
-    _draw(solution, ax, np.array([centre - reach, centre + reach]))
+    """Draw the few hundred users nearest to the placed cell with the highest price."""
+    ground = Ground(solution.parts.cells, solution.parts.users)
+    users, cells = ground.places(solution.parts.users), ground.places(solution.parts.cells)
+    centre = cells[np.argmax(np.where(known(cells), solution.prices, -1))]
+    distance_m = np.abs((users[known(users)] - centre) * ground.metres).max(axis=1)
+    reach = max(np.partition(distance_m, _CLOSE_UP_USERS)[_CLOSE_UP_USERS], 1.0) / ground.metres
+    draw_map(solution, ax, window=np.array([centre - reach, centre + reach]))
 
 
 def has_positions(solution: Solution) -> bool:
     return any(placed(part) for part in (solution.parts.users, solution.parts.cells))
 
 
-def placed(part: Cells | Users) -> int:
-    """How many have a position."""
-    return int(_known(_places(part)).sum())
+def draw_map(
+    solution: Solution,
+    ax: Axes,
+    off: Cells | None = None,
+    chosen: Sequence[str] = (),
+    *,
+    by: str = "bearer",
+    window: Floats | None = None,
+) -> Axes:
+    """`service_map`, or a part of it. Of many cells, the chosen or the highest priced are named.
 
-
-def _places(part: Cells | Users) -> Floats:
-    if part.x_m is None or part.y_m is None:
-        return np.full((len(part.ids), 2), np.nan)
-    return np.column_stack([part.x_m, part.y_m])
-
-
-def _known(places: Floats, window: Floats | None = None) -> Bools:
-    if window is None:
-        return np.isfinite(places[:, _X] + places[:, _Y])
-    inside = (window[0] <= places) & (places <= window[1])
-    return inside[:, _X] & inside[:, _Y]
-
-
-def _draw(solution: Solution, ax: Axes, window: Floats | None) -> Axes:
-    users, cells = _places(solution.parts.users), _places(solution.parts.cells)
-    shown = np.flatnonzero(_known(users, window))
+    Args:
+        off: Cells that are switched off, and so are not in the solution.
+        chosen: The ids of the optional cells that a plan keeps.
+    """
+    cells, users = solution.parts.cells, solution.parts.users
+    ground = Ground(cells, users, off)
+    places = ground.places(users)
+    shown = np.flatnonzero(known(places, window))
     most = MOST_DOTS if window is None else MOST_LINKED_USERS
     if len(shown) > most:
         shown = np.random.default_rng(0).choice(shown, most, replace=False)
-    serving = solution.cell[shown]
-    handles = _draw_cells(ax, solution.parts.cells, cells, _known(cells, window))
-    handles += _draw_users(ax, users[shown], (serving >= 0) @ np.array([1, 2]))
-    if len(shown) <= MOST_LINKED_USERS:
-        handles += _draw_links(ax, users[shown], cells, serving)
-    if window is None:
-        ax.set_aspect("equal", adjustable="datalim")
+    places, serving = places[shown], solution.cell[shown]
+    kind = (serving >= 0) @ np.array([1, 2])
+    is_chosen = cells.ids.is_in(list(chosen)).to_numpy()
+    by_price = np.argsort(-solution.prices, kind="stable")
+
+    handles = ground.draw_cells(ax, cells, window)
+    handles += _mark(ax, ground.places(cells)[is_chosen], "kept on", "o", style.VERMILION, 13)
+    if off is not None:
+        handles += _mark(ax, ground.places(off), "off", "v", style.GREY, 6)
+    if by == "rate":
+        _draw_rates(ax, places[kind > 0], solution.rate[shown[kind > 0]].sum(axis=1))
+        handles += _draw_users(ax, places, np.where(kind > 0, -1, 0))
     else:
-        ax.set(xlim=window[:, _X], ylim=window[:, _Y], aspect="equal")
-    ax.set(xlabel="East (m)", ylabel="North (m)")
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=6)
-    style.legend(ax, handles, columns=3)
+        handles += _draw_users(ax, places, kind)
+        if len(shown) <= MOST_LINKED_USERS:
+            handles += _draw_links(ax, places, ground.places(cells), serving)
+    wanted = by_price[is_chosen[by_price]] if is_chosen.any() else by_price
+    ground.name_cells(ax, cells, None if by == "rate" else wanted, window)
+    ground.finish(ax, window)
+    if handles:
+        style.legend(ax, handles, columns=3)
     return ax
 
 
-def _draw_cells(ax: Axes, cells: Cells, places: Floats, shown: Bools) -> list[Artist]:
-    handles: list[Artist] = []
-    for is_small, (tier, colour) in enumerate(style.TIER_COLOURS.items()):
-        spots = np.unique(places[shown & (cells.is_small == is_small)], axis=0)
-        if len(spots):
-            look: dict[str, Any] = {
-                "marker": "^v"[is_small],
-                "mfc": colour,
-                "mec": style.BLACK,
-                "ls": "",
-            }
-            size = np.clip(55 / np.sqrt(len(spots)), 2, 7 if is_small else 11)
-            many = len(spots) > _MOST_VECTOR_MARKS
-            ax.plot(*spots.T, ms=size, mew=size / 10, zorder=4 - is_small, rasterized=many, **look)
-            handles.append(Line2D([], [], ms=8, label=f"{tier} cell", **look))
-    masts: dict[tuple[float, float], list[str]] = {}
-    if len(np.unique(places[shown], axis=0)) <= _MOST_NAMES:
-        for name, (x, y) in zip(cells.ids.filter(shown), places[shown], strict=True):
-            masts.setdefault((x, y), []).append(name)
-    for spot, names in masts.items():
-        more = f" +{len(names) - 1}" if len(names) > 1 else ""
-        ax.annotate(
-            style.label(names[0], 20) + more,
-            spot,
-            xytext=(6, 5),
-            textcoords="offset points",
-            fontsize=8,
-            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.8},
-            zorder=2.95,  # Over the users, and under the cells.
-            **style.PLAIN,
-        )
-    return handles
+def _mark(
+    ax: Axes, places: Floats, label: str, marker: str, colour: str, size: float
+) -> list[Artist]:
+    """Hollow marks, under the masts that are on."""
+    places = places[known(places)]
+    if len(places) == 0:
+        return []
+    look: dict[str, Any] = {"marker": marker, "mec": colour, "mfc": "none", "ms": size, "mew": 1.3}
+    many = len(places) > MOST_VECTOR_MARKS
+    return [*ax.plot(*places.T, ls="", label=label, zorder=2.94, rasterized=many, **look)]
+
+
+def _dot_size(users: int) -> float:
+    return float(np.clip(110 / np.sqrt(users + 1), 0.8, 4.5))
+
+
+def _draw_rates(ax: Axes, places: Floats, rates: Floats) -> None:
+    """The slowest users go on top, as they are the ones to look for."""
+    if not (rates > 0).any():
+        return
+    low, high = np.quantile(rates[rates > 0], _RATE_QUANTILES)
+    if high < 2 * low:  # Rates that are nearly equal should look so.
+        low, high = math.sqrt(low * high / 2), math.sqrt(low * high * 2)
+    order = np.argsort(-rates, kind="stable")
+    dots = ax.scatter(
+        places[order, 0],
+        places[order, 1],
+        c=np.maximum(rates[order], low / 2),
+        s=(1.4 * _dot_size(len(rates))) ** 2,
+        norm=LogNorm(low, high),
+        cmap="viridis",
+        linewidths=0,
+        zorder=2,
+        rasterized=len(rates) > MOST_VECTOR_MARKS,
+    )
+    beyond = int(rates.min() < low) + 2 * int(rates.max() > high)
+    bar = ax.figure.colorbar(
+        dots,
+        cax=ax.inset_axes((1.03, 0.1, 0.035, 0.8)),
+        label="User rate (Mb/s)",
+        extend=("neither", "min", "max", "both")[beyond],
+    )
+    style.plain_log_ticks(bar.ax.yaxis, math.log10(high / low))
 
 
 def _draw_users(ax: Axes, places: Floats, kind: Ints) -> list[Artist]:
     """The rarest kind goes on top, where the others cannot hide it."""
     handles: list[Artist] = []
-    size = np.clip(110 / np.sqrt(len(places) + 1), 0.8, 4.5)
+    size = _dot_size(len(places))
     for number, (name, colour, marker) in enumerate(_BEARERS):
         spots = places[kind == number]
         if len(spots):
@@ -143,7 +174,7 @@ def _draw_users(ax: Axes, places: Floats, kind: Ints) -> list[Artist]:
                 "ls": "",
                 "mew": float(marker == "x"),
             }
-            many = len(places) > _MOST_VECTOR_MARKS
+            many = len(places) > MOST_VECTOR_MARKS
             ax.plot(
                 *spots.T,
                 ms=size,
@@ -159,7 +190,7 @@ def _draw_links(ax: Axes, users: Floats, cells: Floats, serving: Ints) -> list[A
     """Unusually long links, such as those that wrap around, are faint: they cross all others."""
     handles: list[Artist] = []
     for is_small, (tier, colour) in enumerate(style.TIER_COLOURS.items()):
-        linked = (serving[:, is_small] >= 0) & _known(cells[serving[:, is_small]])
+        linked = (serving[:, is_small] >= 0) & known(cells[serving[:, is_small]])
         if not linked.any():
             continue
         near, far = users[linked], cells[serving[linked, is_small]]
@@ -167,7 +198,7 @@ def _draw_links(ax: Axes, users: Floats, cells: Floats, serving: Ints) -> list[A
         long = length > 4 * np.median(length)
         strokes = np.stack([near, far, np.full_like(near, np.nan)], axis=1)
         width = 0.9 if len(users) <= 100 else 0.5
-        many = len(users) > _MOST_VECTOR_MARKS
+        many = len(users) > MOST_VECTOR_MARKS
         for part, alpha in ((~long, 0.55), (long, 0.55 if len(users) <= 100 else 0.15)):
             points = strokes[part].reshape(-1, 2).T
             ax.plot(*points, color=colour, lw=width, alpha=alpha, zorder=1, rasterized=many)
