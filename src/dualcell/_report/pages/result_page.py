@@ -211,20 +211,26 @@ def _maps(result: Result, off: Cells | None, chosen: Sequence[str]) -> list[Pict
     if known(spots).sum() > MOST_NAMED_MASTS:
         named = "that are kept on" if chosen else "with the highest prices"
         caption += f" Cells {named} are named, where there is room."
-    if placed(users) > service_map.MOST_DOTS:
-        caption += f" The dots are a random sample of {service_map.MOST_DOTS:,} users."
+    caption += _sampled(placed(users), "bearer")
     for part, noun in ((users, "user"), (cells, "cell")):
         if missing := len(part.ids) - placed(part):
             caption += f" Not shown, for want of a position: {counted(missing, noun)}."
     draw = partial(service_map.draw_map, solution, off=off, chosen=chosen)
     maps = [picture(draw, caption, _MAP_HEIGHT)]
     if placed(users):
-        caption = "The same users by their rate. The darker, the slower."
+        caption = "The users by their rate: the darker, the slower." + _sampled(
+            placed(users), "rate"
+        )
         maps.append(picture(partial(draw, by="rate"), caption, _MAP_HEIGHT))
     if placed(users) > service_map.MOST_LINKED_USERS and placed(cells):
         caption = "A close-up around the map's cell with the highest price, with each user's links."
         maps.append(picture(partial(service_map.close_up, solution), caption, _MAP_HEIGHT))
     return maps
+
+
+def _sampled(users: int, by: str) -> str:
+    most = service_map.MOST_DOTS[by]
+    return f" The dots are a random sample of {most:,} users." if users > most else ""
 
 
 def _cells(result: Result) -> Table:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import Formatter
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._model.network import Cells, Users
@@ -30,7 +30,7 @@ _M_PER_DEGREE = 111_195.0
 """Along a meridian, on a sphere of the Earth's mean radius."""
 _FEW_NAMES = 10
 _LONGEST_NAME = 24
-_NAME_ROOM = (0.3, 0.05)
+_NAME_ROOM = (0.45, 0.07)
 """The width and height that a name takes, as parts of the map's side."""
 _WEDGE_DEG = 50
 _MOST_SECTORS = 3000
@@ -79,10 +79,10 @@ class Ground:
             ax.locator_params(nbins=6)
             return
         ax.set(xlabel="Longitude", ylabel="Latitude")
-        ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
+        ax.locator_params(nbins=5, steps=[1, 2, 5, 10], prune="both")
         ax.tick_params(axis="y", labelrotation=90)
-        for text in ax.get_yticklabels():
-            text.set_verticalalignment("center")
+        for label in ax.get_yticklabels():
+            label.set_verticalalignment("center")
         ax.xaxis.set_major_formatter(_Degrees("EW"))
         ax.yaxis.set_major_formatter(_Degrees("NS"))
         side_m = (np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1) * self.metres).max()
@@ -98,7 +98,6 @@ class Ground:
         """Draw a mark for each mast and a wedge for each sector. Returns the legend's handles."""
         places = self.places(cells)
         handles: list[Artist] = []
-        masts = len(np.unique(places[known(places, window)], axis=0))
         for is_small, (tier, colour) in enumerate(style.TIER_COLOURS.items()):
             shown = known(places, window) & (cells.is_small == is_small)
             spots = np.unique(places[shown], axis=0)
@@ -121,7 +120,7 @@ class Ground:
                 sectors = np.column_stack([places, cells.azimuth_deg])[shown]
                 sectors = np.unique(sectors[np.isfinite(cells.azimuth_deg[shown])], axis=0)
                 if 0 < len(sectors) <= _MOST_SECTORS:
-                    handles.append(_draw_sectors(ax, sectors, tier, masts))
+                    handles.append(_draw_sectors(ax, sectors, tier))
         return handles
 
     def name_cells(
@@ -197,13 +196,13 @@ def _wedge(azimuth_deg: float) -> Path:
     return Path.wedge(90 - azimuth_deg - _WEDGE_DEG / 2, 90 - azimuth_deg + _WEDGE_DEG / 2)
 
 
-def _draw_sectors(ax: Axes, sectors: Floats, tier: str, masts: int) -> Artist:
+def _draw_sectors(ax: Axes, sectors: Floats, tier: str) -> Artist:
     """`sectors` has a row each: its place and its azimuth. A wedge shows a direction, no range."""
-    colour = style.TIER_COLOURS[tier]
+    colour, masts = style.TIER_COLOURS[tier], len(np.unique(sectors[:, :2], axis=0))
     wedges = ax.scatter(
         sectors[:, _X],
         sectors[:, _Y],
-        s=np.clip(80 / np.sqrt(masts), 5, 22 if tier == "macro" else 15) ** 2,
+        s=np.clip(70 / np.sqrt(masts), 5, 22 if tier == "macro" else 15) ** 2,
         facecolor=(colour, 0.4),
         edgecolor=(style.BLACK, 0.7),
         linewidth=0.4,

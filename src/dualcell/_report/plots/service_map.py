@@ -19,7 +19,8 @@ from dualcell._results.result import Result, Solution, solution_of
 
 MOST_LINKED_USERS = 2000
 """Above this, lines from users to cells would hide each other and the users."""
-MOST_DOTS = 100_000
+MOST_DOTS = {"bearer": 100_000, "rate": 10_000}
+"""By what colours them. Dots of many colours must not cover each other."""
 
 _CLOSE_UP_USERS = 250
 _RATE_QUANTILES = (0.02, 0.98)
@@ -48,7 +49,7 @@ def service_map(
         InputError: The network has no positions.
     """
     style.check_kind("service_map", result, Result)
-    if by not in ("bearer", "rate"):
+    if by not in MOST_DOTS:
         raise InputError(f"by must be 'bearer' or 'rate', not {by!r}.")
     solution = solution_of(result)
     if not has_positions(solution):
@@ -89,7 +90,7 @@ def draw_map(
     ground = Ground(cells, users, off)
     places = ground.places(users)
     shown = np.flatnonzero(known(places, window))
-    most = MOST_DOTS if window is None else MOST_LINKED_USERS
+    most = MOST_DOTS[by] if window is None else MOST_LINKED_USERS
     if len(shown) > most:
         shown = np.random.default_rng(0).choice(shown, most, replace=False)
     places, serving = places[shown], solution.cell[shown]
