@@ -63,4 +63,4 @@ def test_a_limit_on_moves(objective, seeds):
         assert (answer.links != current).any(axis=1).sum() <= limit
         value = score(problem, settings, answer)[2]
         assert value * (1 - 1e-9) <= best <= answer.bound * (1 + 1e-9), seed
-        assert objective != "pf" or answer.bound <= value * (1 + 1e-4), seed
+        assert objective != "pf" or answer.bound <= value * (1 + 1e-6), seed

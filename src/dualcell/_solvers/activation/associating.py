@@ -16,8 +16,9 @@ from dualcell._solvers.moves.position import differs
 from dualcell._solvers.moves.search import best_within
 from dualcell._solvers.sum_rate.search import best_sum_rate
 
-_STRANDED = 1e-3
-"""A user whose cell goes off keeps this part of the least share of its worst link: so it moves."""
+_STRANDED = 1e-8
+"""A user whose cell goes off keeps this part of its worst link's least share: too little to show
+in a proof. Above an alpha of 1 it is the root of this, so that its powers stay in range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,9 @@ class Associating:
         current[stranded] = np.where(current == lost[:, None], current, -1)[stranded]
         rate = at_rates.rate * on[problem.cell]
         worst = np.minimum.reduceat(at_rates.rate, problem.start[:-1])
-        rate[lost[stranded]] = _STRANDED * worst[stranded] / problem.users
+        rate[lost[stranded]] = (
+            _STRANDED ** (1 / max(settings.alpha, 1)) * worst[stranded] / problem.users
+        )
         _, link, fixed = with_rates(problem, rate)
         guide = Answer(_inside(link, free.links), bound=free.bound)
         if stranded.any():  # Those links were not in the free solve, so its bound misses them.

@@ -1,7 +1,8 @@
 """The best on-set so far, among those whose association has been solved."""
 
+import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from dualcell._base import progress
@@ -36,7 +37,7 @@ class Incumbent(Generic[Found]):
         self, solve: Callable[[Bools, Budget], Solved[Found] | None], budget: Budget
     ) -> None:
         """`solve` gives None for an on-set that is not feasible."""
-        self._solve, self._haste = solve, replace(budget, seconds=0.0)
+        self._solve, self._haste = solve, Budget(0.0, math.inf, budget.gap)
         self._bounds: dict[bytes, float] = {}
         self.best: Solved[Found] | None = None
 
