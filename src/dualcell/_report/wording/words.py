@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import polars as pl
 
 from dualcell._base.errors import counted
 from dualcell._model.score import fair_mean, objective_value
+from dualcell._report.wording.cell_names import cell_names
 from dualcell._results.comparison import CURRENT, FAIR_DUAL, FAIR_SINGLE, ROWS, Comparison
 from dualcell._results.result import Result, scientific, solution_of
 
@@ -150,7 +152,7 @@ def upgrades(result: Result) -> list[str]:
     if not (solution.backhaul_prices > _LEAST_PRICE).any():
         return []
     prices = np.concatenate([solution.backhaul_prices, solution.prices])
-    ids = solution.parts.cells.ids
+    ids = cell_names(solution.parts.cells)
     best = [
         f"{'backhaul' if place < len(ids) else 'bandwidth'} at {ids[int(place) % len(ids)]} "
         f"({percent(prices[place] / 10)})"
@@ -190,8 +192,9 @@ def moves_table(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
     """The header and a row for each of the first moves. The first three columns are text."""
     assert result.moves is not None
     header = ["User", "From", "To", "Mb/s before", "Mb/s after", "Value so far"]
-    rows = []
-    for move in result.moves.head(most).iter_rows(named=True):
+    rows, listed = [], solution_of(result).parts.cells
+    names = pl.col("^.*_cell_.*$").replace(listed.ids, cell_names(listed))
+    for move in result.moves.head(most).with_columns(names).iter_rows(named=True):
         cells = [
             " + ".join(filter(None, [move[f"macro_cell_{when}"], move[f"small_cell_{when}"]]))
             for when in ("before", "after")
