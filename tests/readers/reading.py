@@ -19,9 +19,10 @@ def saved(folder, content, name="links.csv"):
 
 
 def read(links, cells=CELLS, *arguments, **options):
-    """Read a network that must give no warning."""
+    """Read a network that must give no warning, but for listing no neighbours, as few rows do."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".* comes from RSRP and noise alone")
         return read_network(links, cells, *arguments, **options)
 
 

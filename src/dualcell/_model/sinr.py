@@ -1,10 +1,13 @@
-"""SINR from the RSRP of the cells that are heard together, and from any SINR measured there."""
+"""SINR from a CQI, an RSRQ, or the RSRP of the cells that are heard together."""
 
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._model.network import Cells
-from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
+from dualcell._model.rates import CQI_SINR_DB, THERMAL_NOISE_DBM_PER_HZ
+
+_SUBCARRIERS = 12
+"""Of a resource block, over which the RSSI in an RSRQ is summed (TS 36.214 and 38.215)."""
 
 
 class Reception:
@@ -45,6 +48,10 @@ class Reception:
         """From the listed cells and noise alone; NaN where a link has no RSRP."""
         return self._rsrp_dbm - 10 * np.log10(self._other_mw)
 
+    def is_alone(self) -> Bools:
+        """The links whose listener has no other on the same carrier."""
+        return np.bincount(self._group)[self._group] == 1
+
     def shares_a_carrier(self, links: Bools) -> Bools:
         """The links whose listener has one of `links` on the same carrier."""
         return np.bincount(self._group, links)[self._group] > 0
@@ -77,6 +84,22 @@ class Reception:
         times_listed = np.where(part < 1 - 1e-9, part / np.maximum(1 - part, 1e-9), summed)
         np.maximum.at(missing, group[alone], other[alone] * times_listed[group[alone]])
         return self._rsrp_dbm - 10 * np.log10(self._other_mw + missing[group] * self._spacing)
+
+
+def sinr_of_cqi_db(cqi: Floats) -> Floats:
+    """The middle of the SINRs at which each CQI is reported; a mean CQI lies between two."""
+    edges = np.append(CQI_SINR_DB, 2 * CQI_SINR_DB[-1] - CQI_SINR_DB[-2])
+    return np.interp(cqi, np.arange(1, len(edges)), (edges[:-1] + edges[1:]) / 2)
+
+
+def sinr_of_rsrq_db(rsrq_db: Floats, own_subcarriers: float, most_db: float) -> Floats:
+    """Solve ``1 / RSRQ = own_subcarriers + 12 / SINR``, up to `most_db`.
+
+    Args:
+        own_subcarriers: On how many of a resource block's 12 the cell itself sends.
+    """
+    others = (from_db(-rsrq_db) - own_subcarriers) / _SUBCARRIERS
+    return -10 * np.log10(np.maximum(others, 10 ** (-most_db / 10)))
 
 
 def from_db(level_db: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A trace: each user's links at steps of time, as flat read-only arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -116,6 +117,12 @@ class Trace:
         rows = self.positions[links.user()]
         heard = {"cell": self._cells.ids.gather(links.cell)} | optional_columns(links)
         return rows.select("time_s", "ue").with_columns(**heard).hstack(rows.drop("time_s", "ue"))
+
+    def without(self, cells: str | Iterable[str]) -> "Trace":
+        """The same trace with these cells switched off, as in `Network.without`."""
+        from dualcell._model.switching import without
+
+        return without(self, cells)
 
     def __repr__(self) -> str:
         return f"Trace({trace_parts(self).size()})"

@@ -14,7 +14,7 @@ from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
 from dualcell._options.ranges import NOISE_FIGURE_DB
 from dualcell._readers.cells import UserRows, read_users
 from dualcell._readers.identities.cell_list import CellList, read_cell_list
-from dualcell._readers.logs.latest_links import CLAIM
+from dualcell._readers.logs.layout import QUANTITIES
 from dualcell._readers.logs.log import Log
 from dualcell._readers.logs.parts import LogOptions
 from dualcell._readers.logs.serving import serving_links
@@ -141,7 +141,7 @@ class Assembly:
             np.ascontiguousarray(links.cell),
             noise_dbm_per_hz=(noise, noise),
             serving=serving_links(links, self.cells.is_small, log.notes),
-            **{name: np.ascontiguousarray(v) for name, v in links.values.items() if name != CLAIM},
+            **{n: np.ascontiguousarray(v) for n, v in links.values.items() if n in QUANTITIES},
         )
 
     def notes(self, log: Log) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from dualcell._readers.assembly import Assembly, UnknownCells
 from dualcell._readers.logs.log import read_log
 from dualcell._readers.logs.parts import LogOptions
 from dualcell._readers.logs.row_filters import Missing
+from dualcell._readers.logs.users import drive_caveats
 from dualcell._tables.column_choice import Overrides
 from dualcell._tables.sources import Source
 from dualcell._tables.times import Moment
@@ -70,5 +71,5 @@ def read_network(
         all_cells, places = tables.mapped(log, listed, len(users.ids))
         all_links = tables.links(log, len(users.ids))
     users = replace(users, **places.fields())
-    origin = Origin(tables.inputs(log), tuple(said))
+    origin = Origin(tables.inputs(log), tuple(said), drive_caveats(log.parts))
     return Network(all_cells, users, all_links, tables.notes(log), origin)

@@ -39,6 +39,14 @@ _COMMON = {
     "rsrp_dbm": ("ssrsrp ssbrsrp csirsrp dlrsrp rsrpdl", ""),
     "rate_mbps": ("linkrate fullbandrate peakrate achievablerate datarate bitrate", ""),
     "coupling_loss_db": ("", ""),
+    "cqi": ("widebandcqi wbcqi cqiwb cqiwideband dlcqi cqidl avgcqi averagecqi meancqi cqiavg", ""),
+    "rsrq_db": ("ssrsrq ssbrsrq csirsrq dlrsrq rsrqdl", ""),
+    "throughput_mbps": (
+        "dlthroughput throughputdl downlinkthroughput tput dltput thp dlthp goodput dlbitrate "
+        "dlbrate pdschthroughput macdlthroughput measuredthroughput",
+        "",
+    ),
+    "share": ("bandshare", ""),
     "serving": (
         "isserving servingflag isservingcell isregistered",
         "registered connected",
@@ -79,17 +87,21 @@ NAMES = (*_COMMON, *TRAITS)
 """Every column that can be asked for."""
 
 VALUES = ("sinr_db", "rsrp_dbm", "rate_mbps")
-"""A link needs one of these."""
+"""A link needs one of these, or else one of the `INDICATORS`."""
+INDICATORS = ("cqi", "rsrq_db")
+"""What stands in for an SINR, the better first."""
+USAGE = ("throughput_mbps", "share")
+"""What a link carried, which is read only to calibrate."""
 
 _OTHER_QUANTITY = re.compile(r"(?i)[(\[{][^)\]}]*\b(ul|uplink|pusch|pucch|srs|amsl|asl)\b")
 _PER_ELEMENT = re.compile(r"(?i)power.*[(\[{][^)\]}]*\b(c?rs|ssb|re|epre|eirp)\b")
 _SLOT = re.compile(
-    r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!srp|ssi|ate)|nb|adj)"
+    r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!sr[pq]|ssi|ate)|nb|adj)"
     r"|detected|monitored|lte|(?<![si])nr|(?<=pci)nr|macro|small|pscell|(?<!rsr)pcell|(?<![a-z])scell"
 )
 _LEG = re.compile(
     r"^(?:(?P<pcell>mcg|pcc|anchor)|(?P<pscell>scg)|(?P<scell>scc))"
-    r"(?=\d*(?:pci|cellid|(?:ss)?(?:rsrp|sinr)))"
+    r"(?=\d*(?:pci|cellid|(?:ss)?(?:rsr[pq]|sinr)))"
 )
 """Other names for the slots."""
 
@@ -147,7 +159,7 @@ def meanings(header: str) -> tuple[Meaning, ...]:
     stem = _LEG.sub(lambda match: match.lastgroup or "", stem)
     stem = re.sub(r"(?<=\d)(st|nd|rd|th)(?=n)", "", stem)
     stem = re.sub(
-        r"(^|(?<=^lte)|(?<=^nr))n(?=\d|cell)|(?<=rsrp|sinr)n(?=\d)|(?<=pci)n(?=\d)", "nb", stem
+        r"(^|(?<=^lte)|(?<=^nr))n(?=\d|cell)|(?<=rsr[pq]|sinr)n(?=\d)|(?<=pci)n(?=\d)", "nb", stem
     )
     slot = "".join(match.lastgroup or match[0] for match in _SLOT.finditer(stem))
     slot += "".join(number.lstrip("0") or "0" for number in re.findall(r"\d+", stem))
@@ -160,7 +172,7 @@ def meanings(header: str) -> tuple[Meaning, ...]:
     return tuple(Meaning(m.name, max(m.rank, 1), slot) for m in found if m.name in _SLOTTED)
 
 
-_SLOTTED = ("cell", *VALUES)
+_SLOTTED = ("cell", *VALUES, *INDICATORS, "throughput_mbps")
 
 
 def _guess_names(row: Sequence[str]) -> list[str]:

@@ -16,7 +16,20 @@ UNITS: dict[str, dict[str, float]] = {
 }
 """By the unit that ends a column's name: the units that convert to it, and their linear factors."""
 
-_OTHER_UNITS = {"s", "ms", "us", "ns", "index", "encoded", "asu", "prb", "prbs", "rb", "rbs"}
+_OTHER_UNITS = {
+    "days",
+    "s",
+    "ms",
+    "us",
+    "ns",
+    "index",
+    "encoded",
+    "asu",
+    "prb",
+    "prbs",
+    "rb",
+    "rbs",
+}
 UNIT_WORDS = _OTHER_UNITS.union(*UNITS.values())
 _SPELLINGS = [
     (r"(?<![a-z])([kmg]?)b(?:its?)?(?: ?/ ?s(?:ec)?|_s|ps)(?![a-z])", r" \1bps "),
@@ -25,6 +38,9 @@ _SPELLINGS = [
     (r"(?<![a-z])met(?:er|re)s?(?![a-z])", " m "),
     (r"(?<![a-z])watts?(?![a-z])", " w "),
     (r"(?<![a-z])feet(?![a-z])", " ft "),
+    (r"(?<![a-z])msecs?(?![a-z])|milli(?:s|secs?|seconds?)(?![a-z])", " ms "),
+    (r"(?<![a-z])(?:usecs?|\u03bcs)(?![a-z])|micro(?:secs?|seconds?)(?![a-z])", " us "),
+    (r"(?<![a-z])nsecs?(?![a-z])|nano(?:s|secs?|seconds?)(?![a-z])", " ns "),
     (r"(?<![a-z])sec(?:onds?)?(?![a-z])", " s "),
 ]
 _SCALE = re.compile(r"(?i)(?<![\d.])0[.,]\d+ ?(db|[kmg]hz|deg|°)|[x*/] ?10+\b|\b10+ ?[x*]|tenths")

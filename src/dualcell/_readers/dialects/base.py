@@ -57,6 +57,9 @@ _QUANTITIES = (
     ("cell", r"(cell)?id(entity)?|eci|nci"),
     ("rsrp_dbm", r"(ssb?)?rsrp"),
     ("sinr_db", r"(ssb?|rs)?(sinr|cinr|snr)"),
+    ("rsrq_db", r"(ssb?)?rsrq"),
+    ("cqi", r"(wb|wideband|avg|average)?cqi(wb|wideband|avg|average|cw0|0)?"),
+    ("throughput_mbps", r"(layer\d)?(pdsch|(mac|rlc|pdcp)?dl)throughput|throughputdl"),
     ("channel", rf"(dl|ssb)?({'|'.join(KINDS.values())})(number|dl)?"),
 )
 

@@ -48,6 +48,9 @@ class GNetTrack(Dialect):
         export.add(cell, "cell", "serving")
         export.add(header.get("level") or header.get("rsrp"), "rsrp_dbm", "serving")
         export.add(header.get("snr") or header.get("sinr"), "sinr_db", "serving")
+        export.add(header.get("qual") or header.get("rsrq"), "rsrq_db", "serving")
+        export.add(header.get("cqi"), "cqi", "serving")
+        export.add(header.get("dlbitrate"), "throughput_mbps", "serving", "kbps")
         export.add(header.get("arfcn") if by_pci else None, "channel", "serving")
         for word in header:
             if match := re.fullmatch(r"nrxlev(\d+)", word):
@@ -129,13 +132,14 @@ def _add_neighbour(
         words = table.as_text(table.frame[said]).fill_null("")
         older = words.is_in([word for word in words.unique() if technology(word) == "older"])
         ids = ids.set(older, None)
-        level = header[f"nrxlev{number}"]
-        table.frame = table.frame.with_columns(pl.when(~older).then(pl.col(level)).alias(level))
+        levels = [header[word] for word in (f"nrxlev{number}", f"nqual{number}") if word in header]
+        table.frame = table.frame.with_columns(pl.when(~older).then(pl.col(levels)))
     if serving is not None:
         ids = _served_as(table, header, ids, channel, serving)
     table.frame = table.frame.with_columns(ids.alias(pci))
     export.add(pci, "cell", leg)
     export.add(header[f"nrxlev{number}"], "rsrp_dbm", leg)
+    export.add(header.get(f"nqual{number}"), "rsrq_db", leg)
     export.add(channel if serving is None else None, "channel", leg)
 
 
@@ -158,6 +162,7 @@ def _add_second_cell(
     export.add(pci, "cell", "pscell")
     export.add(rsrp, "rsrp_dbm", "pscell")
     export.add(header.get("secondcellsnr"), "sinr_db", "pscell")
+    export.add(header.get("secondcellrsrq"), "rsrq_db", "pscell")
     export.add(channel if by_pci else None, "channel", "pscell")
 
 
@@ -177,7 +182,7 @@ def _part_the_legs(table: Table, header: dict[str, str], serving: str, rows: pl.
     """In these `rows` ``Level`` is of the NR leg, which has no id, and the second cell is LTE's."""
     ids, nothing = given_digits(table, serving) + "/NR", pl.lit(None)
     new = {"secondcellpsc": pl.lit(ids), "secondcellarfcn": nothing}
-    for pair in (("level", "secondcellrsrp"), ("snr", "secondcellsnr")):
+    for pair in (("level", "secondcellrsrp"), ("snr", "secondcellsnr"), ("qual", "secondcellrsrq")):
         for word, other in (pair, pair[::-1]):
             new[word] = pl.col(header[other]) if other in header else nothing
     table.frame = table.frame.with_columns(

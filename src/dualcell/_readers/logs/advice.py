@@ -38,6 +38,12 @@ def lacking(table: Table, *, cell: bool, value: bool) -> InputError:
     )
 
 
+def has_likely_value(table: Table) -> bool:
+    """Whether some header looks like an RSRP or an SINR that the user has not turned off."""
+    names = (name for name in ("rsrp_dbm", "sinr_db") if not table.naming.is_off(name))
+    return any(_guess(table, name) for name in names)
+
+
 def place_as_user(table: Table) -> str:
     """The setting that makes a user of each place, if rows repeat places and name no user."""
     columns = position_columns(table, in_degrees=True) or position_columns(table, in_degrees=False)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._readers.radio_vocabulary import VALUES
+from dualcell._readers.radio_vocabulary import INDICATORS, VALUES
 from dualcell._tables.ids import sorted_rows
 
 CLAIM = "claim"
@@ -41,8 +41,8 @@ class Entries:
 
 
 def has_value(values: dict[str, Floats]) -> Bools:
-    """Where there is an SINR, an RSRP or a rate."""
-    known = [array == array for name, array in values.items() if name in VALUES]
+    """Where there is an SINR, an RSRP, a rate, a CQI or an RSRQ."""
+    known = [array == array for name, array in values.items() if name in VALUES + INDICATORS]
     return known[0] if len(known) == 1 else np.logical_or.reduce(known)
 
 

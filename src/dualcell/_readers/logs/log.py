@@ -1,7 +1,7 @@
 """Reads links tables of any shape into one list of links, at one moment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -115,6 +115,24 @@ def read_log_over_time(
     _free_text(log)
     _keep_latest(log, steps.links, steps.user)
     return log, steps
+
+
+def read_log_as_reported(
+    links: Source, options: LogOptions, listed: CellList
+) -> tuple[Log, Floats]:
+    """Like `read_log`, but a sample is a user at one of its own times. Those come too."""
+    parts = open_parts(links, options, listed, exact_times=False)
+    log = Log(Roster("user"), Roster("cell", listed.cells.ids), parts)
+    for part in parts:
+        part.is_handset |= part.shape.ue is None and part.times is not None
+    number_users(parts, log.users, None, None)
+    entries = joined(_all_entries(log, parts, listed, None))
+    time = np.full(len(entries.user), -np.inf) if entries.time is None else entries.time
+    times, moment = np.unique(time, return_inverse=True)
+    keys, sample = np.unique(entries.user * len(times) + moment, return_inverse=True)
+    user, moment = np.divmod(keys, len(times))
+    _keep_latest(log, replace(entries, user=sample), user)
+    return log, np.where(np.isinf(times), np.nan, times)[moment]
 
 
 def _free_text(log: Log) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import counted, warn
 from dualcell._readers.logs.layout import QUANTITIES, UNSTATED, Shape
+from dualcell._readers.logs.side_columns import read_side_values
+from dualcell._readers.radio_vocabulary import INDICATORS, USAGE
 from dualcell._tables.column_choice import Column
 from dualcell._tables.table import Table
 
@@ -50,7 +52,17 @@ def read_values(table: Table, shape: Shape) -> dict[str, Floats]:
             elif name == "rsrp_dbm" and "coupling_loss_db" not in _names(shape):
                 found = _without_lone_peaks(table, columns, found)
             values[name] = np.fmax(values[name], found) if name in values else found
+    for name in INDICATORS + USAGE:
+        columns = [slot.values.get(name) for slot in shape.slots]
+        if any(columns) and not (name in INDICATORS and _has_every_sinr(values)):
+            none = np.full(len(table), np.nan)
+            arrays = [read_side_values(table, name, c) if c else none for c in columns]
+            values[name] = np.stack(arrays, axis=1)
     return {name: array for name, array in values.items() if not _is_unused(name, values)}
+
+
+def _has_every_sinr(values: dict[str, Floats]) -> bool:
+    return "sinr_db" in values and not np.isnan(values["sinr_db"]).any()
 
 
 def _is_unused(name: str, values: dict[str, Floats]) -> bool:
@@ -68,18 +80,19 @@ def _without_zero_columns(
         if column is None or not given or (np.abs(sinr[:, index]) > 0).any():
             continue
         cause = f"{table.place}: {column.header!r} is 0 wherever it is filled, as if not measured"
-        has_rsrp = "rsrp_dbm" in shape.slots[index].values
-        if has_rsrp and not column.chosen and given >= min(2, len(table)):
+        others = [name for name in (*INDICATORS, "rsrp_dbm") if name in shape.slots[index].values]
+        if others and not column.chosen and given >= min(2, len(table)):
             sinr = np.where(np.arange(sinr.shape[1]) == index, np.nan, sinr)
             flag = table.naming.flag("sinr_db", column.header)
-            warn(f"{cause}, so SINR is worked out from RSRP. To read it as 0 dB, use {flag}.")
+            source = ", else ".join(name.partition("_")[0].upper() for name in others)
+            warn(f"{cause}, so SINR is worked out from {source}. To read it as 0 dB, use {flag}.")
         elif given >= (2 if table.is_text and shape.kind != "matrix" else 6):
             warn(f"{cause}. It was read as 0 dB.")
     return sinr
 
 
 def _names(shape: Shape) -> set[str]:
-    return {name for slot in shape.slots for name in slot.values}
+    return {name for slot in shape.slots for name in slot.values if name not in INDICATORS + USAGE}
 
 
 def _stacked(table: Table, columns: list[Column | None]) -> Floats:

@@ -22,15 +22,13 @@ from dualcell._readers.logs.row_filters import (
     warn_of_unreportable,
 )
 from dualcell._readers.logs.shapes import find_shape
+from dualcell._readers.logs.side_columns import with_side_columns
 from dualcell._readers.logs.split_rows import join_legs, join_split_rows
-from dualcell._readers.radio_vocabulary import RADIO, VALUES
+from dualcell._readers.radio_vocabulary import INDICATORS, RADIO, VALUES
 from dualcell._tables.column_choice import Naming, Overrides
 from dualcell._tables.sources import Source, read_table
 from dualcell._tables.table import Table
 from dualcell._tables.times import Times, read_times
-
-_UNIX_S = (9e8, 4e9)
-"""From 1998 to 2096."""
 
 
 class LogOptions:
@@ -38,17 +36,18 @@ class LogOptions:
 
     def __init__(
         self,
-        columns: Overrides | None,
-        names: str | Sequence[str] | None,
-        dialect: str | None,
-        missing: Missing | None,
-        one_handset: bool,
-        encoding: str | None,
+        columns: Overrides | None = None,
+        names: str | Sequence[str] | None = None,
+        dialect: str | None = None,
+        missing: Missing | None = None,
+        one_handset: bool = False,
+        encoding: str | None = None,
     ) -> None:
         self.naming = Naming(RADIO, columns, names, encoding=encoding)
         self.dialects, self.is_named = dialects_called(dialect), names_a_log(dialect)
         self.marks = read_marks(missing)
         self.one_handset = bool(one_handset)
+        self.side_columns: tuple[str, ...] = INDICATORS
 
 
 @dataclass(eq=False)
@@ -81,13 +80,9 @@ class Part:
         return len(self.table) if self.report is None else int(self.report.max()) + 1
 
     def seconds(self) -> Floats:
-        """Each row's time. A bare number is in seconds, unless it is Unix time in a finer unit."""
+        """Each row's time."""
         assert self.times is not None
-        values, per_second = self.times.values, self.times.per_second
-        if per_second == 1 and len(values):
-            fitting = (n for n in (1e3, 1e6, 1e9) if _UNIX_S[0] < values[0] / n < _UNIX_S[1])
-            per_second = next(fitting, 1.0)
-        return values if per_second == 1 else values / per_second
+        return self.times.seconds()
 
 
 def open_parts(
@@ -114,7 +109,7 @@ def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_ti
     is_from_phone = bool(dialect and dialect.is_from_phone)
     drop_other_rows(table, is_downlink=is_from_phone)
     export = _as_its_tool_means(table, dialect, options, cells) if dialect else None
-    shape = find_shape(table, cells, export)
+    shape = with_side_columns(table, find_shape(table, cells, export), export, options.side_columns)
     if options.one_handset:
         shape = replace(shape, ue=None)
     blank_marks(table, shape, options.marks)

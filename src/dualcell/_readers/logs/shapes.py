@@ -7,11 +7,11 @@ import polars as pl
 
 from dualcell._base.errors import listing, warn
 from dualcell._readers.identities.tags import link_tag
-from dualcell._readers.logs.advice import lacking
+from dualcell._readers.logs.advice import has_likely_value, lacking
 from dualcell._readers.logs.layout import QUANTITIES, Export, Shape, Slot
 from dualcell._readers.logs.matrix import find_matrix
 from dualcell._readers.logs.slot_facts import with_facts
-from dualcell._readers.radio_vocabulary import VALUES, meanings, split_unit
+from dualcell._readers.radio_vocabulary import INDICATORS, VALUES, meanings, split_unit
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import id_key
 from dualcell._tables.table import Table
@@ -30,7 +30,7 @@ def find_shape(table: Table, cells: pl.Series | None, export: Export | None) -> 
     The user's choice of columns counts before a dialect's `export`, and that before the rest.
     """
     found = _link_columns(table, export or Export())
-    if slots := _slots(table, found):
+    if slots := _slots(table, found) or _by_indicator(table, found):
         says_serving = any("serving" in meaning.slot for meaning in meanings(slots[0].header()))
         is_report = export is not None or len(slots) > 1 or says_serving
         ue, time = _user_column(table, export), table.find("time")
@@ -42,6 +42,15 @@ def find_shape(table: Table, cells: pl.Series | None, export: Export | None) -> 
     if "cell" in main or (has_no_value and any("cell" in columns for columns in found.values())):
         raise lacking(table, cell=False, value=True)
     raise lacking(table, cell=True, value=has_no_value)
+
+
+def _by_indicator(table: Table, found: _Found) -> list[Slot]:
+    """The one slot of a table that measures nothing but CQI or RSRQ."""
+    columns = [column for name in INDICATORS for column in table.candidates(name)[:1]]
+    if "cell" not in found[""] or not columns or has_likely_value(table):
+        return []
+    table.only(found[""]["cell"])
+    return [Slot(found[""]["cell"][0], {column.name: column for column in columns})]
 
 
 def _user_column(table: Table, export: Export | None) -> Column | None:

@@ -77,6 +77,26 @@ def user_notes(part: Part) -> list[str]:
     return []
 
 
+def drive_caveats(parts: Sequence[Part]) -> tuple[str, ...]:
+    """The sentence for a verdict, if reports of different times became users of one moment."""
+    drives = [
+        part.table.place
+        for part in parts
+        if part.times
+        and not part.is_handset
+        and (part.shape.ue is None or part.shape.ue.header == getattr(part.shape.time, "header", 0))
+        and len(part.times.values)
+        and np.ptp(part.times.values) > 0
+    ]
+    if not drives:
+        return ()
+    return (
+        f"The reports of one handset's drive ({listing(drives, 3)}) are read as simultaneous "
+        "users, so they share cells that the handset had one after another. To follow it over "
+        "time, use `dualcell replay`.",
+    )
+
+
 def _repeats(times: Floats) -> bool:
     return bool((times[1:] == times[:-1]).any())
 

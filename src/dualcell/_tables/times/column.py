@@ -15,13 +15,14 @@ from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize
 from dualcell._tables.numbers import NO_VALUE
 from dualcell._tables.table import Table
+from dualcell._tables.times import spreadsheets
 from dualcell._tables.times.stamps import DAY_S, parse_stamps, respelled
 from dualcell._tables.units import folded
 
 Moment = str | float | datetime.date | datetime.time | np.datetime64
 Kind = Literal["number", "date", "yearless", "clock"]
 
-_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "m": 1 / 60, "h": 1 / 3600}
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9, "m": 1 / 60, "h": 1 / 3600, "s": 1.0}
 _LONGER_UNIT = re.compile(r"(?i)[(\[_ ](min(ute)?s?|h(ours?|rs?)?)[)\]]?$")
 _FORMS = {
     "number": "a number",
@@ -36,6 +37,11 @@ _PACKED = r"^20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\.\d+)?$"
 _HALF_A_YEAR_S = 183 * DAY_S
 _NIGHT_GAP_S = 14 * 3600
 _UNIX_2000_S = 946_684_800
+_UNIX_S = (9e8, 4e9)
+"""From 1998 to 2096."""
+_SAMPLE = 10_000
+_STRAY_SPANS, _STRAY_S = 10, 3600
+"""A time is astray if it is this many times the others' span away from them, and this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,9 @@ class Times:
 
     Attributes:
         values: Numbers as written; else seconds since 1970 (UTC) or since midnight.
-        per_second: What one second is in `values`, where the header says so; else 1.
+        per_second: What one second is in `values`, by the header, or as Unix time in a finer unit.
+        is_bare: The values are numbers of which nothing tells the unit, and count as seconds.
+        spelling: ``serial`` or ``minutes``, where a spreadsheet wrote them so.
         zone_s: The first row's offset from UTC.
         vague_zone: The name of the time zone, where that does not tell its offset.
         day_first: How a date such as 05/03 was read.
@@ -61,6 +69,23 @@ class Times:
     day_first: bool = True
     year: int = _COMMON_YEAR
     doubt: InputError | None = None
+    is_bare: bool = False
+    spelling: str = ""
+
+    def seconds(self) -> Floats:
+        """Each row's time in seconds."""
+        return self.values if self.per_second == 1 else self.values / self.per_second
+
+    def strays(self) -> Bools:
+        """The few rows, if any, whose times are far from all others, as from an unset clock."""
+        seconds = self.seconds()
+        sample = np.unique(seconds[:: len(seconds) // _SAMPLE + 1])
+        few = 1 + len(sample) // 100
+        if len(sample) < 5:
+            return np.zeros(len(seconds), dtype=np.bool_)
+        low, high = sample[few], sample[-1 - few]
+        reach = max(_STRAY_SPANS * (high - low), _STRAY_S)
+        return (seconds < low - reach) | (seconds > high + reach)
 
     def only(self, rows: Bools) -> "Times":
         """The times of some rows."""
@@ -75,6 +100,12 @@ class Times:
             number = math.nan
         if self.kind == "number" and not math.isnan(number):
             return number
+        if self.spelling == "serial" and not math.isnan(number) and not re.match(_PACKED, text):
+            return round((number - spreadsheets.SERIAL_OF_1970 * (self.kind == "date")) * DAY_S, 3)
+        if self.spelling == "minutes":
+            within = float(spreadsheets.minutes_and_seconds(pl.Series([text]))[0])
+            if not math.isnan(within):
+                return within + 3600 * (within < self.values.min() and self.values.max() >= 3600)
         stamp = self._stamp(text) if math.isnan(number) or re.match(_PACKED, text) else None
         if stamp is not None:
             if self.doubt and stamp["has_date"]:
@@ -117,7 +148,7 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
     raw = table.raw(column)
     if isinstance(raw.dtype, pl.Duration):
         raw = raw.dt.total_nanoseconds() / 1e9
-        return _numbers(table, column, raw.to_numpy())
+        return _numbers(table, replace(column, unit="s"), raw.to_numpy())
     given = raw.drop_nulls().head(1).cast(pl.String)
     if given.is_empty():
         return None
@@ -132,7 +163,10 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
         return _numbers(table, column, text.cast(pl.Float64, strict=False).to_numpy())
 
     text = table.text(column)
-    dates = [h for h in table.headers if folded(h) == "date" and h != column.header]
+    if text.head(_SAMPLE).str.contains(r"^\d{1,3}:\d\d[.,]\d+$").mean() not in (0, None):
+        return _minutes(table, column, text)
+    dates = [h for h in table.headers if folded(h) in ("date", "day") and h != column.header]
+    dates = [h for h in dates if folded(h) == "date" or _holds_dates(table, h)]
     if dates and given.str.contains(r"^\d\d?:")[0]:
         text = table.text(Column(dates[0], "time")) + " " + text
     code, distinct = factorize(text.fill_null(""))
@@ -144,6 +178,24 @@ def read_times(table: Table, column: Column, *, exact: bool) -> Times | None:
             "latest."
         )
     return replace(times, values=times.values[code])
+
+
+def _holds_dates(table: Table, header: str) -> bool:
+    first = table.as_text(table.frame[header].head(1))
+    return bool(first.str.contains(r"^\d+[-/.]\w+[-/.]\d+$").any())
+
+
+def _minutes(table: Table, column: Column, text: pl.Series) -> Times:
+    """A spreadsheet shows a time with fractions of a second as ``10:50.2``, and saves that."""
+    seconds = spreadsheets.minutes_and_seconds(text)
+    table.refuse(np.isnan(seconds), column, "is not in minutes and seconds, as other rows are")
+    seconds = spreadsheets.with_hours(seconds)
+    table.remarks.append(
+        f"read times such as {text[0]!r} as minutes and seconds. A spreadsheet leaves out the "
+        "hours; to keep them, format the column as hh:mm:ss.000 before saving."
+    )
+    span = f"from {text[int(seconds.argmin())]} to {text[int(seconds.argmax())]}"
+    return Times("clock", seconds, span, spelling="minutes")
 
 
 def _is_packed(table: Table, raw: pl.Series) -> bool:
@@ -178,8 +230,10 @@ def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exac
     unread = np.isnan(seconds)
     for name in ("has_date", "is_yearless"):
         unread |= (stamps[name] != first[name]).to_numpy()
-    ignore = f"To read the links without times, use {table.naming.flag('time', '')}"
-    table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00. {ignore}")
+    ignore = (
+        "" if exact else f". To read the links without times, use {table.naming.flag('time', '')}"
+    )
+    table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00{ignore}")
     doubt = None
     if other is not None:
         row = int(stamps["is_unclear"].to_numpy()[code].argmax())
@@ -228,4 +282,30 @@ def _numbers(table: Table, column: Column, values: Floats) -> Times | None:
     span = f"from {values.min():.15g} to {values.max():.15g}"
     longer = _LONGER_UNIT.search(column.header)
     unit = column.unit or (longer[1][0].lower() if longer else "")
-    return Times("number", values, span, _PER_SECOND.get(unit, 1.0))
+    if unit == "days" or (not unit and _are_serials(table, column, values)):
+        is_date = values.max() > spreadsheets.SERIAL_OF_1970
+        seconds = (
+            spreadsheets.serial_seconds(values) - is_date * spreadsheets.SERIAL_OF_1970 * DAY_S
+        )
+        return Times("date" if is_date else "clock", seconds, span, spelling="serial")
+    per_second, middle = _PER_SECOND.get(unit, 1.0), np.median(values[:_SAMPLE])
+    unix = [n for n in (1.0, 1e3, 1e6, 1e9) if _UNIX_S[0] < middle / n < _UNIX_S[1]]
+    if per_second == 1 and unix:
+        per_second = unix[0]
+    return Times("number", values, span, per_second, is_bare=not (unit or unix))
+
+
+def _are_serials(table: Table, column: Column, values: Floats) -> bool:
+    as_days, as_seconds = (table.naming.flag(f"time_{u}", column.header) for u in ("days", "s"))
+    answer = spreadsheets.are_day_serials(values)
+    if answer is None:
+        warn(
+            f"{table.place}: {column.header!r} is read as seconds, but may hold a spreadsheet's "
+            f"day serials. If so, use {as_days}; if not, {as_seconds} ends this warning."
+        )
+    elif answer:
+        table.remarks.append(
+            f"read {column.header!r} as a spreadsheet's day serials. If it holds seconds, use "
+            f"{as_seconds}."
+        )
+    return bool(answer)
