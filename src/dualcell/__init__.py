@@ -11,6 +11,7 @@ from dualcell._base.version import __version__ as __version__
 
 _HOMES = {
     "Comparison": "_results.comparison",
+    "Controller": "_api.control",
     "InfeasibleError": "_base.errors",
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
@@ -34,6 +35,7 @@ _HOMES = {
 
 __all__ = [
     "Comparison",
+    "Controller",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -59,6 +61,7 @@ __all__ = [
 if _TYPE_CHECKING:
     from dualcell import plots
     from dualcell._api.compare import compare
+    from dualcell._api.control import Controller
     from dualcell._api.replay import replay
     from dualcell._api.save import save
     from dualcell._api.score import score

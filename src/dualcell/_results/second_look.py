@@ -34,7 +34,7 @@ class SecondLook:
     def caution(self) -> str | None:
         """What to tell the user, if it does harm."""
         if self.starved:
-            harm = f"starves {counted(self.starved, 'user')}, on links too weak to carry data"
+            harm = f"starves {counted(self.starved, 'user')}, on links too weak to count on"
         elif self.value < self.stronger_value * (1 - PROVEN_GAP):
             loss = 100 * (1 - self.value / self.stronger_value)
             harm = (
