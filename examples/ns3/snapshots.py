@@ -64,7 +64,8 @@ class Testbed:
     def try_solve(self, **options: Any) -> Outcome:
         """Solve for `pf` with these keywords, and simulate the answer and the strongest cell."""
         best = dualcell.solve(self.network, "pf", **options)
-        usual = dualcell.solve(self.network, "pf", **options | {"method": "stronger"})
+        options["method"] = "stronger"
+        usual = dualcell.solve(self.network, "pf", **options)
         return Outcome(
             best.assignment["rate_mbps"].to_numpy(),
             self._measure(best),

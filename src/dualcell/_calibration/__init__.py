@@ -1,0 +1,1 @@
+"""Fits a rate curve to measured throughputs."""
