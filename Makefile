@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-install test-lowest bench
+.PHONY: demo test test-install test-lowest test-ns3 docs bench
 
 demo: $(VENV)/has-dualcell
 	$(BIN)/dualcell compare examples/campus
@@ -27,7 +27,17 @@ test-lowest:
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins --editable '.[test]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest
 
+# Builds the ns-3 example, and checks a short run of it against our prediction.
+test-ns3: $(VENV)/has-test
+	@sh scripts/find_ns3.sh
+	$(BIN)/pytest examples/ns3
+
+# The site, in build/site. A broken link fails it.
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
+
 bench: $(VENV)/has-bench
+	-@sh scripts/find_ns3.sh
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from dualcell._base.version import __version__ as __version__
 
 _HOMES = {
+    "Calibration": "_results.calibration",
     "Comparison": "_results.comparison",
     "Controller": "_api.control",
     "InfeasibleError": "_base.errors",
@@ -21,6 +22,7 @@ _HOMES = {
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
     "TrafficResult": "_results.traffic",
+    "calibrate": "_api.calibrate",
     "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
     "read_network": "_readers.network",
@@ -34,6 +36,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Calibration",
     "Comparison",
     "Controller",
     "InfeasibleError",
@@ -45,6 +48,7 @@ __all__ = [
     "Scenario",
     "Trace",
     "TrafficResult",
+    "calibrate",
     "compare",
     "load_scenario",
     "plots",
@@ -60,6 +64,7 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from dualcell import plots
+    from dualcell._api.calibrate import calibrate
     from dualcell._api.compare import compare
     from dualcell._api.control import Controller
     from dualcell._api.replay import replay
@@ -72,6 +77,7 @@ if _TYPE_CHECKING:
     from dualcell._model.trace import Trace
     from dualcell._readers.network import read_network
     from dualcell._readers.trace import read_trace
+    from dualcell._results.calibration import Calibration
     from dualcell._results.comparison import Comparison
     from dualcell._results.replay import Replay
     from dualcell._results.result import Result

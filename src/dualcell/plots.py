@@ -6,6 +6,7 @@ Each draws on the ``ax`` that it is given, or else in a new pyplot figure, and r
 from dualcell._report.plots.charts import cell_loads, cell_prices, rate_distribution
 from dualcell._report.plots.curves import study_curves
 from dualcell._report.plots.moves import value_by_moves
+from dualcell._report.plots.rate_fit import rate_fit
 from dualcell._report.plots.replay_plots import handover_frontier, handover_map, user_timeline
 from dualcell._report.plots.service_map import service_map
 from dualcell._report.plots.traffic_curves import traffic_curves
@@ -16,6 +17,7 @@ __all__ = [
     "handover_frontier",
     "handover_map",
     "rate_distribution",
+    "rate_fit",
     "service_map",
     "study_curves",
     "traffic_curves",

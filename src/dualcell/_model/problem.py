@@ -147,7 +147,7 @@ def problem_of(parts: Parts, settings: Settings, also: Ints | None = None) -> Pr
     )
     user, link = user[:served], link[: start[served]]
     start, split = start[: served + 1], split[:served]
-    if also is not None and len(extra := np.setdiff1d(also[rate[also] > 0], link)):
+    if also is not None and len(extra := _not_among(link, also, rate)):
         link = np.concatenate([link, extra])
         slot = 2 * links.user()[link] + cells.is_small[links.cell[link]]
         order = np.argsort(slot, kind="stable")
@@ -173,6 +173,13 @@ def problem_of(parts: Parts, settings: Settings, also: Ints | None = None) -> Pr
         left_out=int(np.count_nonzero(rate > 0)) - len(link),
         coupling=coupling,
     )
+
+
+def _not_among(picked: Ints, also: Ints, rate: Floats) -> Ints:
+    """The usable links of `also` that were not picked. A mask is far quicker than `setdiff1d`."""
+    wanted = np.zeros(len(rate), dtype=np.bool_)
+    wanted[also], wanted[picked] = True, False
+    return np.flatnonzero(wanted & (rate > 0))
 
 
 def candidates_for_all(parts: Parts, settings: Settings) -> int:

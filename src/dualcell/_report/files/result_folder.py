@@ -30,6 +30,7 @@ _STARTS = {
     "moves.csv": b"ue,macro_cell_before,small_cell_before,",
     "traffic.csv": b"policy,load_mbps,stable,",
     "cell_traffic.csv": b"policy,load_mbps,cell,",
+    "rate_points.csv": b"cell,sinr_db,bits_per_hz,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",
