@@ -42,12 +42,15 @@ class InfeasibleError(Exception):
 
 
 _recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+_is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
 def warn(message: str) -> None:
     """Give an `InputWarning`, which points at the caller's own code."""
     for recorder in _recorders.get():
         recorder.append(message)
+    if _is_quiet.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "dualcell":
         frame, level = frame.f_back, level + 1
@@ -55,13 +58,19 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Collect what this thread passes to `warn`, so that a result can carry it."""
+def recorded_warnings(quiet: bool = False) -> Iterator[list[str]]:
+    """Collect what this thread passes to `warn`, so that a result can carry it.
+
+    Args:
+        quiet: Only collect, and give no `InputWarning`.
+    """
     said: list[str] = []
     token = _recorders.set((*_recorders.get(), said))
+    quiet_token = _is_quiet.set(quiet or _is_quiet.get())
     try:
         yield said
     finally:
+        _is_quiet.reset(quiet_token)
         _recorders.reset(token)
 
 

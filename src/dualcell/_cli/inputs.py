@@ -90,12 +90,7 @@ class Input:
         """Read or draw the trace, and print its notes. The arguments are --step and --stale."""
         from dualcell._model.switching import without
 
-        self._refuse(("at",), "picks one moment, but a trace is the whole log")
-        if self.scenario():
-            if stale is not None:
-                raise InputError(f"--stale is for logs, and {self.sources[0]} is a scenario.")
-            own = [] if step is None else [f"mobility.step_s={step!r}"]
-            scenario = self._loaded([*(self.assignments or []), *own])
+        if scenario := self.moving_scenario(step, stale):
             trace = scenario.trace(self.drop or 0)
         else:
             from dualcell._readers.trace import read_trace
@@ -107,6 +102,16 @@ class Input:
         for note in trace.notes:
             terminal.say(f"note: {note}")
         return trace
+
+    def moving_scenario(self, step: float | None, stale: float | None) -> "Scenario | None":
+        """The scenario whose trace is wanted, with --step in it; None for a log."""
+        self._refuse(("at",), "picks one moment, but a trace is the whole log")
+        if not self.scenario():
+            return None
+        if stale is not None:
+            raise InputError(f"--stale is for logs, and {self.sources[0]} is a scenario.")
+        own = [] if step is None else [f"mobility.step_s={step!r}"]
+        return self._loaded([*(self.assignments or []), *own])
 
     def files(self) -> list[Path]:
         """The files that are read, which no output may overwrite."""

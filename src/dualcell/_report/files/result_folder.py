@@ -1,6 +1,6 @@
 """The folder that ``--out`` writes, for every command that gives one result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,8 +18,8 @@ from dualcell._report.files.output import (
     writing,
 )
 
-Files: TypeAlias = Mapping[str, pl.DataFrame | str]
-"""From a file's name to its table (CSV or Parquet, by the name) or its text."""
+Files: TypeAlias = Mapping[str, pl.DataFrame | str | Callable[[Path], None]]
+"""From a file's name to its table (CSV or Parquet, by the name), its text or its writer."""
 
 SUMMARY = "summary.json"
 
@@ -31,13 +31,19 @@ _STARTS = {
     "traffic.csv": b"policy,load_mbps,stable,",
     "cell_traffic.csv": b"policy,load_mbps,cell,",
     "rate_points.csv": b"cell,sinr_db,bits_per_hz,",
+    "settings.csv": b"setting,name_in_3gpp,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",
     "map.geojson": b'{"type":"FeatureCollection","generator":"dualcell',
 }
 """The files that only some results have, each with the bytes by which it is known as ours."""
-_BESIDE = {"events.csv": "attachments.parquet", "traffic.csv": "files.parquet"}
+_BESIDE = {
+    "events.csv": "attachments.parquet",
+    "traffic.csv": "files.parquet",
+    "settings.csv": "offsets.csv",
+}
+"""Files that go with one of those."""
 
 
 def check_results_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> None:
@@ -64,6 +70,9 @@ def write_results(
         for name, content in files.items():
             if isinstance(content, str):
                 write_text(content, stage / name)
+            elif callable(content):
+                with writing(stage / name):
+                    content(stage / name)
             elif name.endswith(".parquet"):
                 with writing(stage / name), (stage / name).open("wb") as file:
                     content.write_parquet(file)
@@ -81,4 +90,4 @@ def _earlier_files(folder: Path) -> list[str]:
         with suppress(OSError), (folder / name).open("rb") as file:
             if file.read(len(start)) == start:
                 names.append(name)
-    return names + [parquet for table, parquet in _BESIDE.items() if table in names]
+    return names + [other for table, other in _BESIDE.items() if table in names]
