@@ -1,21 +1,33 @@
 """Positions in a table, as x and y or as latitude and longitude, and their projection."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dualcell._base.arrays import Floats, Ints
-from dualcell._base.errors import InputError
+from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.errors import InputError, counted
 from dualcell._base.projection import Projection
 from dualcell._readers.degrees import read_degrees
 from dualcell._tables.column_choice import Column
+from dualcell._tables.numbers import NO_VALUE
 from dualcell._tables.table import Table
+
+SUMO_INVALID = -(2**30)
+"""Each coordinate of a vehicle that is nowhere, as while it is teleported."""
 
 _EARTH_RADIUS_KM = 6371.0
 _FARTHEST_M = 1e8
 _STRAY_KM = 1000.0
+_NO_FIX_KM = 100.0
+"""This far from the other rows, 0, 0 is no place in the Gulf of Guinea."""
+_HUGE = 1e30
+"""The largest float, single or double, stands for none in many programs."""
+_NO_DEGREES = (999.0, 999.9, 999.99, 9999.0, 99999.0, NO_VALUE[0] / 1e7, NO_VALUE[0] / 1e6)
+"""With either sign. Receivers count millionths or ten millionths of a degree in 32 bits."""
 
 Pair = tuple[Floats, Floats]
 
@@ -47,9 +59,9 @@ class Places:
         return found
 
 
-def read_places(table: Table) -> Places:
+def read_places(table: Table, *, of_users: bool = False) -> Places:
     """The positions of a cell table or a user table, which may give both forms."""
-    found = read_positions(table)
+    found = read_positions(table, of_users=of_users)
     if found is None:
         return Places(table.place, None, None)
     if found.in_degrees:
@@ -83,6 +95,12 @@ def lenient_pair(table: Table, columns: tuple[Column, Column], rows: Ints) -> Pa
     else:
         is_good = (np.abs(north) <= 90) & (east >= -180) & (east <= 360)
         is_good &= (east != north) | ~np.isin(east, (0, -1))
+    is_given = ~np.isnan(east + north)
+    if (is_given & ~is_good).any():
+        row = int((is_given & ~is_good).argmax())
+        remark = f"left out what is no position, such as {east[row]:.10g}, {north[row]:.10g} on "
+        if not any(each.startswith(remark[:28]) for each in table.remarks):
+            table.remarks.append(f"{remark}{table.line(int(rows[row]))}.")
     return np.where(is_good, east, np.nan), np.where(is_good, north, np.nan)
 
 
@@ -94,6 +112,55 @@ def _about_positions(table: Table, columns: tuple[Column, Column]) -> list[str]:
 
 def _coordinate(table: Table, column: Column) -> Floats:
     return read_degrees(table, column) if column.name in ("lat", "lon") else table.numbers(column)
+
+
+def no_position(east: Floats, north: Floats, in_degrees: bool) -> Bools:
+    """Which of these are marks that receivers and simulators write where they have none."""
+    points = np.array([east, north])
+    is_mark: Bools = (np.isin(points, (SUMO_INVALID, *NO_VALUE)) | (np.abs(points) > _HUGE)).any(
+        axis=0
+    )
+    if in_degrees:
+        is_mark |= np.isin(np.abs(points), _NO_DEGREES).any(axis=0) | (
+            (east == 181) & (north == 91)
+        )
+        is_zero = (east == north) & np.isin(east, (0, -1))
+        is_real = ~(is_mark | is_zero | np.isnan(east + north))
+        if is_zero.any() and is_real.any():
+            is_zero &= (
+                _distance_km(east, north, *_middle(east[is_real], north[is_real])) > _NO_FIX_KM
+            )
+        is_mark |= is_zero
+    return is_mark
+
+
+def without_unplaced(table: Table, positions: Positions) -> Positions:
+    """Drop the table's rows that have no position, with a note."""
+    placed = ~np.isnan(positions.east)
+    if not placed.all():
+        rows, where = counted(int((~placed).sum()), "row"), table.line(int(placed.argmin()))
+        table.remarks.append(f"left out {rows} without a position, from {where}.")
+        table.keep(placed)
+    return replace(positions, east=positions.east[placed], north=positions.north[placed])
+
+
+def looks_like_degrees(x: Floats, y: Floats) -> bool:
+    """Whether these differ, yet by less than one, about a point that could be on the globe."""
+    spread = max(np.nanmax(values) - np.nanmin(values) for values in (x, y))
+    return bool(0 < spread < 1 and 1 < np.nanmax(np.hypot(x, y)) < np.hypot(180, 90))
+
+
+def guess_position_names(row: Sequence[str], after: int) -> list[str]:
+    """For advice on a row with no header: its position's names, and ``other`` for the rest.
+
+    The position is the first two fields that look like degrees, or else those `after` so many.
+    """
+    sizes = [abs(float(f)) if re.fullmatch(r"-?\d{1,3}\.\d{4,}", f) else np.inf for f in row]
+    first, pair = max(min(after, len(row) - 2), 0), ["x_m", "y_m"]
+    for at in reversed(range(len(row) - 1)):
+        if min(sizes[at : at + 2]) <= 90 and max(sizes[at : at + 2]) <= 180:
+            first, pair = at, ["lat", "lon"] if sizes[at] <= 90 else ["lon", "lat"]
+    return (["other"] * first + pair + ["other"] * len(row))[: len(row)]
 
 
 def on_one_map(cells: Places, users: Places) -> tuple[Places, Places]:
@@ -128,11 +195,15 @@ def _in_frame(points: Pair, ours: Pair, theirs: Pair) -> Pair:
     return moved.real.copy(), moved.imag.copy()
 
 
-def read_positions(table: Table, *, required: bool = False) -> Positions | None:
+def read_positions(
+    table: Table, *, required: bool = False, of_users: bool = False, may_be_degrees: bool = False
+) -> Positions | None:
     """The table's x and y, else its latitude and longitude; None if it has neither.
 
     Args:
         required: Refuse a table, or a row, that has no position.
+        of_users: A user may lack a fix, so a mark for none counts as an empty position.
+        may_be_degrees: The caller tells whether x and y are degrees.
 
     Raises:
         InputError: A position is impossible. The message names the likely cause.
@@ -147,6 +218,11 @@ def read_positions(table: Table, *, required: bool = False) -> Positions | None:
         return None
     across, up = map(table.require, pair)
     east, north = _coordinate(table, across), _coordinate(table, up)
+    if of_users and (is_mark := no_position(east, north, pair[0] == "lon")).any():
+        east, north = np.where(is_mark, np.nan, [east, north])
+        marks, where = counted(int(is_mark.sum()), "position"), table.line(int(is_mark.argmax()))
+        table.remarks.append(f"{marks} held a mark for none, from {where}.")
+        required = False
     for column, own, other in ((across, east, north), (up, north, east)):
         table.refuse(np.isnan(own) & (required | ~np.isnan(other)), column, "is needed")
     if np.isnan(east).all():
@@ -154,8 +230,7 @@ def read_positions(table: Table, *, required: bool = False) -> Positions | None:
     if pair[0] == "x_m":
         for column, values in ((across, east), (up, north)):
             table.refuse(np.abs(values) > _FARTHEST_M, column, "is too large to be in metres")
-        spread = max(np.nanmax(values) - np.nanmin(values) for values in (east, north))
-        if 0 < spread < 1 and 1 < np.nanmax(np.hypot(east, north)) < 202 and not across.unit:
+        if not (may_be_degrees or across.unit) and looks_like_degrees(east, north):
             flags = [table.naming.flag(n, c.header) for n, c in (("lon", across), ("lat", up))]
             raise table.error(
                 None,
@@ -171,7 +246,7 @@ def read_positions(table: Table, *, required: bool = False) -> Positions | None:
     table.refuse((east < -180) | (east > 360), across, f"is not a longitude. {projected}")
     away = _distance_km(east, north, *_middle(east, north))
     table.refuse(
-        (east == 0) & (north == 0) & (away > 100),
+        (east == 0) & (north == 0) & (away > _NO_FIX_KM),
         up,
         "with a longitude of 0 is a placeholder for no fix, not a position",
     )

@@ -1,7 +1,7 @@
 """Reads a scenario's site list and user file into the tables that a `Scenario` keeps."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,14 @@ from dualcell._radio.cells import EXTRA_COLUMNS, SITE_COLUMNS, told_apart
 from dualcell._radio.settings import MOST_CELLS, MOST_USERS, ScenarioSettings
 from dualcell._radio.users import USER_COLUMNS
 from dualcell._readers.dialects import opencellid
-from dualcell._readers.positions import Positions, in_metres, projection_for, read_positions
+from dualcell._readers.positions import (
+    Positions,
+    guess_position_names,
+    in_metres,
+    projection_for,
+    read_positions,
+    without_unplaced,
+)
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._scenario.keys import Place
 from dualcell._scenario.list_columns import site_columns, user_columns
@@ -41,15 +48,20 @@ def read_lists(settings: ScenarioSettings, place: Place) -> Lists:
 
 
 def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
-    site_table = open_table(settings, "layout", "sites", MOST_CELLS, place)
+    site_table = open_table(settings, "layout", "sites", MOST_CELLS, place, _listing("cell"))
     if site_table:
         opencellid.adapt(site_table)
-    user_table = open_table(settings, "users", "ues", MOST_USERS, place)
+    user_table = open_table(settings, "users", "ues", MOST_USERS, place, _listing("ue"))
     tables = (site_table, user_table)
-    positions = [read_positions(table, required=True) if table else None for table in tables]
+    positions = [
+        read_positions(table, required=True, of_users=table is user_table) if table else None
+        for table in tables
+    ]
     for table, found in zip(tables, positions, strict=True):
         if table and found is None:
             raise table.lacks("x_m", "lat")
+    if user_table and positions[1]:
+        positions[1] = without_unplaced(user_table, positions[1])
     if site_table is None and positions[1] and positions[1].in_degrees:
         raise InputError(
             f"{positions[1].place} has latitudes and longitudes, but a {settings.layout.kind} "
@@ -87,6 +99,16 @@ def _read_lists(settings: ScenarioSettings, place: Place) -> Lists:
     return Lists(sites, users, tuple(notes), projection, literal_sites)
 
 
+def _listing(key: str) -> Vocabulary:
+    """The radio vocabulary, with advice for a list of an id and a position a row."""
+
+    def guess_names(row: Sequence[str]) -> list[str]:
+        names = guess_position_names(row, after=1)
+        return [key, *names[1:]] if names[0] == "other" else names
+
+    return replace(RADIO, guess_names=guess_names)
+
+
 def named_file(settings: ScenarioSettings, key: str, place: Place) -> Path:
     """The file that the table `key` names, which must exist, as messages should spell it."""
     path = Path(settings.get(f"{key}.file"))
@@ -103,7 +125,7 @@ def open_table(
     role: str,
     most: int,
     place: Place,
-    vocabulary: Vocabulary = RADIO,
+    vocabulary: Vocabulary,
 ) -> Table | None:
     """The file of the table `key`, if it has one, read so that advice names that table's keys."""
     if settings.get(f"{key}.file") is None:

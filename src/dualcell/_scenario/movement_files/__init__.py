@@ -1,1 +1,1 @@
-"""Movement files: SUMO's floating car data, ns-2 traces, and tables of time, user and position."""
+"""Movement files: SUMO's floating car data, ns-2 traces, GPX tracks and tables of positions."""

@@ -4,91 +4,85 @@ import re
 from dataclasses import replace
 from xml.parsers import expat
 
-import numpy as np
 import polars as pl
 
-from dualcell._base.arrays import Floats
 from dualcell._base.errors import InputError
-from dualcell._scenario.movement_files.sightings import Collector, Sightings, legs
+from dualcell._readers.positions import SUMO_INVALID
+from dualcell._scenario.movement_files.sightings import Collector, Sightings
+from dualcell._tables.table import Table
 
+_KINDS = ("vehicle", "person")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
 _CLOCK_UNITS_S = (86400, 3600, 60, 1)
 _GEO_OPTION = re.compile(rb'<fcd-output\.geo value="true"')
-_PIECE_BYTES = 1 << 26
+_HEAD_BYTES = 20_000
+"""SUMO repeats its options in a comment at the top, well within this."""
 
 
-def read_fcd(text: bytes, place: str) -> Sightings:
-    """Read UTF-8 XML. A document type is refused, so no entity is ever expanded or fetched."""
-    reader = _Reader(place)
-    try:
-        for first in range(0, len(text), _PIECE_BYTES):
-            reader.parser.Parse(text[first : first + _PIECE_BYTES])
-        reader.parser.Parse(b"", True)
-    except expat.ExpatError as error:
-        cause = f"the XML is broken ({expat.ErrorString(error.code)})"
-        if b"</fcd-export>" not in text[-1000:] and error.lineno >= text.count(b"\n"):
-            cause += ". It ends early, as it does while SUMO is still writing"
-        raise reader.found.error(error.lineno, cause) from None
-    if not reader.found.users:
-        raise InputError(f"{place}: no time step has a vehicle or a person.")
-    sightings, speed = reader.found.gathered()
-    in_degrees = bool(_GEO_OPTION.search(text[:20_000])) or _moves_in_degrees(sightings, speed)
-    positions = replace(sightings.positions, in_degrees=in_degrees)
-    return replace(sightings, ids=_ids(list(reader.found.users)), positions=positions)
+def says_degrees(text: bytes) -> bool:
+    """Whether the XML says that it was written with ``--fcd-output.geo``."""
+    return bool(_GEO_OPTION.search(text[:_HEAD_BYTES]))
 
 
-class _Reader:
-    def __init__(self, place: str) -> None:
-        self.found = Collector(place)
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
-        self.parser.StartElementHandler = self._root
+class Fcd:
+    """Listens to the XML form."""
+
+    def __init__(self, parser: expat.XMLParserType, place: str) -> None:
+        self._parser, self._found = parser, Collector(place)
         self._time_s: float | None = None
-
-    def _refuse_doctype(self, *_: object) -> None:
-        raise self.found.error(
-            self.parser.CurrentLineNumber,
-            "XML with a DOCTYPE or entities is not read. SUMO writes neither: remove them",
-        )
-
-    def _root(self, name: str, _: dict[str, str]) -> None:
-        if name != "fcd-export":
-            raise self.found.error(
-                self.parser.CurrentLineNumber,
-                f"the XML holds <{name[:40]}>, not SUMO's <fcd-export>. "
-                "Write that with sumo --fcd-output FILE",
-            )
-        self.parser.StartElementHandler = self._element
+        parser.StartElementHandler = self._element
 
     def _element(self, name: str, values: dict[str, str]) -> None:
-        found, line = self.found, self.parser.CurrentLineNumber
+        found, line = self._found, self._parser.CurrentLineNumber
         if name == "timestep":
             if clock := _CLOCK.fullmatch(values.get("time", "")):
                 parts = zip(clock.groups("0"), _CLOCK_UNITS_S, strict=True)
                 self._time_s = sum(float(part) * unit for part, unit in parts)
             else:
                 self._time_s = found.number(values.get("time"), "the time", line)
-        elif name in ("vehicle", "person"):
+        elif name in _KINDS:
             if self._time_s is None:
                 raise found.error(line, f"the {name} is outside any <timestep>")
             if not (own_id := values.get("id", "").strip()):
                 raise found.error(line, f"the {name} has no id")
-            x = found.number(values.get("x"), "x", line)
-            y = found.number(values.get("y"), "y", line)
+            x, y = values.get("x"), values.get("y")
+            if x in ("inf", "-inf"):  # What the invalid position becomes in degrees.
+                x = y = str(SUMO_INVALID)
+            point = found.number(x, "x", line), found.number(y, "y", line)
             speed = found.number(values.get("speed", "0"), "the speed", line)
-            found.add(f"{name} {own_id}", self._time_s, x, y, speed, line)
+            found.add(f"{name} {own_id}", self._time_s, *point, speed, line)
+
+    def sightings(self) -> Sightings:
+        if not self._found.users:
+            raise InputError(f"{self._found.place}: no time step has a vehicle or a person.")
+        sightings = self._found.gathered()
+        return replace(sightings, ids=_own_ids(sightings.ids))
 
 
-def _ids(kinds_and_ids: list[str]) -> pl.Series:
+def with_kinds_merged(table: Table) -> None:
+    """Where vehicles and persons have columns of their own, move the persons into the vehicles'.
+
+    Whoever names the user column gets just that one.
+    """
+    wanted = [f"{kind}_{name}" for kind in _KINDS for name in ("id", "x", "y")]
+    is_chosen = any(column.name == "ue" for column in table.naming.chosen(table.headers))
+    if is_chosen or not set(wanted) <= set(table.headers):
+        return
+    long = pl.select(
+        pl.coalesce(f"{kind} " + table.as_text(table.frame[f"{kind}_id"]) for kind in _KINDS)
+    ).to_series()
+    distinct = long.drop_nulls().unique()
+    merged = {
+        f"vehicle_{name}": pl.coalesce(table.as_text(table.frame[h]) for h in headers)
+        for name in ("x", "y", "speed")
+        if set(headers := [f"{kind}_{name}" for kind in _KINDS]) <= set(table.headers)
+    }
+    ids = long.replace(distinct, _own_ids(distinct))
+    table.frame = table.frame.with_columns(vehicle_id=ids, **merged).drop(pl.col("^person_.*$"))
+    table.remarks.append("read the person_ columns along with the vehicle_ ones.")
+
+
+def _own_ids(kinds_and_ids: pl.Series) -> pl.Series:
     """SUMO's own ids. A vehicle and a person may share one, and then each keeps its kind."""
-    long = pl.Series(kinds_and_ids)
-    short = long.str.replace(r"^\w+ ", "")
-    return short.zip_with(short.is_unique(), long)
-
-
-def _moves_in_degrees(sightings: Sightings, speed: Floats) -> bool:
-    """With ``--fcd-output.geo``, x and y change by a tiny part of what the speeds say."""
-    row, leg_s, distance = legs(sightings)
-    positions = sightings.positions
-    on_earth = np.abs(positions.east).max() <= 180 and np.abs(positions.north).max() <= 90
-    return bool(on_earth and 0 < distance.sum() < 1e-3 * (speed[row] * leg_s).sum())
+    short = kinds_and_ids.str.replace(r"^\w+ ", "")
+    return short.zip_with(short.is_unique(), kinds_and_ids)

@@ -1,22 +1,30 @@
 """A table of time, user and position, in any form that the table reader takes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from dualcell._base.errors import counted
-from dualcell._readers.positions import read_positions
+from dualcell._base.arrays import Floats
+from dualcell._readers.identities.roster import Roster, user_numbers
+from dualcell._readers.positions import guess_position_names, read_positions, without_unplaced
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._scenario.movement_files.sightings import Sightings
-from dualcell._tables.ids import factorize
+from dualcell._scenario.movement_files.sumo import with_kinds_merged
+from dualcell._tables.numbers import lenient_numbers
 from dualcell._tables.table import Table
 from dualcell._tables.times import read_times
 from dualcell._tables.vocabulary import Meaning
 
 _MOVER = re.compile(r"(vehicle|veh|car|taxi|bus|node|person|pedestrian|agent|track|trip)(id)?")
-_SUMO_NAMES = {"timesteptime": "time", "vehiclex": "x_m", "vehicley": "y_m"}
+_SUMO_NAMES = {"timesteptime": "time"} | {
+    f"{kind}{axis}": f"{axis}_m" for kind in ("vehicle", "person") for axis in "xy"
+}
+_SPEEDS = ("speed", "vehiclespeed", "personspeed")
+_STAMP = re.compile(r"\d:\d\d|^\d{4}-\d\d-|^1\d{9}(\d{3})*(\.\d+)?$")
+"""A clock time, a date or a Unix time."""
 _UNIX_FROM_S = 1e8
 
 
@@ -27,42 +35,74 @@ def _meanings(header: str) -> tuple[Meaning, ...]:
     return RADIO.meanings(header)
 
 
+def _guess_names(row: Sequence[str]) -> list[str]:
+    """The position; then the time, which is a stamp or else the first number; then the user."""
+    names = guess_position_names(row, after=2)
+    rest = [place for place, name in enumerate(names) if name == "other"]
+    rest.sort(key=lambda at: (not _STAMP.search(row[at]), bool(re.search("[a-zA-Z]", row[at]))))
+    for place, name in zip(rest[:1] + sorted(rest[1:]), ("time", "ue"), strict=False):
+        names[place] = name
+    return names
+
+
 MOVEMENT = replace(
     RADIO,
     meanings=_meanings,
     sheets={"movements": (("movements", "mobility", "paths", "tracks"), ("time",))},
+    guess_names=_guess_names,
 )
 """The radio vocabulary, with what traffic simulators and trackers call their columns."""
 
 
 def read_rows(table: Table) -> Sightings:
     """Without a user column, the rows are one user's. A row without a position is left out."""
+    with_kinds_merged(table)
     time_column, ue = table.require("time"), table.find("ue")
-    times, positions = read_times(table, time_column, exact=True), read_positions(table)
-    if times is None:
-        raise table.error(None, f"{time_column.header} is empty: a movement needs times.")
+    positions = read_positions(table, of_users=True, may_be_degrees=True)
     if positions is None:
+        if all(map(table.candidates, ("x_m", "y_m"))) or all(map(table.candidates, ("lat", "lon"))):
+            raise table.error(None, "no row has a position.")
         raise table.lacks("x_m", "lat")
+    positions = without_unplaced(table, positions)
+    if time_column.header == "timestep_time":
+        time_column = replace(time_column, unit="s")
+    if (times := read_times(table, time_column, exact=True)) is None:
+        raise table.error(None, f"{time_column.header} is empty: a movement needs times.")
     time_s = times.values / times.per_second
     if times.kind != "number" or time_s.min() > _UNIX_FROM_S:
         per_second = 1000.0 ** max(np.floor(np.log10(max(time_s.min(), 1) / _UNIX_FROM_S) / 3), 0)
         time_s = ((time_s - time_s.min()) / per_second).round(6)
-    names = table.text(ue) if ue else pl.repeat("u1", len(table), eager=True)
-    if ue:
-        table.refuse(names.is_null().to_numpy(), ue, "needs an id")
 
-    notes = table.notes()
-    if ue is None:
-        notes.append(
-            f"{table.place}: no column names users, so all rows are one user's. "
+    users = Roster("user")
+    if ue:
+        table.refuse(table.text(ue).is_null().to_numpy(), ue, "needs an id")
+        user = user_numbers(table, ue, users)
+    else:
+        user, users.ids = np.zeros(len(table), dtype=np.int64), pl.Series(["u1"])
+        table.remarks.append(
+            "no column names users, so all rows are one user's. "
             f"If one does, use {table.naming.flag('ue')}."
         )
-    placed = ~np.isnan(positions.east)
-    if not placed.all():
-        left_out = counted(int((~placed).sum()), "row")
-        where = table.line(int(placed.argmin()))
-        notes.append(f"{table.place}, {where}: left out {left_out} without a position.")
-        table.keep(placed)
-    user, ids = factorize(names.filter(placed))
-    positions = replace(positions, east=positions.east[placed], north=positions.north[placed])
-    return Sightings(ids, user, time_s[placed], positions, table.line, notes=tuple(notes))
+    in_ms = f"If they are milliseconds, use {table.naming.flag('time_ms', time_column.header)}."
+    is_open = not positions.in_degrees and not any(c.unit for c in table.candidates("x_m"))
+    return Sightings(
+        users.ids,
+        user,
+        time_s,
+        positions,
+        table.line,
+        speed=_speeds(table),
+        may_be_degrees=is_open,
+        notes=tuple(table.notes()),
+        time_advice="" if time_column.unit or times.kind != "number" else in_ms,
+        user_advice="" if ue else f" If a column names users, use {table.naming.flag('ue')}.",
+    )
+
+
+def _speeds(table: Table) -> Floats | None:
+    """In whatever unit: they serve only to tell degrees from metres."""
+    for header in table.headers:
+        if RADIO.split_unit(header)[0] in _SPEEDS and not table.frame.schema[header].is_nested():
+            speeds = lenient_numbers(table.frame[header].cast(pl.String))
+            return np.nan_to_num(speeds.to_numpy(), posinf=0.0, neginf=0.0)
+    return None
