@@ -218,3 +218,35 @@ def test_the_names_advised_for_a_table_without_a_header_read_it(traced, form, po
         traced(lines(form, points), base)
     names = re.search(r'mobility\.names = "(.*)"', str(caught.value))[1]
     assert follows(traced(lines(form, points), base, names=names), points, *axes)
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("time,ue,x,y\nms,,m,m", lambda t: 1000 * t),
+        ("time,ue,x,y", lambda t: f"{45352.5 + t / 86400:.8f}"),
+        ("time,ue,x,y", lambda t: f"{(59 + (t + 57) // 60) % 60:02}:{(t + 57) % 60:02}.0"),
+        ("time,ue,x,y", lambda t: (1_700_000_000 + t) * 10**6),
+    ],
+    ids=["a row of units", "day serials", "minutes and seconds", "Unix microseconds"],
+)
+def test_any_unit_of_time_gives_the_same_path(traced, header, spell):
+    content = table([(spell(t), x, y) for t, x, y in ROAD], header)
+    assert follows(traced(content), ROAD, "x_m", "y_m")
+
+
+def test_a_time_from_an_unset_clock_is_left_out(traced):
+    rows = [(f"2025-03-01 10:00:0{t}", x, y) for t, x, y in ROAD]
+    with pytest.warns(InputWarning, match="line 2: the time of 1 row is far from all others"):
+        trace = traced(table([("1970-01-01 00:00:03", 100, 140), *rows]))
+    assert follows(trace, ROAD, "x_m", "y_m")
+
+
+@pytest.mark.parametrize("header", ["timestep_time;vehicle_id;vehicle_x;vehicle_y", "time;id;x;y"])
+def test_a_sumo_table_may_start_and_end_with_many_empty_steps(traced, header):
+    def empty(steps):
+        return "".join(f"{t}.00;;;\n" for t in steps)
+
+    road = [(300 + t, x, y) for t, x, y in ROAD]
+    rows = empty(range(300)) + lines("{t}.00;car;{x};{y}", road) + empty(range(306, 700))
+    assert follows(traced(f"{header}\n{rows}"), road, "x_m", "y_m")

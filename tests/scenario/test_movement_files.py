@@ -175,6 +175,7 @@ def test_a_broken_file_is_named_with_its_line(moved, content, message):
         moved(content)
 
 
+@pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
 def test_a_long_recording_is_refused_before_it_is_sampled(moved):
     with pytest.raises(InputError, match="2,000,000,001 positions"):
         moved("time,x,y\n0,0,0\n2000000,9,9\n", step_s=0.001).trace()

@@ -209,3 +209,16 @@ def test_the_public_lists_generate_and_solve_as_the_docs_show(
     result = solve(network, objective="pf", time_limit=0.5)
     assert result.unserved == 0
     assert 0 < result.value <= result.bound
+
+
+def test_a_registers_abbreviated_azimuth_and_height_are_not_lost_in_silence(listed):
+    with pytest.warns(InputWarning) as said:
+        listed("LATITUDE,LONGITUDE,ANT_HT,ANT_AZIM\n45.4,-75.7,35,0\n45.41,-75.7,20,120\n")
+    text = " ".join(str(each.message) for each in said)
+    assert 'layout.columns.azimuth_deg = "ANT_AZIM"' in text
+    assert 'layout.columns.height_m = "ANT_HT"' in text
+
+
+def test_a_list_without_a_header_is_advised_a_lists_names(listed):
+    with pytest.raises(InputError, match=r'layout\.names = "cell,x_m,y_m"'):
+        listed("A,0,0\nB,400,300\n")

@@ -41,6 +41,10 @@ class Positions:
     north: Floats
     in_degrees: bool
 
+    def only(self, rows: Bools | Ints) -> "Positions":
+        """Those of some rows."""
+        return replace(self, east=self.east[rows], north=self.north[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Places:
@@ -141,7 +145,7 @@ def without_unplaced(table: Table, positions: Positions) -> Positions:
         rows, where = counted(int((~placed).sum()), "row"), table.line(int(placed.argmin()))
         table.remarks.append(f"left out {rows} without a position, from {where}.")
         table.keep(placed)
-    return replace(positions, east=positions.east[placed], north=positions.north[placed])
+    return positions.only(placed)
 
 
 def looks_like_degrees(x: Floats, y: Floats) -> bool:

@@ -43,6 +43,7 @@ _PLOTS_OF = {
     "Result": "rate_distribution, service_map, cell_loads, cell_prices or value_by_moves",
     "Comparison": "rate_distribution, or pass one of its `results`",
     "Replay": "handover_frontier, handover_map or user_timeline",
+    "Calibration": "rate_fit",
     "TrafficResult": "traffic_curves",
 }
 

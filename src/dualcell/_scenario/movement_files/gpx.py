@@ -82,13 +82,13 @@ class Gpx:
             table.keep(is_timed)
         if _holds_metres(table.frame):
             table.frame = table.frame.rename({"lon": "x_m", "lat": "y_m"})
-            sightings = read_rows(table)
-            return replace(sightings, notes=(*sightings.notes, f"{self._place}: {_IN_METRES}"))
-        return read_rows(table)
+            table.remarks.append(_IN_METRES)
+        sightings = read_rows(table)
+        return replace(sightings, time_advice="")
 
 
 def _holds_metres(rows: pl.DataFrame) -> bool:
-    """SUMO writes times as plain seconds, and its x and y go in as they are, even if they are metres."""
+    """SUMO writes times as plain seconds, and x and y as they are, even if they are metres."""
     time_s, lat, lon = (
         rows[name].cast(pl.Float64, strict=False) for name in ("time", "lat", "lon")
     )

@@ -34,7 +34,7 @@ def read_ns2(text: bytes, place: str, projection: Projection | None) -> Sighting
         raise InputError(f"{place}: there is no node, as in '$node_(0) set X_ 150.0'.")
     orders, nodes = collected.gathered(), list(origins)
     starts = np.array(list(origins.values())).T
-    is_placed = ~no_position(*starts, in_degrees=False)
+    is_placed = ~no_position(starts[0], starts[1], in_degrees=False)
     named = orders.positions
     if no_position(named.east, named.north, in_degrees=False).any():
         orders = without_marks(orders)
@@ -61,7 +61,7 @@ def _in_metres(
     each_alone = np.arange(len(east))  # A destination and a speed say nothing of the way there.
     positions = replace(named, east=east, north=north)
     points = replace(
-        orders, user=each_alone, time_s=0.0 * each_alone, positions=positions, speed=None
+        orders, user=each_alone, time_s=np.zeros(len(east)), positions=positions, speed=None
     )
     points = with_degrees_told(points, projection)
     if projection is None or not points.positions.in_degrees:

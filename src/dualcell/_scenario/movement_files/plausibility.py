@@ -107,7 +107,7 @@ def warn_of_speeds(sightings: Sightings, metres: tuple[Floats, Floats]) -> None:
     place = sightings.positions.place
     positions = replace(sightings.positions, east=metres[0], north=metres[1])
     row, leg_s, leg_m = legs(replace(sightings, positions=positions))
-    row, leg_m, leg_s = (values[leg_s > 0] for values in (row, leg_m, leg_s))
+    row, leg_m, leg_s = row[leg_s > 0], leg_m[leg_s > 0], leg_s[leg_s > 0]
     if len(row) == 0:
         return
     is_too_fast = leg_m > _FASTEST_M_S * leg_s
@@ -115,8 +115,9 @@ def warn_of_speeds(sightings: Sightings, metres: tuple[Floats, Floats]) -> None:
         is_too_fast &= leg_m > _STRAY_FIX_M
     if is_too_fast.any():
         at = int(is_too_fast.argmax())
+        name = sightings.ids[int(sightings.user[row[at]])]
         warn(
-            f"{place}, {sightings.line(row[at])}: user {sightings.ids[int(sightings.user[row[at]])]!r} "
+            f"{place}, {sightings.line(row[at])}: user {name!r} "
             f"covers {leg_m[at]:,.0f} m in {leg_s[at]:.3g} s; {is_too_fast.sum():,} of "
             f"{counted(len(row), 'move')} would be over {_FASTEST_M_S * _KMH_PER_M_S:,.0f} km/h. "
             "Check the units of time and place, and for stray positions."

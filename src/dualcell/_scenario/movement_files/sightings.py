@@ -52,14 +52,14 @@ class Sightings:
         """Some of the rows, and the users who are in them."""
         if kept.all():
             return self
-        rows, positions = np.flatnonzero(kept), self.positions
+        rows = np.flatnonzero(kept)
         users, user = np.unique(self.user[rows], return_inverse=True)
         return replace(
             self,
             ids=self.ids.gather(users),
             user=user,
             time_s=self.time_s[rows],
-            positions=replace(positions, east=positions.east[rows], north=positions.north[rows]),
+            positions=self.positions.only(rows),
             line=lambda row: self.line(int(rows[row])),
             speed=None if self.speed is None else self.speed[rows],
         )

@@ -78,7 +78,7 @@ def with_kinds_merged(table: Table) -> None:
         if set(headers := [f"{kind}_{name}" for kind in _KINDS]) <= set(table.headers)
     }
     ids = long.replace(distinct, _own_ids(distinct))
-    table.frame = table.frame.with_columns(vehicle_id=ids, **merged).drop(pl.col("^person_.*$"))
+    table.frame = table.frame.with_columns(vehicle_id=ids, **merged).drop("^person_.*$")
     table.remarks.append("read the person_ columns along with the vehicle_ ones.")
 
 

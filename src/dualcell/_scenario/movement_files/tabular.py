@@ -8,14 +8,16 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Floats
+from dualcell._base.errors import counted, warn
 from dualcell._readers.identities.roster import Roster, user_numbers
 from dualcell._readers.positions import guess_position_names, read_positions, without_unplaced
 from dualcell._readers.radio_vocabulary import RADIO
 from dualcell._scenario.movement_files.sightings import Sightings
 from dualcell._scenario.movement_files.sumo import with_kinds_merged
+from dualcell._tables.column_choice import Column
 from dualcell._tables.numbers import lenient_numbers
 from dualcell._tables.table import Table
-from dualcell._tables.times import read_times
+from dualcell._tables.times import Times, read_times
 from dualcell._tables.vocabulary import Meaning
 
 _MOVER = re.compile(r"(vehicle|veh|car|taxi|bus|node|person|pedestrian|agent|track|trip)(id)?")
@@ -26,6 +28,7 @@ _SPEEDS = ("speed", "vehiclespeed", "personspeed")
 _STAMP = re.compile(r"\d:\d\d|^\d{4}-\d\d-|^1\d{9}(\d{3})*(\.\d+)?$")
 """A clock time, a date or a Unix time."""
 _UNIX_FROM_S = 1e8
+"""Three years, for which no simulation runs."""
 
 
 def _meanings(header: str) -> tuple[Meaning, ...]:
@@ -63,15 +66,16 @@ def read_rows(table: Table) -> Sightings:
         if all(map(table.candidates, ("x_m", "y_m"))) or all(map(table.candidates, ("lat", "lon"))):
             raise table.error(None, "no row has a position.")
         raise table.lacks("x_m", "lat")
-    positions = without_unplaced(table, positions)
-    if time_column.header == "timestep_time":
-        time_column = replace(time_column, unit="s")
-    if (times := read_times(table, time_column, exact=True)) is None:
-        raise table.error(None, f"{time_column.header} is empty: a movement needs times.")
-    time_s = times.values / times.per_second
-    if times.kind != "number" or time_s.min() > _UNIX_FROM_S:
-        per_second = 1000.0 ** max(np.floor(np.log10(max(time_s.min(), 1) / _UNIX_FROM_S) / 3), 0)
-        time_s = ((time_s - time_s.min()) / per_second).round(6)
+    is_empty = np.isnan(positions.east) & table.raw(time_column).is_null().to_numpy()
+    table.keep(~is_empty)
+    times, time_s = _seconds(table, time_column)
+    positions = positions.only(~is_empty)
+    is_kept = ~np.isnan(time_s)
+    table.keep(is_kept)
+    time_s = time_s[is_kept & ~np.isnan(positions.east)]
+    positions = without_unplaced(table, positions.only(is_kept))
+    if len(table) == 0:
+        raise table.error(None, "no row has both a time and a position.")
 
     users = Roster("user")
     if ue:
@@ -94,9 +98,28 @@ def read_rows(table: Table) -> Sightings:
         speed=_speeds(table),
         may_be_degrees=is_open,
         notes=tuple(table.notes()),
-        time_advice="" if time_column.unit or times.kind != "number" else in_ms,
+        time_advice=in_ms if times.is_bare else "",
         user_advice="" if ue else f" If a column names users, use {table.naming.flag('ue')}.",
     )
+
+
+def _seconds(table: Table, column: Column) -> tuple[Times, Floats]:
+    """Dates, clock times and Unix times count from the first, and are NaN where they are astray."""
+    if column.header == "timestep_time":
+        column = replace(column, unit="s")
+    if (times := read_times(table, column, exact=True)) is None:
+        raise table.error(None, f"{column.header} is empty: a movement needs times.")
+    time_s, is_astray = times.seconds(), times.strays()
+    is_clock = times.kind != "number" or np.median(time_s) > _UNIX_FROM_S
+    if is_astray.any():
+        warn(
+            f"{table.place}, {table.line(int(is_astray.argmax()))}: the time of "
+            f"{counted(int(is_astray.sum()), 'row')} is far from all others. "
+            + ("Such rows are left out, as from an unset clock." if is_clock else "Is it mistyped?")
+        )
+    if is_clock:
+        time_s = np.where(is_astray, np.nan, time_s - time_s[~is_astray].min()).round(6)
+    return times, time_s
 
 
 def _speeds(table: Table) -> Floats | None:
