@@ -15,6 +15,7 @@ import pytest
 from dualcell import compare, load_scenario, run_study, solve
 from dualcell._report.pages.result_page import comparison_page, result_page
 from dualcell._report.wording import words
+from dualcell._results.result import with_solution
 from tests.networks import network_of
 
 AWKWARD = ["<script>", "$x^$", "</svg><img src=x>", "_a & {{b}}", "\u57fa\u7ad9 \\$"]
@@ -152,7 +153,8 @@ def test_a_page_lists_what_it_assumed_and_repeats_no_chart():
 def test_a_page_with_backhauls_shows_their_prices():
     network = load_scenario("paper", {"users.count": 6, "small.backhaul_mbps": 1}).drop()
     result = solve(network, "pf", scheduler="optimal")
-    page = Page(result_page(result))
+    page = Page(result_page(with_solution(result, backhaul_prices=np.arange(5) * 0.0123)))
     assert "Backhaul price" in page.texts["th"]
-    assert f"{result.cells['backhaul_price'].max():.3g}" in page.texts["td"]
+    assert "0.0369" in page.texts["td"]
+    assert "its backhaul" in page.texts["text"]
     assert any("price" in caption for caption in page.texts["figcaption"])

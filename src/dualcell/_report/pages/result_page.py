@@ -78,7 +78,9 @@ def _moves_sections(result: Result) -> list[Section]:
     if result.moves is None or result.moves.is_empty():
         return []
     caption = "The value after each move of the list, made in its order."
-    plot = picture(partial(value_by_moves, result), caption, wide=True)
+    if result.moves["value_mbps"].head(-1).has_nulls():
+        caption = "The value before and after the moves."
+    plot = picture(partial(value_by_moves, result), caption)
     caption = (
         f"{_which(len(result.moves), 'move')}, in order. A user's rate after is that once all "
         "these moves are made."
