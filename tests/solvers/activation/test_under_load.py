@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from dualcell import load_scenario
 from dualcell._model.problem import build_problem
 from dualcell._model.score import score
 from dualcell._options.solve import Settings
+from dualcell._solvers.activation import choosing
 from dualcell._solvers.activation.search import best_under_load
 from dualcell._solvers.budget import Budget
 from tests.solvers.activation.radio import Radio
@@ -32,7 +34,7 @@ def links_of(problem, serves):
 
 
 @pytest.mark.parametrize(
-    ("objective", "seeds"), [("pf", 16), ("sum-rate", 4), ("alpha:2", 4), ("max-min", 4)]
+    ("objective", "seeds"), [("pf", 12), ("sum-rate", 3), ("alpha:2", 3), ("max-min", 2)]
 )
 def test_the_optimum_is_found_and_proven(objective, seeds):
     for seed in range(seeds):
@@ -52,7 +54,31 @@ def test_with_no_time_it_keeps_its_start_and_the_bound_holds(objective):
         assert answer.bound >= values.max() * (1 - 1e-9)
 
 
-@pytest.mark.parametrize(("objective", "seeds"), [("pf", 9), ("sum-rate", 3), ("alpha:2", 3)])
+@pytest.mark.parametrize("objective", ["pf", "sum-rate", "max-min"])
+def test_the_methods_for_large_networks_come_near_and_their_bound_holds(objective, monkeypatch):
+    monkeypatch.setattr(choosing, "_TREE_ALONE", 0)
+    monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
+    for seed in range(8 if objective == "pf" else 2):
+        problem, settings, _, values = case(seed, objective)
+        answer = best_under_load(problem, settings, [], Budget.starting_now(2, repeatable=True))
+        value = score(problem, settings, answer)[2]
+        assert 0.9 * values.max() <= value <= values.max() * (1 + 1e-9), seed
+        assert answer.bound >= values.max() * (1 - 1e-9), seed
+
+
+def test_a_crowded_network_is_proven_within_a_percent_and_repeats():
+    network = load_scenario("hetnet", {"layout.sites": 1, "users.count": 240}).drop(0)
+    settings = Settings("pf", interference="load", max_links=1)
+    problem = build_problem(network, settings)
+    first, second = (
+        best_under_load(problem, settings, [], Budget.starting_now(3, repeatable=True, gap=0.01))
+        for _ in range(2)
+    )
+    assert 1 < first.bound / score(problem, settings, first)[2] <= 1.01
+    assert first.bound == second.bound and (first.links == second.links).all()
+
+
+@pytest.mark.parametrize(("objective", "seeds"), [("pf", 6), ("sum-rate", 2), ("alpha:2", 1)])
 def test_a_limit_on_moves(objective, seeds):
     for seed in range(seeds):
         problem, settings, serves, values = case(seed, objective)

@@ -43,7 +43,7 @@ class Associating:
             return True
         return bool(differs(links, self.current).sum() <= self.limit)
 
-    def solve(self, on: Bools, budget: Budget) -> Solved[Ints] | None:
+    def solve(self, on: Bools, budget: Budget, _to_beat: float) -> Solved[Ints] | None:
         """Solve at the rates of these cells, on their links. None if no association fits them."""
         problem, settings = self.problem, self.settings
         at_rates = problem.while_sending(on)
@@ -130,14 +130,16 @@ class Associating:
         return links if self.settings.max_links == 2 else problem.keep_best(links, share)
 
     def _with_first_user(self, links: Ints, cell: int) -> Ints:
-        """Move to an empty cell the user who gains most by having it alone."""
+        """Give an empty cell to the user who gains most by having it alone."""
         problem = self.problem
         load = np.bincount(problem.cell[links[links >= 0]], minlength=problem.cells)
         now = (problem.rate_of(links) / np.maximum(load[problem.cell[links]], 1)).sum(axis=1)
         link = np.flatnonzero(problem.cell == cell)
         best = link[(problem.rate[link] / now[problem.user[link]]).argmax()]
         links = links.copy()
-        links[problem.user[best]] = problem.as_pairs(np.array([best]))[problem.user[best]]
+        if self.settings.max_links == 1:
+            links[problem.user[best]] = -1
+        links[problem.user[best], int(problem.is_small[cell])] = best
         return links
 
 

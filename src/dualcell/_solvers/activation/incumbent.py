@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from dualcell._base import progress
 from dualcell._base.arrays import Bools
+from dualcell._model.score import CLOSED
 from dualcell._solvers.budget import Budget
 
 Found = TypeVar("Found")
@@ -31,19 +32,33 @@ class Solved(Generic[Found]):
 
 
 class Incumbent(Generic[Found]):
-    """Solves on-sets, each only once in haste, and keeps the `best`."""
+    """Solves on-sets, each at most once in haste and once in full, and keeps the `best`."""
 
     def __init__(
-        self, solve: Callable[[Bools, Budget], Solved[Found] | None], budget: Budget
+        self,
+        solve: Callable[[Bools, Budget, float], Solved[Found] | None],
+        gap: float,
+        useless: float = 0.0,
+        enough: float = math.inf,
     ) -> None:
-        """`solve` gives None for an on-set that is not feasible."""
-        self._solve, self._haste = solve, Budget(0.0, math.inf, budget.gap)
+        """A search may stop at `gap`, at a bound of `useless`, or at a value of `enough`.
+
+        `solve` is also told the value to beat. It gives None for an on-set that is not feasible.
+        """
+        self._solve, self._haste = solve, Budget(0.0, math.inf, gap)
+        self._useless, self._enough = useless, enough
         self._bounds: dict[bytes, float] = {}
+        self._in_full: set[bytes] = set()
         self.best: Solved[Found] | None = None
 
     @property
     def value(self) -> float:
         return 0.0 if self.best is None else self.best.value
+
+    def is_settled(self, bound: float, own_gap: float = CLOSED - 1) -> bool:
+        """Whether a search with this bound may stop. `own_gap` is as narrow as it aims for."""
+        is_decided = bound <= self._useless or self.value >= self._enough
+        return is_decided or self._haste.is_met(self.value, bound, own_gap)
 
     def offer(self, solved: Solved[Found]) -> None:
         if self.best is None or solved.value > self.value * _BETTER:
@@ -52,9 +67,11 @@ class Incumbent(Generic[Found]):
     def solve(self, on: Bools, budget: Budget | None = None) -> float:
         """Return the on-set's bound, 0 if it is not feasible. With no `budget`, a first answer."""
         key = on.tobytes()
-        if budget is not None or key not in self._bounds:
+        if key not in (self._bounds if budget is None else self._in_full):
+            if budget is not None:
+                self._in_full.add(key)
             with progress.listening(None):
-                solved = self._solve(on, budget or self._haste)
+                solved = self._solve(on, budget or self._haste, max(self.value, self._useless))
             bound = 0.0 if solved is None else solved.bound
             self._bounds[key] = min(bound, self._bounds.get(key, bound))
             if solved is not None:

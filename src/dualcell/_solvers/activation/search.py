@@ -1,16 +1,17 @@
 """The best association under ``--interference load``, where an empty cell does not interfere."""
 
-import numpy as np
-
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
 from dualcell._options.solve import Settings
 from dualcell._solvers.activation.associating import Associating
+from dualcell._solvers.activation.choosing import ActivationSearch
 from dualcell._solvers.activation.incumbent import Incumbent
 from dualcell._solvers.activation.switching import Switching
-from dualcell._solvers.activation.tree import branch, interference_free_bound
-from dualcell._solvers.budget import Budget
+from dualcell._solvers.budget import Budget, checked_bound
+
+_FIRST_PART = 0.2
+"""Of the time, for all cells: but for pf, a quick solve is too rough to tell which stay empty."""
 
 
 def best_under_load(
@@ -20,6 +21,8 @@ def best_under_load(
     budget: Budget,
     current: Ints | None = None,
     limit: int | None = None,
+    *,
+    useless: float = 0.0,
 ) -> Answer:
     """Choose the cells to leave empty, and the association, under round-robin.
 
@@ -27,6 +30,7 @@ def best_under_load(
         starts: The answer is no worse than any of these, or `current`, that keeps to the limits.
         limit: At most this many users differ from `current`. Those with more links than
             `settings` allow have to, and must be no more than that. Not for max-min.
+        useless: Stop once the bound is down to this.
     """
     switching = Switching.under_load(problem)
     starts = [*([] if current is None else [current]), *starts]
@@ -34,7 +38,7 @@ def best_under_load(
     if current is not None:
         starts.append(problem.keep_best(current, problem.rate))
     associating = Associating(problem, settings, starts, current, limit)
-    incumbent = Incumbent(associating.solve, budget)
+    incumbent = Incumbent(associating.solve, max(budget.gap, settings.gap), useless)
     for links in filter(associating.is_allowed, starts):
         incumbent.offer(associating.scored(links))
     assert incumbent.best is not None
@@ -42,10 +46,10 @@ def best_under_load(
         return Answer(incumbent.best.found, bound=incumbent.value)
     incumbent.solve(incumbent.best.on)
     incumbent.solve(switching.useful)
-    bound = interference_free_bound(
-        switching, settings, switching.useful, np.zeros_like(switching.useful)
+    search = ActivationSearch(switching, settings)
+    if settings.alpha != 1 and not search.is_tiny:
+        incumbent.solve(switching.useful, budget.part(_FIRST_PART))
+    bound = search.run(
+        incumbent, problem.cells, budget, associating.neighbours, is_free=limit is None
     )
-    incumbent.climb(associating.neighbours, 8, budget.allows(5), budget.part(0.5))
-    if switching.useful.sum() <= 24:
-        bound = branch(switching, settings, incumbent, bound, budget)
-    return Answer(incumbent.best.found, bound=bound)
+    return Answer(incumbent.best.found, bound=checked_bound(bound, incumbent.value))

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._model.interference import LoadCoupling
 from dualcell._model.problem import Problem
+
+Records = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +21,8 @@ class Switching:
     An *on-set* is a mask over all cells, which is True for each that is not `optional`.
 
     Attributes:
-        problem: Every link that can serve under some choice, with a coupling. Its `rate` is unused.
+        problem: Every link that can serve under some choice, with a coupling.
         optional: The cells to choose among.
-        most_on: How many of those may be on.
         may_idle: The cells that do not interfere while they serve nobody; all optional ones do.
         must_serve: The users who have to keep a link. The others count only while they have one.
         least_sinr_db: Each link is unusable under this.
@@ -27,7 +30,6 @@ class Switching:
 
     problem: Problem
     optional: Bools
-    most_on: int
     may_idle: Bools
     must_serve: Bools
     least_sinr_db: Floats
@@ -37,9 +39,7 @@ class Switching:
         """Any cell may be left empty, and every user keeps its links."""
         every = np.ones(problem.cells, dtype=np.bool_)
         served = np.ones(problem.users, dtype=np.bool_)
-        return cls(
-            problem, every, problem.cells, every, served, np.full(len(problem.cell), -np.inf)
-        )
+        return cls(problem, every, every, served, np.full(len(problem.cell), -np.inf))
 
     @property
     def coupling(self) -> LoadCoupling:
@@ -78,3 +78,9 @@ def with_rates(problem: Problem, rate: Floats) -> tuple[Ints, Ints, Problem]:
         coupling=None,
     )
     return user, link, fixed
+
+
+def records(count: int, whole: str, real: str = "") -> Records:
+    """Zeroed records for a kernel, with whole-number and real fields of these names."""
+    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.zeros(count, np.dtype(fields, align=True))

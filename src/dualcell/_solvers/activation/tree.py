@@ -65,27 +65,29 @@ def branch(
     switching: Switching,
     settings: Settings,
     incumbent: Incumbent[Any],
+    most_on: int,
     bound: float,
     budget: Budget,
 ) -> float:
     """Lower `bound`, which holds for every on-set, and solve the on-sets that could be best."""
     problem, optional = switching.problem, switching.optional
     choices = optional & switching.useful
-    enough = max(CLOSED, 1 + settings.gap, 1 + WIDE_GAP * (choices.sum() > _FEW_CELLS))
+    own_gap = WIDE_GAP if choices.sum() > _FEW_CELLS else CLOSED - 1
     work = math.inf
     if not budget.has_clock:
         work = budget.allows(_LINKS_A_SECOND / (len(problem.cell) + _LINKS_A_NODE))
     # Cells that many users hear well decide most, so they are branched on first.
-    rate = switching.rates(np.ones_like(optional), ~switching.may_idle)
-    reach = np.bincount(problem.cell, rate / np.bincount(problem.user, rate)[problem.user])
+    reach = np.bincount(
+        problem.cell, problem.rate / np.bincount(problem.user, problem.rate)[problem.user]
+    )
     order, settled = itertools.count(), 0.0
     waiting = [(-bound, next(order), _Node(~optional, ~optional | choices))]
     while waiting and work > 0 and budget.left_s() > 0:
-        if -waiting[0][0] <= incumbent.value * enough:
+        if incumbent.is_settled(-waiting[0][0], own_gap):
             break
         progress.report("Trying sets of cells")
         inherited, _, node = heapq.heappop(waiting)
-        if np.count_nonzero(node.surely_on & optional) == switching.most_on:
+        if np.count_nonzero(node.surely_on & optional) == most_on:
             node = replace(node, may_be_on=node.surely_on)
         undecided = np.flatnonzero(node.may_be_on & ~node.surely_on)
         bound, children = -inherited, [replace(node, stage=node.stage + 1)]
@@ -106,6 +108,6 @@ def branch(
             work -= problem.users
             bound = min(bound, incumbent.solve(node.surely_on, budget.part(_LEAF_PART)))
             settled, children = max(settled, bound), []
-        for child in children:  # Among equal bounds the newest is first, which leads to a leaf.
+        for child in children if bound > 0 else ():  # Of equal bounds, the newest is first.
             heapq.heappush(waiting, (-bound, -next(order), child))
     return max(settled, -waiting[0][0]) if waiting else settled
