@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from dualcell._api.keywords import takes_options
@@ -58,6 +59,11 @@ class Controller:
         if len(policies) > 1:
             raise InputError("a controller runs one policy. To compare several, use replay.")
         listed, weights = _cells(cells), _weights(ues)
+        if np.isfinite(listed.backhaul_mbps).any():
+            raise InputError(
+                "these cells have backhaul limits (backhaul_mbps), which the controller does not "
+                "model and will not ignore. Remove them."
+            )
         warm_up(listed, policies[0], checked)
         self._engine = Engine(listed, policies[0], checked, weights)
         self._options, self._durations = checked, Durations()

@@ -81,6 +81,8 @@ class _Session:
 
     def serve(self) -> int:
         """Returns the exit status."""
+        # Polars puts in a handler that restarts a read, so Ctrl-C would wait for the next line.
+        signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
         stop = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with (

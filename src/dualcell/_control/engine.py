@@ -125,7 +125,7 @@ class Engine:
         if not len(links.cell):
             self._feed.forget(np.arange(present.slots))
             return cells, bearer
-        weight = np.ones(len(cells)) if users.weight is None else users.weight
+        weight = np.ones(len(cells)) if users.weight is None else users.weight / users.weight.min()
         outlook, offered = self._outlook(belief, weight), None
         if outlook:
             offered = outlook.offered_mbps if isinstance(rule, Priced) else outlook.rate_mbps

@@ -1,20 +1,17 @@
 """The users who are present, each with the links of its latest report."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 
 import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel
-from dualcell._base.errors import InputWarning, recorded_warnings
 from dualcell._control.reports import Reports
 from dualcell._model.network import Cells, Links, Users
 from dualcell._model.rates import THERMAL_NOISE_DBM_PER_HZ
+from dualcell._model.sinr import Reception
 from dualcell._options.control import ControlOptions
-from dualcell._readers.sinr import with_sinr
 
 _TIME_SLACK_S = 1e-6
 """Times count to the microsecond, as in a log."""
@@ -35,7 +32,6 @@ class Present:
         self._cells, self._options, self._weights = cells, options, weights
         self._slot_of: dict[str, int] = {}
         self._free: list[int] = []
-        self._has_warned = False
         self._reported_s: Floats = np.empty(0)
         self._values: dict[str, Floats] = {}
         self.ids: list[str] = []
@@ -89,15 +85,22 @@ class Present:
         return level
 
     def _with_sinr(self, reports: Reports) -> dict[str, Floats]:
-        """A feed repeats itself, so only the first doubt about its SINRs is told."""
-        given, noise_figure_db = reports.values, self._options.noise_figure_db
-        with ExitStack() as stack, recorded_warnings() as said:
-            if self._has_warned:
-                stack.enter_context(warnings.catch_warnings(action="ignore", category=InputWarning))
-            user = owners(reports.start)
-            values = with_sinr(user, reports.cell, given, self._cells, noise_figure_db, [])
-        self._has_warned |= bool(said)
-        return values
+        """As a log's reader, but with no doubts: one update is too little to ground them."""
+        values = reports.values
+        rsrp = values.get("rsrp_dbm")
+        if rsrp is None:
+            return values
+        lacking = ~np.isnan(rsrp)
+        for name in values.keys() - {"rsrp_dbm"}:
+            lacking &= np.isnan(values[name])
+        if not lacking.any():
+            return values
+        user, noise_figure_db = owners(reports.start), self._options.noise_figure_db
+        heard = Reception(user, reports.cell, rsrp, self._cells, noise_figure_db)
+        if lacking.all():
+            return values | {"sinr_db": heard.sinr_db()}
+        measured = values.get("sinr_db", np.full(len(rsrp), np.nan))
+        return values | {"sinr_db": np.where(lacking, heard.sinr_beside_db(measured), measured)}
 
     def _join(self, held: Ints, time_s: float, reports: Reports, slot: Ints) -> None:
         ids, start, cell, values, _ = reports
