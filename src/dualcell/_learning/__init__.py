@@ -1,0 +1,1 @@
+"""What a learning agent sees and does, apart from any library of environments."""
