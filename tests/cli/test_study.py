@@ -9,9 +9,10 @@ def test_the_paper_in_one_command(cli, tmp_path):
     done = cli("study", "paper", "--out", tmp_path, "--drops", 3, "--jobs", 1)
     assert done.exit_code == 0
     assert "5 methods on the same 3 drops, at each of 22 points of users.count." in done.stdout
-    figures = ("ratio", "capacity", "evaluations", "ratio-at-scale")
+    figures = ("ratio", "capacity", "evaluations", "ratio-at-scale", "distribution")
     assert {path.name for path in tmp_path.iterdir()} == {
         *("summary.csv", "drops.parquet", "scenario.toml", "study.sqlite", "report.html"),
+        "distributions.csv",
         *(f"{name}.{kind}" for name in figures for kind in ("png", "pdf")),
     }
     for name in figures:

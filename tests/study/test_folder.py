@@ -157,6 +157,6 @@ def test_a_study_that_solves_nothing_leaves_nothing(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "study.sqlite")) as database:
-        database.execute("PRAGMA user_version = 3")
-    with pytest.raises(InputError, match=r"format_version 3.*Install a newer dualcell"):
+        database.execute("PRAGMA user_version = 4")
+    with pytest.raises(InputError, match=r"format_version 4.*Install a newer dualcell"):
         run_study("paper", SMALL, out=tmp_path, jobs=1)

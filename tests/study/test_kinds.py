@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from dualcell import InputError, load_scenario, replay, run_study, simulate_traffic
-from dualcell._study.kinds import KINDS
+from dualcell._study.drops import drop_seed
 
 SITE = {"layout.sites": 1, "layout.wrap_around": False, "users.count": 30, "drops": 2}
 TRAFFIC = SITE | {"kind": "traffic", "files": 500, "figures": []}
@@ -21,9 +21,10 @@ def scenario_at(overrides):
 def test_traffic_rows_are_those_of_simulating_each_drop():
     overrides = TRAFFIC | {"load_fraction": [0.1, 30], "interference": "full"}
     rows = run_study("hetnet", overrides, jobs=1, per_drop=True)
-    assert rows.filter(load_fraction=30)["status"].to_list() == ["overloaded"] * 6
+    assert rows.filter(load_fraction=30)["status"].to_list() == ["overloaded"] * 8
     for row in rows.filter(load_fraction=0.1).iter_rows(named=True):
-        network, seed = KINDS["traffic"].draw(scenario_at(SITE), row["drop"])
+        scenario = scenario_at(SITE)
+        network, seed = scenario.drop(row["drop"]), drop_seed(scenario, row["drop"])
         policies = ["single", row["method"]]
         result = simulate_traffic(
             network, row["load_mbps"], policies, interference="full", files=500, seed=seed
@@ -68,7 +69,9 @@ def test_a_policy_of_ones_own_joins_a_traffic_study(cli, tmp_path):
     method = f"--method={tmp_path / 'mine.py'}:best"
     done = cli("study", "hetnet", "--out", tmp_path / "out", *sets, *flags, method)
     assert done.exit_code == 0
-    assert re.search(r"gives \d+% to \d+% of single's throughput", " ".join(done.stdout.split()))
+    said = " ".join(done.stdout.split())
+    assert re.search(r"gives \d+% to \d+% of the best single-link policy's throughput", said)
+    assert "of the best single-link policy's mean file rate" in said
     summary = pl.read_csv(tmp_path / "out" / "summary.csv")
     np.testing.assert_array_equal(summary.filter(method="best")["drops"], [2, 2])
     assert (tmp_path / "out" / "gain.png").exists()

@@ -5,7 +5,7 @@ import pytest
 
 from dualcell import InputError, load_scenario
 from dualcell._scenario.loading import parse_overrides
-from dualcell._study.plan import make_plan
+from dualcell._study.planner import make_plan
 
 OWN = """
 [small]
@@ -129,10 +129,18 @@ def test_rate_limits_choose_the_scheduler_that_can_keep_them():
         ("study.methods=paper,paper", "two methods are called 'paper'"),
         ("study.methods=[{max_link=1}]", "Did you mean 'max_links'"),
         ("study.methods=[{label=3}]", "label must be text"),
-        ("study.objective=[pf,max-min]", "objective takes one value"),
+        ("study.methods=[{max_links=[1,2]}]", "max_links takes one value"),
+        ("study.objective=[pf,best]", "--set study.objective: objective must be one of"),
+        ("gap=[0,0.1]", "gap cannot be swept"),
+        ("max_links=true", "max_links must be 1 or 2"),
+        ("realistic=2", "realistic must be true or false"),
+        ("rate_model=none.csv", "--set study.rate_model: rate_model: .*none.csv"),
+        ("keywords.bias=[1,2]", "no function of yours takes the keyword 'bias'"),
+        ("timing=1", "must be true or false"),
+        ("figures=[seconds]", "needs study.timing"),
         ("study.candidates=0", "--set study.candidates: candidates must be"),
         ("study.sweep=3", "must give keys their values"),
-        ("study.sweep.objective=[pf]", "give each method its own"),
+        ("study.sweep.drops=[1]", "drops cannot be swept"),
         ("study.sweep.users.cuont=[1]", "Did you mean 'users.count'"),
         ("study.sweep.format_version=[1]", "cannot be swept"),
         ("users.count=[]", "needs a list of values"),

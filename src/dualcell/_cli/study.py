@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from dualcell._base.user_code import load_functions, names_function
+from dualcell._base.errors import InputError
+from dualcell._base.user_code import load_function, load_functions, names_function
 from dualcell._cli import terminal
 from dualcell._cli.generate import ScenarioArgument
 
@@ -38,6 +39,10 @@ def study(
         str | None,
         typer.Option(metavar="NAME", help="What to repeat: solve, traffic or replay: study.kind."),
     ] = None,
+    change: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.py:NAME", help="Your function that each drop goes through."),
+    ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
     ] = None,
@@ -50,7 +55,8 @@ def study(
     def work() -> str:
         from dualcell._report.wording.study_verdict import study_text
         from dualcell._scenario.loading import parse_overrides
-        from dualcell._study.plan import make_plan
+        from dualcell._scenario.scenario import scenario_parts
+        from dualcell._study.planner import make_plan
         from dualcell._study.run import run_plan
 
         overrides = parse_overrides(assignments or [])
@@ -60,14 +66,20 @@ def study(
             overrides["study.kind"] = kind
         if named := [name for name in methods or () if not names_function(name)]:
             overrides["study.methods"] = ",".join(named)
-        plan = make_plan(scenario, overrides, load_functions(methods or ()))
-        for note in plan.scenario._notes:
+        if change is not None and not names_function(change):
+            raise InputError(f"--change takes a function as FILE.py:NAME, not {change!r}.")
+        changer = load_function(change) if change else None
+        plan = make_plan(scenario, overrides, load_functions(methods or ()), changer)
+        for note in scenario_parts(plan.scenario).lists.notes:
             terminal.say(f"note: {note}")
         try:
-            return study_text(run_plan(plan, out, jobs, cluster), plan.coverage())
+            summary, notes = run_plan(plan, out, jobs, cluster)
         except KeyboardInterrupt:
             terminal.say("The finished drops are kept. The same command resumes the study.")
             raise
+        for note in notes:
+            terminal.say(f"note: {note}")
+        return study_text(summary, plan.coverage())
 
     terminal.show(terminal.run(work, interruptible=True))
     terminal.say(f"Wrote the study to {out}. Open {out / 'report.html'} to see it.")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from dualcell._base.arrays import Floats
 from dualcell._base.errors import counted
 from dualcell._base.notebook import card
 from dualcell._model.network import Network, parts_of
@@ -111,6 +112,7 @@ class Curves:
             in an idle network, passes the truncated model's cap.
         single_link: The policies that give a file one cell.
         warnings: Those that the simulation itself gave.
+        sampled_mbps: For each stable point, the rates of an even sample of its files.
     """
 
     points: tuple[Point, ...]
@@ -119,6 +121,7 @@ class Curves:
     over_cap: float
     single_link: tuple[str, ...]
     warnings: tuple[str, ...]
+    sampled_mbps: tuple[Floats, ...]
     cells: pl.DataFrame
     files: pl.DataFrame | None
 

@@ -4,18 +4,21 @@ import json
 import shlex
 from pathlib import Path
 
+import polars as pl
+
 from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._base.version import __version__
-from dualcell._report.wording.measures import at_point
+from dualcell._report.wording.measures import at_point, swept_keys, varied_keys
 from dualcell._study import folder as folders
 from dualcell._study.kinds.kind import FAILED, INFEASIBLE
+from dualcell._study.options import is_option
 from dualcell._study.plan import Plan
-from dualcell._study.summary import Findings, Incident
+from dualcell._study.summary import NOTE, WARNING, Findings, Incident
 
 
 def nothing_solved(plan: Plan, findings: Findings) -> Exception | None:
     """The error for a study in which no drop gave figures; None if none of them failed either."""
-    for first in (each for each in findings.incidents.values() if each.kind != "warning"):
+    for first in (each for each in findings.incidents.values() if each.kind not in (WARNING, NOTE)):
         error = InfeasibleError if first.kind == INFEASIBLE else InputError
         return error(f"no drop was solved. At {_where(plan, first)}: {first.message}")
     return None
@@ -23,7 +26,8 @@ def nothing_solved(plan: Plan, findings: Findings) -> Exception | None:
 
 def cautions_of(plan: Plan, findings: Findings, held_drops: int, folder: Path | None) -> list[str]:
     """A paragraph a cause. `held_drops` is how many drops a point the store has."""
-    cautions = [_caution(plan, incident, folder) for incident in findings.incidents.values()]
+    incidents = findings.incidents.values()
+    cautions = [_caution(plan, each, folder) for each in incidents if each.kind != NOTE]
     if held_drops > plan.drops:
         cautions.append(
             f"The folder keeps {held_drops:,} drops a point. "
@@ -35,6 +39,12 @@ def cautions_of(plan: Plan, findings: Findings, held_drops: int, folder: Path | 
             f"This is dualcell {__version__}, and other releases solved rows of this study: "
             f"{', '.join(shares)}. Their methods may differ; {folders.DROPS} has their versions."
         )
+    if findings.older_rows:
+        lacking = ", ".join((*plan.kind.newer_columns, "method_seconds"))
+        cautions.append(
+            f"{counted(findings.older_rows, 'row')} from before format 3 did not record {lacking} "
+            "or a rate distribution. Those are taken from the other rows alone."
+        )
     own = [method.label for method in plan.methods if method.function]
     for label, count in (
         (label, findings.beaten[label]) for label in own if findings.beaten[label]
@@ -45,6 +55,28 @@ def cautions_of(plan: Plan, findings: Findings, held_drops: int, folder: Path | 
             f"its own method's options, and is the best found where it is not proven.{wider}"
         )
     return cautions
+
+
+def notes_of(plan: Plan, findings: Findings) -> list[str]:
+    """What the command itself would have said of the drops, once a cause."""
+    total = counted(len(plan.points) * plan.drops, "drop")
+    return [
+        f"In {each.count:,} of {total}, such as {_where(plan, each)}: {each.message}"
+        for each in findings.incidents.values()
+        if each.kind == NOTE
+    ]
+
+
+def idle_keys(summary: pl.DataFrame) -> list[str]:
+    """A caution for each swept key that turned out to change no figure."""
+    keys = [*swept_keys(summary), "method"]
+    distinct = summary.filter(pl.col("drops") > 0).drop("^(method_)?seconds(_ci95)?$")
+    return [
+        f"Sweeping {key} changed nothing: the rows are identical at each of its values."
+        for key in varied_keys(distinct)
+        if distinct.drop(key).n_unique() * summary[key].n_unique() == len(distinct)
+        and distinct.select(keys).drop(key).n_unique() == distinct.drop(key).n_unique()
+    ]
 
 
 def _where(plan: Plan, incident: Incident) -> str:
@@ -63,7 +95,7 @@ def _caution(plan: Plan, incident: Incident, folder: Path | None) -> str:
         return text
     command = ["dualcell", "generate", str(folder / folders.SCENARIO), "--drop", str(incident.drop)]
     for key, value in plan.values(incident.point).items():
-        if key not in plan.kind.options:
+        if not is_option(plan.kind, key):
             command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
     return (
         f"{text}\nThe means leave these out, and {folders.DROPS} lists them. To draw the first:\n"

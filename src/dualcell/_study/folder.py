@@ -16,17 +16,22 @@ from dualcell._report.files.output import (
     write_text,
     writing,
 )
+from dualcell._report.wording.measures import DISTRIBUTION
 from dualcell._scenario.loading import input_files
+from dualcell._scenario.scenario import scenario_parts
 from dualcell._study.holdings import Holdings, laid_over
 from dualcell._study.plan import Plan
 from dualcell._study.store import Store, open_store
 
 SCENARIO, DROPS, SUMMARY, REPORT = "scenario.toml", "drops.parquet", "summary.csv", "report.html"
+DISTRIBUTIONS = "distributions.csv"
 
 
 @contextmanager
 def claimed(folder: Path | None, plan: Plan) -> Iterator[tuple[Store, Holdings]]:
     """The store of a folder that is free or holds this study. Any other is left untouched."""
+    if folder is None or not (folder / STUDY_FILE).is_file():  # A stored study always resumes.
+        plan.check_sweep()
     if folder is not None:
         _check_free(folder, plan)
     is_new_folder = folder is not None and not folder.exists()
@@ -54,8 +59,9 @@ def claimed(folder: Path | None, plan: Plan) -> Iterator[tuple[Store, Holdings]]
 
 
 def _check_free(folder: Path, plan: Plan) -> None:
-    names = [SCENARIO, DROPS, SUMMARY, REPORT]
-    names += [f"{figure.name}.{ending}" for figure in plan.figures for ending in ("png", "pdf")]
+    names = [SCENARIO, DROPS, SUMMARY, REPORT, DISTRIBUTIONS]
+    figures = [figure.name for figure in plan.figures] + [DISTRIBUTION] * bool(plan.figures)
+    names += [f"{name}.{ending}" for name in figures for ending in ("png", "pdf")]
     is_study = (folder / STUDY_FILE).is_file()
     inputs = {path for point in plan.points for path in input_files(point)}
     if is_study:  # A study may be resumed from its own scenario.toml.
@@ -77,7 +83,7 @@ def _prepare(folder: Path, plan: Plan) -> None:
 
 
 def _write_scenario(plan: Plan, folder: Path) -> None:
-    write_text(plan.scenario._toml(), folder / SCENARIO)
+    write_text(scenario_parts(plan.scenario).toml(), folder / SCENARIO)
 
 
 class Writer:
@@ -93,11 +99,12 @@ class Writer:
         with writing(self._staging / DROPS), self._blocks[-1].open("wb") as file:
             rows.write_parquet(file, compression="lz4")
 
-    def finish(self, summary: pl.DataFrame, page: str) -> None:
+    def finish(self, summary: pl.DataFrame, distributions: pl.DataFrame, page: str) -> None:
         blocks = pl.scan_parquet(self._blocks, glob=False, hive_partitioning=False)
         with writing(self._staging / DROPS):
             blocks.sink_parquet(self._staging / DROPS, row_group_size=20_000)
         for block in self._blocks:
             block.unlink()
         write_text(page, self._staging / REPORT)
+        write_csv(distributions, self._staging / DISTRIBUTIONS)
         write_csv(summary, self._staging / SUMMARY)

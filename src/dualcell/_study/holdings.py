@@ -10,9 +10,10 @@ from pathlib import Path
 from dualcell._base.errors import InputError, counted, listing
 from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import with_literal_sites, with_overrides
+from dualcell._scenario.scenario import scenario_parts
 from dualcell._study.plan import CODE, FINGERPRINT, LABEL, SWEPT, Plan
 
-_OTHER_CONTENT = "its site list or user file had other content"
+_OTHER_CONTENT = "its rate curve, site list or user file had other content"
 _LITERAL_SITES = (
     "dualcell 0.1.0 began this study, and took no frequency or subcarrier spacing from a cell's "
     "band, nor a mast height of 0 as unknown. So that its rows agree, it goes on with those "
@@ -67,8 +68,9 @@ def _laid_over(plan: Plan, about: Keys | None) -> Holdings:
         _check_keys({"kind": about.get("kind", "solve")}, {"kind": plan.kind.name})
         about = _from_format_1(about["study"], plan) if "study" in about else deepcopy(about)
         _check_points(about, points, plan)
+        about["methods"] = [plan.option_defaults() | each for each in about["methods"]]
         _check_methods(about["methods"], methods)
-    cautions = _cautions(about, points, methods)
+    cautions = _cautions(about, points, methods, [m.label for m in plan.methods if m.function])
     places = _places(about["points"], points, FINGERPRINT), _places(about["methods"], methods)
     return Holdings(plan, about, *places, cautions)
 
@@ -113,10 +115,11 @@ def _check_methods(held: list[Keys], methods: list[Keys]) -> None:
             _check_keys(theirs | {CODE: None}, ours | {CODE: None}, f" of {ours[LABEL]!r}")
 
 
-def _cautions(about: Keys, points: list[Keys], methods: list[Keys]) -> list[str]:
+def _cautions(about: Keys, points: list[Keys], methods: list[Keys], own: list[str]) -> list[str]:
     labels = dict.fromkeys(method[LABEL] for method in about["methods"])
     cautions = [
-        f"The code of {method[LABEL]!r} has changed, so its drops are solved again."
+        f"The code of {method[LABEL]!r} has changed"
+        f"{' in this release' * (method[LABEL] not in own)}, so its drops are solved again."
         for method in methods
         if method[LABEL] in labels and method not in about["methods"]
     ]
@@ -149,7 +152,8 @@ def _from_format_1(identity: Keys, plan: Plan) -> Keys:
     lists = [identity.get(key, plan.sweep.get(key, [])) for key in swept]
     values = [dict(zip(swept, each, strict=True)) for each in itertools.product(*lists)]
     try:
-        prints = [plan.kind.fingerprint(with_overrides(plan.scenario, each)) for each in values]
+        scenarios = (with_overrides(plan.scenario, each) for each in values)
+        prints = [scenario_parts(each).fingerprint() for each in scenarios]
     except InputError:
         prints = []
     if hashlib.sha256("".join(prints).encode()).hexdigest() != identity[FINGERPRINT]:

@@ -4,21 +4,30 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dualcell._base.errors import InputError, did_you_mean
-from dualcell._base.user_code import Function, names_function
-from dualcell._report.wording.measures import FigureSpec
+from dualcell._base.user_code import names_function
+from dualcell._options.named import Named
+from dualcell._report.wording.measures import DISTRIBUTION, METRIC, TIMES, FigureSpec
 from dualcell._scenario.keys import Keys, Place, flattened
 from dualcell._study.kinds import KINDS
 from dualcell._study.kinds.kind import Kind
-from dualcell._study.own_code import Portable, code_hash
+from dualcell._study.own_function import KEYWORDS, Call, Portable
+from dualcell._study.rate_curves import name_of, points_of
 
 MOST_METHODS = 100
 MOST_FIGURES = 50
 
-_OWN_KEYS = ("drops", "methods", "sweep", "figures", "kind")
+_OWN_KEYS = ("drops", "methods", "sweep", "figures", "kind", "keywords", "timing")
 STUDY_KEYS = {*_OWN_KEYS, *(name for kind in KINDS.values() for name in kind.options)}
+
+
+class Task(NamedTuple):
+    """A method at one point. `call` is the user's function within its `settings`."""
+
+    settings: Any
+    call: Call | None
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,6 @@ class Method:
         label: Its name in the ``method`` column.
         name: The built-in method, or a function's label.
         shared: The study's options, over which those of a point and then its `own` are laid.
-        code: The `code_hash` of its `function`.
     """
 
     kind: Kind
@@ -38,25 +46,37 @@ class Method:
     shared: Keys
     own: Keys
     function: Portable | None = None
-    code: str | None = None
+
+    @property
+    def code(self) -> str | None:
+        """What stands for its code among the things that decide its rows."""
+        if self.function:
+            return self.function.code
+        revision = self.kind.revisions.get(self.name)
+        return None if revision is None else f"revision {revision}"
 
     @property
     def settings(self) -> Any:
         """As the study gives them, but for any swept option."""
-        return self.at({})
+        return self.at({}).settings
 
-    def at(self, swept: Keys) -> Any:
-        """The settings where the swept options have these values."""
+    def at(self, swept: Keys) -> Task:
+        """Where the swept options have these values."""
         options = self.shared | swept | self.own
         for name, value in options.items():
             if isinstance(value, list):
                 raise InputError(
-                    f"{name} takes one value. To compare several, give each method its own, as in "
-                    f"methods = [{{{name} = ...}}, {{{name} = ...}}]."
+                    f"{name} takes one value in a method. To compare several, sweep it, or give "
+                    f"each its own method, as in methods = [{{{name} = ...}}, {{{name} = ...}}]."
                 )
-            if isinstance(value, bool):
-                raise InputError(f"{name} cannot be true or false.")
-        return self.kind.settings(self.name, options, self.function)
+        call = Call(self.function, options) if self.function else None
+        known = {name: points_of(x) for name, x in options.items() if name in self.kind.options}
+        return Task(self.kind.settings(self.name, known, call), call)
+
+
+def is_option(kind: Kind, key: str) -> bool:
+    """Whether a key goes to the methods, and not to the scenario."""
+    return key in kind.options or key.startswith(KEYWORDS)
 
 
 def kind_of(table: Mapping[str, Any], place: Place) -> Kind:
@@ -73,6 +93,10 @@ def kind_of(table: Mapping[str, Any], place: Place) -> Kind:
             if others and key not in kind.options:
                 raise InputError(f"study.{key} is for study.kind = {others[0]}, not {name}.")
             _check_known([key], (*_OWN_KEYS, *kind.options), "study.")
+            if key == "timing" and not isinstance(table[key], bool):
+                raise InputError(f"study.timing must be true or false, not {table[key]!r}.")
+            if key == "keywords" and not isinstance(table[key], dict):
+                raise InputError("name the keyword too, as in --set keywords.bias=3.")
     return kind
 
 
@@ -86,38 +110,43 @@ def drops_of(table: Mapping[str, Any], place: Place) -> int:
 
 
 def methods_of(
-    kind: Kind, table: Mapping[str, Any], place: Place, functions: Mapping[str, Function]
+    kind: Kind, table: Mapping[str, Any], place: Place, functions: Sequence[Portable]
 ) -> list[Method]:
     """A method is a name, a table of options laid over those of the study, or a function."""
-    shared = {name: table[name] for name in kind.options if name in table}
+    shared = {name: value for name, value in table.items() if is_option(kind, name)}
     for name, value in shared.items():
         check_option(kind, name, value, place(f"study.{name}"))
-    entries = table["methods"]
-    if isinstance(entries, str):
-        entries = [name.strip() for name in entries.split(",")]
     with _at(kind, place, "study.methods"):
-        methods = [
-            _method(kind, entry, shared)
-            for entry in _entries(entries, "study.methods", MOST_METHODS - len(functions))
-        ]
+        entries = _entries(table["methods"], "study.methods", MOST_METHODS - len(functions))
+        methods = [_method(kind, entry, shared) for entry in entries]
         _check_labels(methods)
         if not (methods or functions):
             raise InputError("study.methods must name at least one method.")
-    for label, function in functions.items():
-        if not callable(function):
-            raise InputError(
-                f"methods[{label!r}] must be a function, not {function!r}. Built-in methods go "
-                "in the overrides, as study.methods."
-            )
-        portable = Portable(label, function)
-        methods.append(Method(kind, label, label, shared, {}, portable, code_hash(function)))
+    methods += [Method(kind, each.label, each.label, shared, {}, each) for each in functions]
     _check_labels(methods)
     return methods
+
+
+def listed_methods(entries: Any, further: Iterable[Named]) -> list[Any]:
+    """The entries of ``study.methods``, and those of `further` that are built in and new."""
+    if isinstance(entries, str):
+        entries = [name.strip() for name in entries.split(",")]
+    entries = entries if isinstance(entries, list) else [entries]
+    for label, method in further:
+        entry = method if label == method else {"label": label, "method": method}
+        if not callable(method) and entry not in entries:
+            entries = [*entries, entry]
+    return entries
 
 
 def check_option(kind: Kind, name: str, value: Any, where: str) -> None:
     """Refuse a value that the option cannot have."""
     with _at(kind, lambda _: where, name):
+        if name.startswith(KEYWORDS) and not isinstance(value, int | float | str):
+            raise InputError(
+                f"{name} must be a number, text, or true or false, not {value!r}. Give a function "
+                "anything else with functools.partial."
+            )
         Method(kind, "", kind.default_method, {}, {}).at({name: value})
 
 
@@ -137,7 +166,7 @@ def _method(kind: Kind, entry: Any, shared: Keys) -> Method:
             "or in Python as run_study(..., methods={'label': function})."
         )
     if label is None:
-        label = " ".join([str(name), *(f"{key}={value}" for key, value in own.items())])
+        label = " ".join([str(name), *(f"{key}={name_of(value)}" for key, value in own.items())])
     method = Method(kind, label, name, shared, own)
     method.at({})
     return method
@@ -152,27 +181,29 @@ def _check_labels(methods: Sequence[Method]) -> None:
 
 
 def figures_of(kind: Kind, table: Mapping[str, Any], place: Place) -> list[FigureSpec]:
+    times = TIMES if table.get("timing") else ()
     if "figures" not in table:
-        return list(kind.figures)
+        return [*kind.figures, *(FigureSpec("time", y) for y in times[-1:])]
+    measures = (*kind.measures, *times)
     figures: list[FigureSpec] = []
     with _at(kind, place, "study.figures"):
         for entry in _entries(table["figures"], "study.figures", MOST_FIGURES):
-            figure = _figure(kind, entry if isinstance(entry, dict) else {"y": entry})
-            if any(figure.name.lower() == other.name.lower() for other in figures):
+            figure = _figure(measures, entry if isinstance(entry, dict) else {"y": entry})
+            if figure.name.lower() in (DISTRIBUTION, *(other.name.lower() for other in figures)):
                 raise InputError(f"two figures are called {figure.name!r}. Give each its own name.")
             figures.append(figure)
     return figures
 
 
-def _figure(kind: Kind, entry: Keys) -> FigureSpec:
+def _figure(measures: Sequence[str], entry: Keys) -> FigureSpec:
     _check_known(entry, ("y", "name", "title", "methods", "up_to"))
     y = entry.get("y")
-    if not (isinstance(y, str) and y in kind.measures):
+    if not (isinstance(y, str) and (y in measures or y.startswith(METRIC))):
         raise InputError(
-            f"a figure's y must be one of {', '.join(kind.measures)}, not {y!r}."
-            + did_you_mean(str(y), kind.measures)
+            f"a figure's y must be one of {', '.join(measures)} or {METRIC}NAME, not {y!r}."
+            + (" It needs study.timing = true." if y in TIMES else did_you_mean(str(y), measures))
         )
-    name, title = entry.get("name", y), entry.get("title", "")
+    name, title = entry.get("name", y.replace(".", "-")), entry.get("title", "")
     if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]{0,59}", name)):
         raise InputError(f"a figure's name is a short word of letters, digits, - and _: {name!r}.")
     methods, up_to = entry.get("methods", []), entry.get("up_to", {})

@@ -1,67 +1,42 @@
-"""A user's function in a study: sending it to workers, and telling whether it has changed."""
+"""A user's function in a study: which code it uses, and whether that has changed."""
 
 import ast
+import dis
 import hashlib
+import importlib.util
 import inspect
-import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
-from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
 
 _LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]))
 
 
-class Portable:
-    """A function that travels with the user's own modules, and is unpacked at its first call.
+class LateImport(NamedTuple):
+    """A module of the user's that a function imports while it runs."""
 
-    So a worker needs none of the user's files, and one that lacks a library fails only the rows
-    of the function that imports it.
-    """
+    name: str
+    module: ModuleType
 
-    def __init__(self, label: str, function: Function) -> None:
-        self.__name__ = label
-        self._function: Function | None = function
-        self._packed: bytes | None = None
 
-    def __call__(self, *arguments: Any) -> Any:
-        if self._function is None:
-            assert self._packed is not None
-            self._function = pickle.loads(self._packed)
-        return self._function(*arguments)
+_Part = str | ModuleType | LateImport
 
-    def pack(self) -> None:
-        """Make it ready to be pickled."""
-        own = {part for part in _parts(self._function, set()) if isinstance(part, ModuleType)}
-        own = {
-            each for each in own if each.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        }
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            self._packed = self._packed or cloudpickle.dumps(self._function)
-        except Exception as error:
-            raise InputError(
-                f"{self.__name__} cannot be sent to workers: {error}. Create such objects inside "
-                "the function, or use --jobs 1."
-            ) from None
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
 
-    def __getstate__(self) -> dict[str, Any]:
-        self.pack()
-        return vars(self) | {"_function": None}
+def own_modules(function: Function) -> tuple[set[ModuleType], dict[str, ModuleType]]:
+    """The user's modules that a function uses, and by name those that it imports as it runs."""
+    parts = list(_parts(function, set()))
+    late = dict(part for part in parts if isinstance(part, LateImport))
+    return {part for part in parts if isinstance(part, ModuleType)}, late
 
 
 def code_hash(function: Function) -> str:
@@ -73,7 +48,7 @@ def code_hash(function: Function) -> str:
     return hashlib.sha256("\0".join(texts).encode(errors="replace")).hexdigest()
 
 
-def _parts(thing: Any, seen: set[int]) -> Iterator[str | ModuleType]:
+def _parts(thing: Any, seen: set[int]) -> Iterator[_Part]:
     """Texts that describe `thing`, and the user's own modules that it comes from."""
     if isinstance(thing, str | bytes | int | float | np.generic | Path | None):
         yield repr(thing)
@@ -87,7 +62,7 @@ def _parts(thing: Any, seen: set[int]) -> Iterator[str | ModuleType]:
         yield from _code_parts(thing, seen)
 
 
-def _code_parts(thing: Any, seen: set[int]) -> Iterator[str | ModuleType]:
+def _code_parts(thing: Any, seen: set[int]) -> Iterator[_Part]:
     if isinstance(thing, CodeType):
         yield from _parts((thing.co_code, thing.co_names, thing.co_consts), seen)
     elif isinstance(thing, partial):
@@ -113,7 +88,7 @@ def _code_parts(thing: Any, seen: set[int]) -> Iterator[str | ModuleType]:
         yield from _parts((type(thing), *_named(getattr(thing, "__dict__", {}))), seen)
 
 
-def _function_parts(function: FunctionType, seen: set[int]) -> Iterator[str | ModuleType]:
+def _function_parts(function: FunctionType, seen: set[int]) -> Iterator[_Part]:
     names = sorted(set(_names(function.__code__)) & function.__globals__.keys())
     held = [function.__defaults__, *(function.__kwdefaults__ or {}).items()]
     held += [function.__globals__[name] for name in names]
@@ -121,12 +96,53 @@ def _function_parts(function: FunctionType, seen: set[int]) -> Iterator[str | Mo
         with suppress(ValueError):  # It is not set yet.
             held.append(cell.cell_contents)
     yield from _parts((function.__code__, *held), seen)
+    for name in sorted(set(_imports(function.__code__, function.__globals__.get("__package__")))):
+        if (module := _own_module(name)) is not None:
+            yield LateImport(name, module)
+            yield from _parts(module, seen)
+            with suppress(OSError, TypeError, SyntaxError):  # For its lists and dicts.
+                yield ast.dump(ast.parse(inspect.getsource(module)))
     with suppress(OSError, TypeError, SyntaxError):  # The lists and dicts that its file sets up.
         for statement in ast.parse("".join(inspect.findsource(function)[0])).body:
             if isinstance(statement, ast.Assign | ast.AnnAssign):
                 found = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
                 if any(isinstance(node.ctx, ast.Store) and node.id in names for node in found):
                     yield ast.dump(statement)
+
+
+def _imports(code: CodeType, package: str | None) -> Iterator[str]:
+    """The names that its imports may stand for, and those of the packages that hold them."""
+    names, steps = (
+        [],
+        [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"],
+    )
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with suppress(ImportError):
+                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                names += [name, *(f"{name}.{member}" for member in members.argval or ())]
+    if {"import_module", "__import__"} & {*code.co_names}:
+        names += [each for each in code.co_consts if isinstance(each, str)]
+    for name in names:
+        yield from accumulate(name.split("."), "{}.{}".format)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _imports(inner, package)
+
+
+def _own_module(name: str) -> ModuleType | None:
+    """Imports it if it is the user's. No library is imported, and a failure is left to the rows."""
+    with suppress(Exception, SystemExit):
+        spec = importlib.util.find_spec(name.partition(".")[0])
+        places = [spec.origin] if spec and spec.has_location else []
+        places += (spec and spec.submodule_search_locations) or []
+        if places and not _is_installed(str(places[0])):
+            return importlib.import_module(name)
+    return None
+
+
+def _is_installed(path: str) -> bool:
+    return path.startswith(_LIBRARIES) or "-packages" in path
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -147,4 +163,4 @@ def _is_own(module: ModuleType | None) -> bool:
     if module is None or module.__name__ == "__main__":
         return True
     file = getattr(module, "__file__", None)
-    return bool(file) and not (str(file).startswith(_LIBRARIES) or "-packages" in str(file))
+    return bool(file) and not _is_installed(str(file))

@@ -101,8 +101,8 @@ def _narrowed(batch: Batch) -> list[Batch]:
     if len(batch.drops) > 1:
         return _split(batch, len(batch.drops) // 2)
     groups: dict[int | None, dict[int, Any]] = {}
-    for number, settings in batch.methods.items():
-        groups.setdefault(number if number in batch.functions else None, {})[number] = settings
+    for number, task in batch.methods.items():
+        groups.setdefault(number if task.call else None, {})[number] = task
     return [replace(batch, methods=methods) for methods in groups.values()]
 
 

@@ -7,7 +7,7 @@ out ends with the process.
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,9 @@ from dualcell._base.errors import InputError
 from dualcell._report.files.output import STUDY_FILE
 from dualcell._scenario.keys import Keys
 from dualcell._study.drops import Row
-from dualcell._study.kinds.kind import FAILED
+from dualcell._study.kinds.kind import FAILED, METRICS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of a study's folder. Every later release must read each earlier version."""
 
 
@@ -42,9 +42,10 @@ class Store:
         return json.loads(self._database.execute("SELECT json FROM about").fetchone()[0])
 
     def begin(self, about: Keys, columns: Mapping[str, Any]) -> None:
-        """Get ready for rows of these columns, and bring a store of format 1 up to date."""
+        """Get ready for rows of these columns, and bring an older store up to date."""
         self._columns, self._names = columns, ", ".join(f'"{name}"' for name in columns)
-        if (before := self.about()) == about:
+        held = {row[1] for row in self._database.execute("PRAGMA table_info(results)")}
+        if (before := self.about()) == about and held >= columns.keys():
             return
         with self._database as database:
             database.execute("BEGIN")
@@ -54,9 +55,11 @@ class Store:
                     f"CREATE TABLE results (point, {self._names}, PRIMARY KEY ({_ORDER})) "
                     "WITHOUT ROWID"
                 )
-            elif database.execute("PRAGMA user_version").fetchone()[0] == 1:
-                database.execute("ALTER TABLE results ADD COLUMN version")
-                database.execute("UPDATE results SET version = ?", [before["dualcell"]])
+            else:
+                for name in (name for name in columns if name not in held):
+                    database.execute(f'ALTER TABLE results ADD COLUMN "{name}"')
+                if "version" not in held:
+                    database.execute("UPDATE results SET version = ?", [before["dualcell"]])
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             database.execute("DELETE FROM about")
             database.execute("INSERT INTO about VALUES (?)", [json.dumps(about)])
@@ -108,6 +111,17 @@ class Store:
         frame = pl.DataFrame(rows.fetchall(), schema=dict(self._columns), orient="row")
         places = pl.col("method").replace_strict(methods, range(len(methods)))
         return frame.with_columns(places).sort("drop", "method")
+
+    def metric_names(
+        self, points: Collection[int], drops: int, methods: Sequence[int]
+    ) -> list[str]:
+        """Those that these methods recorded in the first `drops` of these points, sorted."""
+        query = (
+            f'SELECT point, {METRICS} FROM results WHERE {METRICS} IS NOT NULL AND "drop" < ? '
+            f"AND method IN ({', '.join('?' * len(methods))})"
+        )
+        rows = self._database.execute(query, [drops, *methods])
+        return sorted({name for at, text in rows if at in points for name in json.loads(text)})
 
     def most_drops(self, point: int) -> int:
         """How many drops a point has."""

@@ -12,11 +12,16 @@ from scipy.special import stdtrit
 
 from dualcell._base.arrays import Floats
 from dualcell._model.score import PROVEN_GAP
+from dualcell._report.wording.measures import METRIC, TIMES
+from dualcell._study.distributions import Pooled
 from dualcell._study.holdings import Holdings
+from dualcell._study.kinds.kind import METRICS, RATES, Kind, Ratio
 from dualcell._study.plan import Plan
 from dualcell._study.store import Store
 
 Keeper = Callable[[pl.DataFrame], None]
+
+WARNING, NOTE = "warning", "note"
 
 _BLOCK_ROWS = 10_000
 _MOST_KINDS = 20
@@ -25,7 +30,7 @@ _SHRINK = 2.0**-32  # Exact, and keeps a sum of counts near the largest float fi
 
 @dataclass
 class Incident:
-    """An error or a warning, the first drop that had it, and how many had one like it."""
+    """An error, a warning or a note, the first drop that had it, and how many had one like it."""
 
     kind: str
     message: str
@@ -42,11 +47,15 @@ class Findings:
     Attributes:
         versions: How many rows each release of dualcell solved.
         beaten: For each method, in how many drops it was above the optimum.
+        older_rows: How many rows with figures were stored before format 3, and lack its columns.
+        distributions: Each point's pooled rates.
     """
 
     incidents: dict[tuple[str, str], Incident] = field(default_factory=dict)
     versions: Counter[str] = field(default_factory=Counter)
     beaten: Counter[str] = field(default_factory=Counter)
+    older_rows: int = 0
+    distributions: list[pl.DataFrame] = field(default_factory=list)
 
 
 class Moments:
@@ -96,31 +105,51 @@ def summarise(
         counted["proven"] = "optimal"
     step = _BLOCK_ROWS // len(labels)
     findings, summaries = Findings(), []
+    own = [at for at, each in zip(holdings.methods, plan.methods, strict=True) if each.function]
+    names = store.metric_names({*holdings.points}, plan.drops, own) if own else []
+    metrics = {
+        METRIC + name: pl.col(METRICS).str.json_decode(pl.Struct({name: pl.Float64})).struct[name]
+        for name in names
+    }
+    measures = [*kind.measures, *metrics, *(TIMES if plan.is_timed else ())]
     for point, scenario in enumerate(plan.points):
         settings = plan.settings(point)
-        moments = Moments((len(labels), len(kind.measures)))
+        moments = Moments((len(labels), len(measures)))
+        pooled = Pooled(labels.to_list())
         counts = np.zeros((len(labels), len(counted)), dtype=np.int64)
         for start in range(0, plan.drops, step):
             drops = range(start, min(start + step, plan.drops))
             rows = store.rows(holdings.points[point], drops, holdings.methods)
             rows = rows.with_columns(
-                _ratios(plan, settings, rows), method=labels.gather(rows["method"])
+                *(_ratios(kind, ratio, settings, rows) for ratio in kind.ratios),
+                method=labels.gather(rows["method"]),
+                **metrics,
             )
+            if keepers:
+                pooled.add(rows["method"], rows[RATES])
+            is_older = pl.col("seconds").is_not_null() & pl.col("method_seconds").is_null()
+            findings.older_rows += rows.select(is_older.sum()).item()
+            rows = rows.drop(METRICS, RATES)
             by_drop = (len(drops), len(labels), -1)
-            moments.add(rows.select(pl.col(*kind.measures).cast(float)).to_numpy().reshape(by_drop))
+            moments.add(rows.select(pl.col(*measures).cast(float)).to_numpy().reshape(by_drop))
             statuses = rows.select(**{k: pl.col("status") == v for k, v in counted.items()})
             counts += statuses.to_numpy().reshape(by_drop).sum(axis=0)
             _note(findings.incidents, point, rows, len(labels))
             findings.versions.update(dict(rows["version"].value_counts().iter_rows()))
             if "ratio_to_optimum" in rows:
-                findings.beaten.update(rows.filter(pl.col(kind.ratio) > 1 + PROVEN_GAP)["method"])
+                above = rows.filter(pl.col("ratio_to_optimum") > 1 + PROVEN_GAP)
+                findings.beaten.update(above["method"])
             seed = [] if "seed" in plan.sweep else [pl.lit(scenario.seed, pl.Int64).alias("seed")]
             for keep in keepers:
                 keep(rows.select(*plan.columns(point), *seed, pl.exclude(*plan.sweep, "")))
-        columns = {"method": labels, "objective": pl.Series(map(kind.objective, settings))}
+        if keepers:
+            findings.distributions.append(pooled.table().select(*plan.columns(point), pl.all()))
+        columns = {"method": labels}
+        objective = "objective" if "objective" not in plan.sweep else "method_objective"
+        columns[objective] = pl.Series(map(kind.objective, settings))
         columns["drops"] = pl.Series(plan.drops - counts[:, : len(kind.left_out)].sum(axis=1))
         columns |= {name: pl.Series(counts[:, at]) for at, name in enumerate(counted)}
-        means = zip(kind.measures, moments.mean().T, moments.half_width().T, strict=True)
+        means = zip(measures, moments.mean().T, moments.half_width().T, strict=True)
         for name, mean, width in (each for each in means if each[0] not in plan.sweep):
             columns[name] = pl.Series(mean, nan_to_null=True)
             columns[f"{name}_ci95"] = pl.Series(width, nan_to_null=True)
@@ -128,25 +157,29 @@ def summarise(
     return pl.concat(summaries), findings
 
 
-def _ratios(plan: Plan, settings: Sequence[Any], rows: pl.DataFrame) -> pl.Series:
-    """Each row's main figure over the best of its yardsticks in that drop."""
-    values = rows[plan.kind.main].to_numpy().reshape(-1, len(settings))
+def _ratios(kind: Kind, ratio: Ratio, settings: Sequence[Any], rows: pl.DataFrame) -> pl.Series:
+    """Each row's figure over the best of its yardsticks in that drop."""
+    values = rows[ratio.of].to_numpy().reshape(-1, len(settings))
     ratios = np.full(values.shape, np.nan)
     for place, own in enumerate(settings):
-        yardsticks = [plan.kind.is_yardstick(other, own) for other in settings]
+        yardsticks = [ratio.is_yardstick(x, own) and kind.shares_model(x, own) for x in settings]
         best = np.fmax.reduce(values[:, yardsticks], axis=1, initial=0.0)
         np.divide(values[:, place], best, out=ratios[:, place], where=best > 0)
-    return pl.Series(plan.kind.ratio, ratios.ravel(), nan_to_null=True)
+    return pl.Series(ratio.column, ratios.ravel(), nan_to_null=True)
 
 
 def _note(
     incidents: dict[tuple[str, str], Incident], point: int, rows: pl.DataFrame, methods: int
 ) -> None:
     """Count each drop once a cause. Messages that differ only in numbers and ids are one cause."""
-    kinds = {"error": pl.col("status"), "warning": pl.lit("warning")}
+    kinds = {"error": pl.col("status"), "warning": pl.lit(WARNING), "note": pl.lit(NOTE)}
     for column, kind in kinds.items():
+        # An error is one text, with its traceback; warnings and notes are a line each.
+        lines = pl.concat_list(column) if column == "error" else pl.col(column).str.split("\n")
         found = (
             rows.filter(pl.col(column).is_not_null())
+            .select("drop", "status", "method", lines)
+            .explode(column)
             .group_by("drop", kind.alias("kind"), column, maintain_order=True)
             .agg(pl.when(pl.len() < methods).then(pl.col("method").first()))
         )

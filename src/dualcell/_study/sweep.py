@@ -16,8 +16,9 @@ from dualcell._base.errors import InputError
 from dualcell._scenario.keys import Keys, Place, flattened, key_lines
 from dualcell._scenario.loading import load_scenario, parse_overrides, with_overrides
 from dualcell._scenario.presets import preset_names, preset_text
-from dualcell._scenario.scenario import Scenario
+from dualcell._scenario.scenario import Scenario, scenario_parts
 from dualcell._study.options import STUDY_KEYS
+from dualcell._study.rate_curves import RATE_MODEL, with_curves
 from dualcell._tables import limits
 from dualcell._tables.decoding import decode_text
 
@@ -26,6 +27,7 @@ MOST_POINTS = 10_000
 Sweep = dict[str, list[Any]]
 
 _SWEEP = "study.sweep."
+_TABLES = ("sweep", "keywords")
 _TEXT_KEYS = re.compile(r".*\.(file|columns\..*|tier_column|small_pattern|carrier|names|encoding)")
 
 
@@ -35,7 +37,8 @@ def load_sweep(
     """The scenario, the values of each swept key, and a way to say where a key was set."""
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map keys to values, as in {'users.count': 100}.")
-    layer = dict(flattened({_whole_key(key): value for key, value in (overrides or {}).items()}))
+    whole = {_whole_key(key): value for key, value in (overrides or {}).items()}
+    layer = dict(flattened({key: _tables_as_curves(key, value) for key, value in whole.items()}))
     listed: Sweep = {}
     for key, value in layer.items():
         if not key.startswith("study") and (values := several(key, value, f"--set {key}")):
@@ -43,7 +46,8 @@ def load_sweep(
     if "study.kind" in layer:
         source = _of_kind(source, layer["study.kind"])
     scenario = _load(source, layer, listed)
-    text = _text(scenario._name)
+    parts = scenario_parts(scenario)
+    text = _text(parts.name)
     lines = key_lines(text)
 
     def place(key: str) -> str:
@@ -53,9 +57,9 @@ def load_sweep(
                 return f"--set {other}"
         while key and key not in lines:
             key = key.rpartition(".")[0]
-        return f"{scenario._name}, line {lines[key]}" if key else scenario._name
+        return f"{parts.name}, line {lines[key]}" if key else parts.name
 
-    table = scenario._study.get("sweep", {})
+    table = parts.study.get("sweep", {})
     if not isinstance(table, dict):
         raise InputError(
             f"{place('study.sweep')}: study.sweep must give keys their values, as in "
@@ -64,7 +68,7 @@ def load_sweep(
     sweep = {
         key: several(key, value, place(_SWEEP + key)) or [value] for key, value in flattened(table)
     }
-    given = dict(flattened(scenario._given))
+    given = dict(flattened(parts.given))
     for key in sweep:
         if key in layer and not _kept(key, layer):
             raise InputError(f"--set {key}: study.sweep sets this key too. Give one of the two.")
@@ -75,6 +79,19 @@ def load_sweep(
         elif key in later or (key == "users.count" and "users.file" in later):
             del sweep[key]
     return scenario, sweep | listed, place
+
+
+def _tables_as_curves(key: str, value: Any) -> Any:
+    """A scenario's keys hold only what TOML can, so a curve's data frame becomes its points."""
+    if isinstance(value, str | os.PathLike):
+        return value
+    if isinstance(value, list | tuple) and key.startswith("study"):
+        return [_tables_as_curves(key, each) for each in value]
+    if key.rpartition(".")[2] == RATE_MODEL:
+        return with_curves(value, ())
+    if isinstance(value, dict) and key.startswith("study"):
+        return {name: _tables_as_curves(f"{key}.{name}", each) for name, each in value.items()}
+    return value
 
 
 def _load(source: Scenario | str | os.PathLike[str], layer: Keys, listed: Sweep) -> Scenario:
@@ -96,7 +113,7 @@ def _load(source: Scenario | str | os.PathLike[str], layer: Keys, listed: Sweep)
 def _of_kind(source: Scenario | str | os.PathLike[str], kind: Any) -> Scenario:
     """Without what was written for another kind: all of a preset's study, or a file's methods."""
     scenario = source if isinstance(source, Scenario) else load_scenario(source)
-    table = scenario._study
+    table = scenario_parts(scenario).study
     if table.get("kind", "solve") == kind:
         return scenario
     is_presets = any(table == tomllib.loads(preset_text(p)).get("study") for p in preset_names())
@@ -107,7 +124,7 @@ def _of_kind(source: Scenario | str | os.PathLike[str], kind: Any) -> Scenario:
 def _whole_key(key: object) -> str:
     """``drops`` is short for ``study.drops``."""
     first, dot, _ = str(key).partition(".")
-    return f"study.{key}" if first in STUDY_KEYS and (first == "sweep" or not dot) else str(key)
+    return f"study.{key}" if first in STUDY_KEYS and (first in _TABLES or not dot) else str(key)
 
 
 def _kept(key: str, layer: Keys) -> bool:

@@ -38,6 +38,8 @@ _LONGEST_WAIT = 4
 """Arrivals stop once they are this many times those up to the last measured file."""
 _GRAVE_ERROR = 0.1
 """Slow places that may cause this much error are told of, however wide the interval is."""
+_SAMPLED_FILES = 20_000
+"""About how many files' rates a study gets for its distributions."""
 _NEVER_S = 1e300
 
 
@@ -76,6 +78,7 @@ class Measurement:
     cell_mbps: Floats
     cell_utilisation: Floats
     records: Records | None
+    sampled_mbps: Floats
 
 
 class Totals(NamedTuple):
@@ -250,4 +253,5 @@ def _measurement(engine: Engine, files: int, found: statistics.Mean, totals: Tot
         warm_up_files=first,
     )
     cell_mbps = totals.sent_mb / totals.elapsed_s
-    return Measurement(figures, found, mean_file, cell_mbps, utilisation, engine.records)
+    sample = rates[:: max(files // _SAMPLED_FILES, 1)].copy()
+    return Measurement(figures, found, mean_file, cell_mbps, utilisation, engine.records, sample)

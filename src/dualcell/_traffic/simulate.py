@@ -65,6 +65,7 @@ def simulate_with(network: Network, options: TrafficOptions) -> TrafficResult:
         over_cap=float(demand.part @ over_cap_users(channel, options.rate_model)[demand.users]),
         single_link=single_link,
         warnings=outcome.slow_place_warnings(jobs, found),
+        sampled_mbps=tuple(each.sampled_mbps for each in found.values()),
         cells=outcome.cell_table(parts, found),
         files=outcome.file_table(parts, found) if options.records else None,
     )

@@ -67,7 +67,7 @@ def traffic_page(result: TrafficResult) -> str:
         Section("Against the load", [words.setting(result)], pictures),
         Section("Every policy and load", [network], tables=tables),
         *_busiest_cells(result),
-        origin_section(parts.origin, result.network.notes),
+        origin_section(parts.origin, result.network.notes, parts.cells),
     ]
     cautions = [*words.cautions(result), *curves.warnings, *parts.origin.warnings]
     return render("Bursty traffic", words.verdict(result), cautions, sections, _MODEL)

@@ -19,42 +19,22 @@ from dualcell._base.errors import InputError, did_you_mean
 from dualcell._report.plots import style
 from dualcell._report.wording.measures import (
     MEASURES,
+    METRIC,
     at_point,
+    in_words,
     interval,
     shown,
     swept_keys,
+    title_of,
     varied_keys,
 )
 
 _LOG_FROM = 40
 """A key whose values span this factor gets a logarithmic axis."""
-_MOST_BARS = 40
 _CROSS, _CROSS_PT = MarkerStyle("x").get_path().transformed(MarkerStyle("x").get_transform()), 7
+_LEAST_DRAWN, _WIDEST_SPAN = 0.002, 1e6
+"""A distribution's axis starts where a curve leaves the floor, and spans at most six decades."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_UNITS = {
-    "_dbm_per_hz": "dBm/Hz",
-    "_dbm": "dBm",
-    "_dbi": "dBi",
-    "_db": "dB",
-    "_ghz": "GHz",
-    "_mhz": "MHz",
-    "_khz": "kHz",
-    "_mbps": "Mb/s",
-    "_kmh": "km/h",
-    "_ms": "ms",
-    "_s": "s",
-    "_deg": "degrees",
-    "_m": "m",
-    "_fraction": "0 to 1",
-}
-_TITLES = {
-    "users.count": "Number of users",
-    "small.count": "Number of random small cells",
-    "clusters.count": "Number of clusters",
-    "load": "Offered load (Mb/s)",
-    "load_fraction": "Offered load, as a fraction of the capacity",
-    "layout.sites": "Number of macro sites",
-}
 
 
 class _Series(NamedTuple):
@@ -72,6 +52,8 @@ def study_curves(
 ) -> Axes:
     """Draw a curve a method, with its 95% interval. Where nothing varies, draw a point a method.
 
+    A cross above the plot marks where a traffic policy was overloaded in any drop.
+
     Args:
         summary: What `run_study` returns, or summary.csv read by Polars, or some of their rows.
         ax: Where to draw. By default, in a new pyplot figure.
@@ -81,10 +63,11 @@ def study_curves(
     Raises:
         InputError: `summary` is not a study's summary, or lacks `y` or `x`.
     """
-    if y not in MEASURES:
+    style.check_kind("study_curves", summary, pl.DataFrame, takes="the summary of a study")
+    if y not in MEASURES and not str(y).startswith(METRIC):
         raise InputError(f"y must be one of {', '.join(MEASURES)}.{did_you_mean(y, MEASURES)}")
-    if not (isinstance(summary, pl.DataFrame) and {"method", y, f"{y}_ci95"} <= {*summary.columns}):
-        raise InputError("summary must be a Polars frame with the columns of summary.csv.")
+    if not {"method", y, f"{y}_ci95"} <= {*summary.columns}:
+        raise InputError(f"summary must have the columns of summary.csv, with the means of {y}.")
     if x is not None and x not in swept_keys(summary):
         raise InputError(f"x must be a swept key.{did_you_mean(x, swept_keys(summary))}")
     ax = style.axes(ax)
@@ -101,9 +84,9 @@ def draw_curves(
     if x is None:
         _draw_points(ax, series)
     else:
-        _draw_lines(ax, series, rows[x])
+        _draw_lines(ax, series, rows[x], _overloads(rows, x, methods))
     axis = ax.xaxis if x is None else ax.yaxis
-    axis.set_label_text(MEASURES[y])
+    axis.set_label_text(title_of(y), **style.PLAIN)
     if y == "rate_evaluations":
         axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         axis.set_major_formatter(FuncFormatter(_power_of_ten))
@@ -127,7 +110,7 @@ def _series(rows: pl.DataFrame, y: str, x: str | None, methods: Sequence[str]) -
             colour, look = style.colour(number), place if others else number
             part = part.sort(x) if x is not None and part[x].dtype.is_numeric() else part
             if y != "rate_evaluations":
-                scale = 100 if MEASURES[y].endswith("(%)") else 1
+                scale = 100 if title_of(y).endswith("(%)") else 1
                 mean, low, high = (scale * each for each in _mean(part, y))
                 series.append(_Series(name + suffix, part, mean, low, high, colour, look))
                 continue
@@ -143,6 +126,24 @@ def _series(rows: pl.DataFrame, y: str, x: str | None, methods: Sequence[str]) -
             full = _mean(counted, "full_search_log10")
             series.append(_Series(f"full search{suffix}", counted, *full, style.BLACK, place))
     return series
+
+
+def draw_distributions(ax: Axes, rows: pl.DataFrame, sampled: str, methods: Sequence[str]) -> None:
+    """The rows of distributions.csv at one point. `sampled` says whose rates they are."""
+    lines = []
+    for (method,), part in rows.group_by("method", maintain_order=True):
+        number = methods.index(str(method))
+        look = {"color": style.colour(number), "linestyle": style.dash(number)}
+        label = style.label(str(method))
+        lines += ax.plot(part["rate_mbps"], 100 * part["fraction"], label=label, **look)
+    rates = rows["rate_mbps"].to_numpy()
+    right = 1.2 * rates.max()
+    left = max(rates[rows["fraction"].to_numpy() >= _LEAST_DRAWN].min(), right / _WIDEST_SPAN) / 1.5
+    ax.set(xscale="log", xlim=(left, right), ylim=(0, 101), xlabel="Rate (Mb/s)")
+    ax.set_ylabel(f"{sampled} at or under this rate (%)")
+    style.plain_log_ticks(ax.xaxis, math.log10(right / left))
+    style.grid(ax)
+    style.legend(ax, lines, columns=5)
 
 
 def mark_overloads(ax: Axes, overloads: Sequence[tuple[str, Sequence[float]]]) -> list[Artist]:
@@ -168,7 +169,7 @@ def mark_overloads(ax: Axes, overloads: Sequence[tuple[str, Sequence[float]]]) -
         ax.update_datalim([(place, 0) for place in places], updatey=False)
     if not rows:
         return []
-    ax.set_title(" ", pad=6 + _CROSS_PT * len(rows), loc="right", fontsize=1)
+    ax.set_title(" ", pad=8 + _CROSS_PT * len(rows), loc="right", fontsize=1)  # Makes room.
     return [Line2D([], [], color=style.GREY, marker="x", linestyle="", label="overloaded")]
 
 
@@ -200,23 +201,28 @@ def _arms(series: _Series) -> Floats:
     return np.array([series.mean - series.low, series.high - series.mean])
 
 
-def _draw_interval(ax: Axes, places: Floats, series: _Series, rank: float) -> None:
-    """A faint band, and a bar at each point. Bars stand side by side, so none hides another."""
-    ax.fill_between(places, series.low, series.high, color=series.colour, alpha=0.07, linewidth=0)
-    step = math.ceil(len(places) / _MOST_BARS)
-    aside = offset_copy(ax.transData, ax.get_figure(root=True), x=1.8 * rank, units="points")
-    bars = (places[::step], series.low[::step], series.high[::step])
-    ax.vlines(*bars, color=series.colour, linewidth=1, transform=aside)
+def _overloads(rows: pl.DataFrame, x: str, methods: Sequence[str]) -> list[tuple[str, list[Any]]]:
+    """Each method's colour, and the values of `x` at which any of its drops was overloaded."""
+    if "overloaded" not in rows:
+        return []
+    lost = rows.filter(pl.col("overloaded") > 0)
+    return [
+        (style.colour(number), lost.filter(method=method)[x].to_list())
+        for number, method in enumerate(methods)
+    ]
 
 
-def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
+def _draw_lines(
+    ax: Axes, series: Sequence[_Series], x: pl.Series, overloads: list[tuple[str, list[Any]]]
+) -> None:
+    """Intervals are bands along a number, and bars on the markers of categories."""
     values = x.unique(maintain_order=True).to_list()
     is_number = x.dtype.is_numeric()
-    lines = []
+    lines: list[Artist] = []
     for number, each in enumerate(series):
         places = np.array([v if is_number else values.index(v) for v in each.rows[x.name]], float)
         if is_number:
-            _draw_interval(ax, places, each, number - (len(series) - 1) / 2)
+            ax.fill_between(places, each.low, each.high, color=each.colour, alpha=0.16, linewidth=0)
         else:
             places += 0.5 * ((number + 0.5) / len(series) - 0.5)
             ax.errorbar(places, each.mean, _arms(each), fmt="none", color=each.colour, capsize=3)
@@ -230,6 +236,9 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
             markersize=4 if len(values) <= 40 else 1.5,
         )
     if not is_number:
+        overloads = [(colour, [*map(values.index, places)]) for colour, places in overloads]
+    lines += mark_overloads(ax, overloads)
+    if not is_number:
         names = [style.label(shown(value), 24) for value in values]
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 50 else {}
         ax.set_xticks(range(len(values)), names, **(style.PLAIN | slant))
@@ -238,8 +247,7 @@ def _draw_lines(ax: Axes, series: Sequence[_Series], x: pl.Series) -> None:
         style.plain_log_ticks(ax.xaxis, math.log10(max(values) / min(values)))
     else:
         ax.locator_params("x", integer=x.dtype.is_integer(), steps=[1, 2, 5, 10])
-    unit = next((f" ({_UNITS[end]})" for end in _UNITS if x.name.endswith(end)), "")
-    ax.set_xlabel(_TITLES.get(x.name, x.name + unit), **style.PLAIN)
+    ax.set_xlabel(in_words(x.name), **style.PLAIN)
     style.legend(ax, lines, columns=5)
 
 

@@ -9,18 +9,16 @@ from matplotlib.axes import Axes
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._report.plots import style
 from dualcell._report.plots.curves import mark_overloads
+from dualcell._report.wording.measures import title_of
 from dualcell._report.wording.traffic_words import MEASURES, number
-from dualcell._results.traffic import TrafficResult, curves_of
+from dualcell._results.traffic import DELAYS, TrafficResult, curves_of
 
 _LABELS = {
     **{name: f"{text} (Mb/s)" for name, text in MEASURES.items()},
     "gain_over_single": "Throughput gained over single (%)",
     "gain_over_best_single": "Throughput gained over\nthe best single link (%)",
     "mean_file_gain_over_best_single": "Mean file rate gained over\nthe best single link (%)",
-    "median_delay_s": "Median delay of a file (s)",
-    "p95_delay_s": "95th percentile of file delays (s)",
-    "p99_delay_s": "99th percentile of file delays (s)",
-    "split_fraction": "Files given two cells (%)",
+    **{name: title_of(name) for name in (*DELAYS, "split_fraction")},
     "macro_utilisation": "Time that a macro cell is busy (%)",
     "small_utilisation": "Time that a small cell is busy (%)",
 }

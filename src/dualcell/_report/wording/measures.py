@@ -10,6 +10,8 @@ import polars as pl
 MEASURES = {
     "value": "Value of the objective (Mb/s)",
     "ratio_to_optimum": "Ratio to the optimum (%)",
+    "ratio_to_best_bias": "Value against the best bias (%)",
+    "ratio_to_tuned_a3": "Value against the tuned a3 (%)",
     "gap": "Gap to the bound (%)",
     "sum_rate_mbps": "Sum rate (Mb/s)",
     "geomean_rate_mbps": "Geometric-mean rate (Mb/s)",
@@ -23,6 +25,12 @@ MEASURES = {
     "full_search_log10": "Rate evaluations of a full search (log10 of the count)",
     "throughput_mbps": "Throughput (Mb/s)",
     "ratio_to_single": "Throughput against single (%)",
+    "ratio_to_best_single": "Throughput against the best single link (%)",
+    "mean_file_ratio_to_best_single": "Mean file rate against the best single link (%)",
+    "median_delay_s": "Median delay of a file (s)",
+    "p95_delay_s": "95th-percentile delay of a file (s)",
+    "p99_delay_s": "99th-percentile delay of a file (s)",
+    "split_fraction": "Files given two cells (%)",
     "mean_file_mbps": "Mean rate of a file (Mb/s)",
     "median_file_mbps": "Median rate of a file (Mb/s)",
     "p5_file_mbps": "5th-percentile rate of a file (Mb/s)",
@@ -33,13 +41,59 @@ MEASURES = {
     "handovers_per_minute": "Handovers a user and minute",
     "handovers": "Handovers (count)",
     "secondary_changes": "Secondary changes (count)",
-    "failures": "Failures (count)",
+    "failures": "Radio link failures (count)",
+    "secondary_failures": "Secondary failures (count)",
     "ping_pongs": "Ping-pongs (count)",
     "outage_fraction": "Time in outage (%)",
+    "seconds": "Run time, with scoring (s)",
+    "method_seconds": "Run time of the method (s)",
 }
 """The columns of summary.csv that are means, each with the title of its axis."""
 
-_OF_TRAFFIC = ("throughput_mbps", "ratio_to_single")
+METRIC = "metrics."
+"""Starts the name of each column that a user's method recorded."""
+TIMES = ("seconds", "method_seconds")
+DISTRIBUTION = "distribution"
+"""The name of the figure of pooled rates."""
+
+_TITLES = {
+    "users.count": "Number of users",
+    "small.count": "Number of random small cells",
+    "clusters.count": "Number of clusters",
+    "layout.sites": "Number of macro sites",
+    "mobility.speed_kmh": "Users' speed (km/h)",
+    "load": "Offered load (Mb/s)",
+    "load_fraction": "Offered load, as a fraction of the capacity",
+    "file_mb": "Mean file size (MB)",
+    "max_links": "Most links a user",
+    "min_rate": "Minimum rate (Mb/s)",
+    "min_sinr": "Least usable SINR (dB)",
+    "ttt_ms": "Time to trigger (ms)",
+    "filter_k": "Layer 3 filter coefficient",
+    "add_dbm": "Threshold to add a secondary (dBm)",
+    "release_dbm": "Threshold to release a secondary (dBm)",
+    "time_limit": "Time limit (s)",
+}
+_OWNERS = {"macro": "macro cells'", "small": "small cells'", "users": "users'"}
+_OWNERS |= {"clusters": "clusters'", "buildings": "buildings'"}
+_OWNERS |= dict.fromkeys(("layout", "mobility", "keywords", "metrics"), "")
+_COSTS = ("handover_cost", "secondary_cost", "failure_cost")
+_WORDS = {"min": "least", "max": "most", "scs": "subcarrier spacing", "dl": "downlink"}
+_UNITS = {
+    "_dbm_per_hz": "dBm/Hz",
+    "_dbm": "dBm",
+    "_dbi": "dBi",
+    "_db": "dB",
+    "_ghz": "GHz",
+    "_mhz": "MHz",
+    "_khz": "kHz",
+    "_mbps": "Mb/s",
+    "_kmh": "km/h",
+    "_ms": "ms",
+    "_s": "s",
+    "_deg": "degrees",
+    "_m": "m",
+}
 _AT_MOST_ONE = ("ratio_to_optimum", "jain_index")
 
 
@@ -56,7 +110,31 @@ class FigureSpec:
 
 def main_measures(summary: pl.DataFrame) -> tuple[str, str]:
     """The column by which methods are ranked, and that of its ratio to a yardstick."""
-    return ("value", "ratio_to_optimum") if "value" in summary else _OF_TRAFFIC
+    if "value" in summary:
+        return "value", "ratio_to_optimum"
+    return "throughput_mbps", "ratio_to_best_single"
+
+
+def in_words(key: str) -> str:
+    """A swept key or a metric as an axis names it: ``Small cells' power (dBm)``."""
+    if key in _TITLES:
+        return _TITLES[key]
+    ending = next((end for end in _UNITS if key.endswith(end)), "")
+    *tables, name = key.removesuffix(ending).split(".")
+    words = [_OWNERS.get(table, table) for table in tables]
+    text = " ".join(filter(None, [*words, *(_WORDS.get(word, word) for word in name.split("_"))]))
+    unit = "s" if key in _COSTS else _UNITS.get(ending)
+    return text[:1].upper() + text[1:] + (f" ({unit})" if unit else "")
+
+
+def title_of(y: str) -> str:
+    """That of a measure, or of a user's metric."""
+    return MEASURES.get(y) or in_words(y)
+
+
+def point_in_words(values: Mapping[str, Any]) -> str:
+    """``Number of users: 20; Fading: none``."""
+    return "; ".join(f"{in_words(key)}: {shown(value)}" for key, value in values.items())
 
 
 def lost_counts(summary: pl.DataFrame) -> list[str]:

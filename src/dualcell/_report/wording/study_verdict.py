@@ -19,7 +19,19 @@ from dualcell._report.wording.measures import (
 
 _MOST_LINES = 40
 _MOST_NAMED = 6
-_YARDSTICKS = {"ratio_to_optimum": "the optimum", "ratio_to_single": "single's throughput"}
+_YARDSTICKS = {
+    "ratio_to_optimum": "the optimum",
+    "ratio_to_best_single": "the best single-link policy's throughput",
+    "mean_file_ratio_to_best_single": "the best single-link policy's mean file rate",
+    "ratio_to_best_bias": "the best bias",
+    "ratio_to_tuned_a3": "the tuned a3 with as many links",
+}
+_BESIDE = ("mean_file_ratio_to_best_single", "ratio_to_best_bias", "ratio_to_tuned_a3")
+_EVENTS = {
+    "handovers": "handovers",
+    "failures": "radio link failures",
+    "secondary_failures": "secondary failures",
+}
 
 
 def study_size(summary: pl.DataFrame) -> str:
@@ -33,11 +45,16 @@ def study_size(summary: pl.DataFrame) -> str:
 
 
 def study_verdict(summary: pl.DataFrame) -> list[str]:
-    """A sentence that ranks the methods, and one on what that rests on, if it needs saying."""
+    """The methods ranked against each yardstick, their costs, and what all that rests on."""
     sentences = [_ranking(summary)]
+    for ratio in (name for name in _BESIDE if name in summary):
+        if ranked := _ranked(summary, ratio):
+            sentences.append(f"Beside that, {ranked}.")
+    if "handovers" in summary and (events := _events(summary)):
+        sentences.append(events)
     if "overloaded" in summary and (count := int(summary["overloaded"].sum())):
         sentences.append(
-            f"The means leave out {counted(count, 'overloaded run')}, which flatters a policy "
+            f"The means leave out {counted(count, 'overloaded run')}, which favours a policy "
             "at the loads where it has any."
         )
     elif "gap" in summary:
@@ -53,39 +70,57 @@ def study_verdict(summary: pl.DataFrame) -> list[str]:
 
 def _ranking(summary: pl.DataFrame) -> str:
     main, ratio = main_measures(summary)
-    means = summary.group_by("method", maintain_order=True).agg(
-        pl.col(main, ratio).mean(),
-        pl.col("objective").first(),
-        least=pl.col(ratio).min(),
-        most=pl.col(ratio).max(),
-        is_yardstick=((pl.col(ratio) - 1).abs() < 1e-9).all() & pl.col(ratio).is_not_null().any(),
-    )
-    rated = means.filter(pl.col(ratio).is_not_null())
-    has_bound = "gap" in summary
-    leaders = summary.filter(pl.col("gap").is_not_null())["method"] if has_bound else ["single"]
-    rated = rated.filter(~(pl.col("is_yardstick") & pl.col("method").is_in(list(leaders))))
-    y = ratio if len(rated) else main
-    rows = (rated if len(rated) else means.drop_nulls(main)).sort(
-        y, descending=True, maintain_order=True
-    )
-    if rows.is_empty():
+    if not summary[main].count():
         return "No method gave a figure."
-    # Near overload a ratio to single has no limit, so one load would decide its mean.
-    is_range = y == "ratio_to_single" and bool(varied_keys(summary))
+    ranked = _ranked(summary, ratio)
+    if not ranked and "objective" in varied_keys(summary):
+        return "The points differ in their objective, so their values are not averaged."
+    scope = "points" if varied_keys(summary) else "drops"
+    return f"Over all {scope}, {ranked or _ranked(summary, main)}."
+
+
+def _ranked(summary: pl.DataFrame, y: str) -> str:
+    """The methods by their mean of `y`, without a ratio's own yardstick. Empty if none is left."""
+    is_ratio = y in _YARDSTICKS
+    is_yardstick = ((pl.col(y) - 1).abs() < 1e-9).all() & is_ratio
+    if y == "ratio_to_optimum":  # A rule that always matches the optimum is worth naming.
+        is_yardstick &= pl.col("gap").is_not_null().any()
+    means = summary.group_by("method", maintain_order=True).agg(
+        pl.col(y).mean(),
+        pl.col("objective").last(),
+        least=pl.col(y).min(),
+        most=pl.col(y).max(),
+        is_yardstick=is_yardstick,
+    )
+    rows = means.drop_nulls(y).filter(~pl.col("is_yardstick"))
+    rows = rows.sort(y, descending=True, maintain_order=True)
+    # Near overload a ratio to a single link has no limit, so one load would decide its mean.
+    is_range = y.endswith("_single") and bool(varied_keys(summary))
     verb, phrases = "gives" if is_range else "averages", []
     for place, row in enumerate(rows.head(_MOST_NAMED).iter_rows(named=True)):
-        figure = f"{100 * row[y]:.1f}%"
-        if is_range:
-            figure = f"{row['least']:.0%} to {row['most']:.0%}"
-        if y == main:
+        figure = f"{row['least']:.0%} to {row['most']:.0%}" if is_range else f"{row[y]:.1%}"
+        if not is_ratio:
             figure = f"{words.mbps(row[y])} Mb/s ({row['objective']})"
         elif not place:
             figure += f" of {_YARDSTICKS[y]}"
         phrases.append(f"{row['method']} {figure}" if place else f"{row['method']} {verb} {figure}")
     if len(rows) > _MOST_NAMED:
         phrases.append(f"{counted(len(rows) - _MOST_NAMED, 'other')} less")
-    listed = " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
-    return f"Over all {'points' if varied_keys(summary) else 'drops'}, {listed}."
+    return _joined(phrases)
+
+
+def _events(summary: pl.DataFrame) -> str:
+    """Each method's handovers, with the failures of both kinds beside them."""
+    means = summary.group_by("method", maintain_order=True).agg(pl.col(*_EVENTS).mean())
+    phrases = [
+        f"{method} {' / '.join('unknown' if each is None else _count(each) for each in counts)}"
+        for method, *counts in means.drop_nulls("handovers").head(2 * _MOST_NAMED).iter_rows()
+    ]
+    return f"Mean {' / '.join(_EVENTS.values())} a trace: {_joined(phrases)}." if phrases else ""
+
+
+def _joined(phrases: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
 def with_interval(row: Mapping[str, Any], y: str) -> str:
@@ -98,7 +133,14 @@ def with_interval(row: Mapping[str, Any], y: str) -> str:
         span = " to ".join(f"{100 * end:.1f}" for end in ends)
         return f"{100 * mean:.1f}" + (f" ({span})" if span else "")
     parts = [part for part in (mean, half_width) if part is not None]
-    return " ± ".join(f"{part:.3f}" if y == "jain_index" else words.mbps(part) for part in parts)
+    if y == "jain_index":
+        return " ± ".join(f"{part:.3f}" for part in parts)
+    return " ± ".join(words.mbps(part) if y.endswith("_mbps") else _count(part) for part in parts)
+
+
+def _count(value: float) -> str:
+    """Three digits, or all those before the point."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def study_text(summary: pl.DataFrame, coverage: Sequence[str]) -> str:

@@ -111,17 +111,23 @@ def cautions(result: TrafficResult) -> list[str]:
             "The strongest single-link policy was not run, so these gains may overstate what a "
             "second link brings. Add --policy best-single."
         )
-    if curves.over_cap >= _OVER_CAP and measured:
+    if wide := sum(f.throughput_mbps.ci95 > _WIDE * f.throughput_mbps.value for f in measured):
+        lines.append(
+            f"At {counted(wide, 'point')} the throughput's interval is wider than {_WIDE:.0%}, "
+            "and is itself rough. A higher --files narrows it."
+        )
+    return lines + model_cautions(result)
+
+
+def model_cautions(result: TrafficResult) -> list[str]:
+    """Those of the `cautions` that come from the network and the rate model."""
+    curves, lines = curves_of(result), []
+    if curves.over_cap >= _OVER_CAP and any(point.figures for point in curves.points):
         lines.append(
             f"Shannon's formula has no cap, which overstates rates at light load: "
             f"{curves.over_cap:.0%} of the files have a link that would pass 4.4 bit/s/Hz when "
             "idle. --rate-model truncated caps rates there, as TR 36.942 does, and so does "
             "--realistic."
-        )
-    if wide := sum(f.throughput_mbps.ci95 > _WIDE * f.throughput_mbps.value for f in measured):
-        lines.append(
-            f"At {counted(wide, 'point')} the throughput's interval is wider than {_WIDE:.0%}, "
-            "and is itself rough. A higher --files narrows it."
         )
     if curves.unserved:
         lines.append(

@@ -8,27 +8,18 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from dualcell._api.methods import run_method
 from dualcell._base.user_code import Function
 from dualcell._model.network import Network
-from dualcell._options.solve import Settings
+from dualcell._options.solve import METHODS, Settings
 from dualcell._report.wording.measures import FigureSpec
 from dualcell._results.result import solution_of
 from dualcell._scenario.keys import Keys
 from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario
+from dualcell._snapshot.methods import run_method
 from dualcell._solvers.exhaustive import full_search_count
-from dualcell._study.kinds.kind import FAILED, INFEASIBLE, Kind
+from dualcell._study.kinds.kind import FAILED, INFEASIBLE, RATES, Kind, Ratio, study_keys
 
-_FIELDS = {  # From the keyword of `solve` to the field of `Settings`.
-    "objective": "objective",
-    "scheduler": "scheduler",
-    "rate_model": "rate_model",
-    "candidates": "candidates",
-    "max_links": "max_links",
-    "min_rate": "min_rate_mbps",
-    "time_limit": "time_limit_s",
-}
 _RATES = ("sum_rate_mbps", "geomean_rate_mbps", "p5_rate_mbps", "median_rate_mbps", "jain_index")
 _WORK = ("rate_evaluations", "rate_evaluations_log10", "full_search_log10")
 _WARM_UP_USERS = 12
@@ -38,17 +29,25 @@ class Solve(Kind):
     name = "solve"
     defaults: ClassVar[Keys] = {
         "drops": 100,
-        "methods": ["optimal", "paper", "stronger", "3c-only", "1a-only"],
+        "methods": ["optimal", "paper", "best-bias", "stronger", "3c-only", "1a-only"],
         "time_limit": 1.0,
     }
-    options = tuple(_FIELDS)
-    can_sweep_options = False
+    names = METHODS
+    options = study_keys(Settings)
+    of_method = ("scheduler", "candidates", "max_links", "time_limit", "gap", "realistic")
     columns: ClassVar[dict[str, Any]] = {
         **dict.fromkeys(("value", "bound", "gap", *_RATES, "ratio_to_optimum"), pl.Float64),
         **dict.fromkeys(("users", "unserved", "split_users"), pl.Int64),
-        **dict.fromkeys(_WORK, pl.Float64),
+        **dict.fromkeys((*_WORK, "ratio_to_best_bias"), pl.Float64),
     }
-    measures = ("value", "ratio_to_optimum", "gap", *_RATES, "unserved", "split_users", *_WORK)
+    measures = (
+        *("value", "ratio_to_optimum", "gap", *_RATES, "unserved", "split_users", *_WORK),
+        "ratio_to_best_bias",
+    )
+    ratios = (
+        Ratio("ratio_to_optimum", "value", lambda other, _: other.is_search),
+        Ratio("ratio_to_best_bias", "value", lambda other, _: other.built_in == "best-bias"),
+    )
     left_out = (FAILED, INFEASIBLE)
     figures = (
         FigureSpec("ratio", "ratio_to_optimum"),
@@ -59,34 +58,31 @@ class Solve(Kind):
     )
 
     def settings(self, method: Any, options: Keys, function: Function | None) -> Settings:
-        fields = {_FIELDS[name]: value for name, value in options.items()}
-        return Settings(method=method, function=function, **fields)
+        return Settings.given(method=method, function=function, **options)
+
+    def method(self, settings: Settings) -> str:
+        return settings.method
 
     def identity(self, settings: Settings) -> Keys:
-        keys = {name: getattr(settings, name) for name in ("method", *_FIELDS.values())}
-        return keys | {"candidates": settings.candidates_per_tier}
+        return super().identity(settings) | {"candidates": settings.candidates_per_tier}
 
     def objective(self, settings: Settings) -> str:
         return settings.objective
 
-    def is_yardstick(self, other: Settings, settings: Settings) -> bool:
-        return other.is_search and all(
-            getattr(other, name) == getattr(settings, name)
-            for name in ("objective", "rate_model", "min_rate_mbps")
-        )
-
     def coverage(self, methods: Sequence[Settings]) -> list[str]:
         counts = sorted({each.candidates_per_tier for each in methods if each.is_search})
         if not counts:
-            return []
+            return super().coverage(methods)
         cells = "cell" if counts == [1] else f"{' or '.join(map(str, counts))} cells"
-        return [f"The optimum is over each user's strongest {cells} a tier (study.candidates)."]
+        sentence = f"The optimum is over each user's strongest {cells} a tier (study.candidates)."
+        return [sentence, *super().coverage(methods)]
 
     def run(self, drawn: Network, settings: Settings) -> dict[str, Any]:
         result = run_method(drawn, settings, repeatable=True)
         names = ("status", "users", "unserved", "value", "bound", "gap", *_RATES)
         row = {name: getattr(result, name) for name in names}
         row["split_users"] = int((solution_of(result).cell >= 0).all(axis=1).sum())
+        row[RATES] = solution_of(result).served()[0]
         if (count := result.rate_evaluations) is not None:
             row["rate_evaluations"] = float(count) if count.bit_length() < 1024 else math.inf
             row["rate_evaluations_log10"] = math.log10(max(count, 1))

@@ -34,11 +34,13 @@ def _hear_listed_cells(world: World, number: int) -> None:
     """Make a new leg a victim of the other cells that its user lists on its carrier.
 
     The delay cost of each is the delay that a second of its interference brings to this leg and,
-    through it, to the files that usually share its cell.
+    through it, to the files that usually share its cell. A long queue also keeps the delay for as
+    long as it takes to empty, so there the cost grows with the square of its length.
     """
     leg, links, cells = world.legs[number], world.links, world.cells
     link, cell = links[leg.link], cells[leg.cell]
     weight = (1 + cell.mean_files) / cell.files
+    weight *= cell.mean_files - 1 if cell.mean_files > 2 else 1.0
     for other in range(link.first, link.end):
         if other != leg.link:
             heard = links[other].cell

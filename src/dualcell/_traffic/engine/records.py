@@ -116,6 +116,7 @@ STATE = _record(
     policy=int,
     looks_ahead=bool,
     split_delay_s=float,
+    coupled_cells=int,  # The cells that can be busy at once; 0 if no rate depends on them.
     memory=int,  # How many arrivals `mean_files` looks back over.
     most_nodes=int,  # That one event may take.
     now_s=float,  # Starts again from 0 whenever the network is empty, to keep its precision.

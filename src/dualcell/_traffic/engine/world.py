@@ -39,6 +39,7 @@ def empty_world(channel: Channel, policy: Policy, split_delay_s: float) -> World
     state.policy, state.looks_ahead = policy.kind, policy.looks_ahead
     state.split_delay_s = split_delay_s
     state.memory = _MEMORY_A_CELL * min(count, len(start) - 1)
+    state.coupled_cells = min(count, len(start) - 1) * channel.varies
     state.most_nodes = 2 * (most_links + 1)
     state.nodes_used, state.free_node, state.free_file = heads, NONE, NONE
     return World(

@@ -67,5 +67,5 @@ def choose(state: Any, offers: Records, arrival: Any) -> tuple[int, int]:
     if state.policy == BEST_SINGLE:
         return least_delay_alone(offers, arrival.size_mb)[0], NONE
     if state.policy == DUAL:
-        return least_delay(offers, arrival.size_mb, state.split_delay_s)
+        return least_delay(offers, arrival.size_mb, state)
     return every_offer(offers)

@@ -6,12 +6,19 @@ a file takes a second leg only where that uses the band about as well as its fir
 """
 
 import math
+from typing import Any
 
 from dualcell._base.compiled import inner_kernel
 from dualcell._traffic.engine.records import NONE, Records
 
 _PRESENT_COST = 0.5
 """Under 1, as the files that a cell would disturb may end before it does."""
+_SPLIT_MARGIN = 0.15
+"""What a split must save for each file a cell, past the first, that the network holds.
+
+Near overload a second leg's interference costs more than its price shows, as it passes from cell to
+cell. On the presets and a real site list, any margin from 0.1 to 0.4 makes up for that.
+"""
 
 
 @inner_kernel
@@ -27,15 +34,17 @@ def least_delay_alone(offers: Records, size_mb: float) -> tuple[int, float]:
 
 
 @inner_kernel
-def least_delay(offers: Records, size_mb: float, split_delay_s: float) -> tuple[int, int]:
+def least_delay(offers: Records, size_mb: float, state: Any) -> tuple[int, int]:
     """Start from the best single cell, then give each chosen cell its best partner in turn."""
     (first, least), second = least_delay_alone(offers, size_mb), NONE
+    if state.in_progress > state.coupled_cells > 0:
+        least /= 1 + _SPLIT_MARGIN * (state.in_progress / state.coupled_cells - 1)
     kept = first
     while kept != NONE:
         partner = NONE
         for place in range(len(offers)):
             if offers[place].tier != offers[kept].tier:
-                cost = _split_cost(offers, kept, place, size_mb, split_delay_s)
+                cost = _split_cost(offers, kept, place, size_mb, state.split_delay_s)
                 if cost < least:
                     first, second, partner, least = kept, place, place, cost
         kept = partner
