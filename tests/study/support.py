@@ -11,6 +11,8 @@ from dataclasses import fields
 import psutil
 
 from dualcell import Scenario, load_scenario
+from dualcell._scenario.parts import ScenarioParts
+from dualcell._scenario.scenario import scenario_parts
 
 SMALL = {"users.count": [6, 12], "study.drops": 8, "study.figures": []}
 """Overrides for the paper preset."""
@@ -19,23 +21,23 @@ LONG = {"users.count": [10, 20], "study.drops": 500, "study.figures": []}
 """Long enough to be interrupted."""
 
 
-class Raising(Scenario):
-    def drop(self, number=0):
+class Raising(ScenarioParts):
+    def drop(self, number):
         if number == 3:
             raise ZeroDivisionError("on purpose")
         return super().drop(number)
 
 
-class Dying(Scenario):
-    def drop(self, number=0):
+class Dying(ScenarioParts):
+    def drop(self, number):
         if number == 5:
             os.kill(os.getpid(), signal.SIGKILL)
         return super().drop(number)
 
 
 def paper_as(kind):
-    scenario = load_scenario("paper")
-    return kind(*(getattr(scenario, field.name) for field in fields(scenario)))
+    parts = scenario_parts(load_scenario("paper"))
+    return Scenario(kind(*(getattr(parts, field.name) for field in fields(parts))))
 
 
 def command(overrides, out, *flags):

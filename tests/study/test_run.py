@@ -86,7 +86,7 @@ def test_a_scenario_needs_no_study_table(tmp_path):
     (tmp_path / "s.toml").write_text("[users]\ncount = 9\n[small]\ncount = 2\n")
     summary = run_study(tmp_path / "s.toml", jobs=1)
     assert summary.columns[0] == "method"
-    assert summary["drops"].to_list() == [100] * 5
+    assert summary["drops"].to_list() == [100] * 6
 
 
 def test_a_failed_drop_is_reported_and_tried_again(tmp_path):
