@@ -26,7 +26,6 @@ ROWS = [
     {"__main__"},
 ]
 MAY_IMPORT = {part: set().union(*ROWS[:place]) for place, row in enumerate(ROWS) for part in row}
-MAY_IMPORT["_study"].add("_api")
 
 
 def imported_parts(source):

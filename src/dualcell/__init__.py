@@ -28,7 +28,7 @@ _HOMES = {
     "read_network": "_readers.network",
     "read_trace": "_readers.trace",
     "replay": "_api.replay",
-    "run_study": "_study.run",
+    "run_study": "_api.study",
     "save": "_api.save",
     "score": "_api.score",
     "simulate_traffic": "_api.traffic",
@@ -71,6 +71,7 @@ if _TYPE_CHECKING:
     from dualcell._api.save import save
     from dualcell._api.score import score
     from dualcell._api.solve import solve
+    from dualcell._api.study import run_study
     from dualcell._api.traffic import simulate_traffic
     from dualcell._base.errors import InfeasibleError, InputError, InputWarning
     from dualcell._model.network import Network
@@ -84,7 +85,6 @@ if _TYPE_CHECKING:
     from dualcell._results.traffic import TrafficResult
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
-    from dualcell._study.run import run_study
 else:
 
     def __getattr__(name: str) -> object:
