@@ -4,20 +4,20 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
-from dualcell._base.kernel_cache import enable_cache
+from dualcell._base.kernel_cache import enable_cache, is_tested_numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 _thread_cap: ContextVar[int | None] = ContextVar("thread_cap", default=None)
+_PRIVATE_OPTIONS = {"_nrt", "no_cpython_wrapper", "no_cfunc_wrapper"}  # They only add speed.
 
 
 def kernel_with(**options: Any) -> Callable[[_Function], _Function]:
@@ -25,7 +25,8 @@ def kernel_with(**options: Any) -> Callable[[_Function], _Function]:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def decorate(function: _Function) -> _Function:
-        compiled = numba.njit(**options)(function)
+        known = options.keys() - (() if is_tested_numba() else _PRIVATE_OPTIONS)
+        compiled = numba.njit(**{name: options[name] for name in known})(function)
         if compiled is not function:  # It is the same with NUMBA_DISABLE_JIT set.
             enable_cache(compiled)
         return cast(_Function, compiled)
@@ -79,7 +80,7 @@ def in_threads(work: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list
         pool.shutdown(cancel_futures=True)
 
 
-class _Compilations(event.Listener):  # type: ignore[misc]
+class _Compilations:
     """Hears of each kernel that is compiled, as opposed to loaded. Numba does one at a time."""
 
     def __init__(self) -> None:
@@ -91,19 +92,23 @@ class _Compilations(event.Listener):  # type: ignore[misc]
     def is_running(self) -> bool:
         return bool(self._starts)
 
-    def on_start(self, _: object) -> None:
-        self._starts.append(time.perf_counter())
-        for callback in self.callbacks:
-            callback()
-
-    def on_end(self, _: object) -> None:
+    def notify(self, event: Any) -> None:
+        if event.is_start:
+            self._starts.append(time.perf_counter())
+            for callback in self.callbacks:
+                callback()
+            return
         started = self._starts.pop()
         if not self._starts:  # A kernel's time includes that of the kernels that it calls.
             self.seconds += time.perf_counter() - started
 
 
 _compilations = _Compilations()
-event.register("numba:compile", _compilations)
+with suppress(ImportError, AttributeError):  # Without it, compiling is silent and takes its time.
+    from numba.core.event import Listener, register
+
+    Listener.register(_Compilations)
+    register("numba:compile", _compilations)
 
 
 def on_compile(callback: Callable[[], None]) -> None:

@@ -4,7 +4,8 @@ A damaged file, or a folder that cannot be written, makes Numba raise in every l
 only costs a compilation. Before loading a kernel, Numba imports its whole compiler, and SciPy with
 it, which takes longer than all the rest of a small solve; loaded code needs only the runtime. And
 Numba checks only a kernel's own file for changes, not those of the kernels that it calls. The last
-two lean further on Numba's internals, so they apply only to versions that were tested.
+two lean further on Numba's internals, so they apply only to versions that were tested. A version
+that has no place even for the first gets Numba's plain cache.
 """
 
 from contextlib import suppress
@@ -13,10 +14,18 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-_TESTED = ((0, 61), (0, 68))
+try:
+    from numba.core.caching import FunctionCache
+except ImportError:
+    FunctionCache = object  # Which takes no function, so that `enable_cache` falls back.
+
+_TESTED = ((0, 61), (0, 68))  # The oldest and the newest version of Numba.
+
+
+def is_tested_numba() -> bool:
+    """Whether this version's private options and modules are known to work as they are used."""
+    return bool(_TESTED[0] <= numba.version_info.short <= _TESTED[1])
 
 
 class _SturdyCache(FunctionCache):  # type: ignore[misc]
@@ -42,6 +51,8 @@ class _SturdyCache(FunctionCache):  # type: ignore[misc]
 
 class _QuickCache(_SturdyCache):
     def _load(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
@@ -65,6 +76,9 @@ def _callee_stamps(function: Any) -> tuple[float, ...]:
 
 def enable_cache(dispatcher: Any) -> None:
     """Cache beside the source, else in the user's cache folder, else nowhere."""
-    is_tested = _TESTED[0] <= numba.version_info.short <= _TESTED[1]
     with suppress(RuntimeError):  # No folder is writable: compile in every run.
-        dispatcher._cache = (_QuickCache if is_tested else _SturdyCache)(dispatcher.py_func)
+        try:
+            kind = _QuickCache if is_tested_numba() else _SturdyCache
+            dispatcher._cache = kind(dispatcher.py_func)
+        except TypeError:
+            dispatcher.enable_caching()

@@ -1,9 +1,26 @@
-"""Links regrouped by cell, best first: the paper's "initial matrix"."""
+"""Links by user, and regrouped by cell, best first: the paper's "initial matrix"."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import inner_kernel
+
+
+class Graph(NamedTuple):
+    """The fields of a `Problem` that say who hears whom, in a form that kernels take."""
+
+    start: Ints
+    split: Ints
+    cell: Ints
+
+
+def ranges(begin: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """Every number from each `begin` up to its `end`: the range that it is in, and the number."""
+    start = np.concatenate([[0], np.cumsum(np.maximum(end - begin, 0))])
+    which = owners(start)
+    return which, begin[which] + np.arange(start[-1]) - start[which]
 
 
 def by_cell(cell: Ints, rate: Floats, cells: int) -> tuple[Ints, Ints]:

@@ -12,9 +12,9 @@ from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 
-MOST_USERS = 20
+MOST_USERS = 20  # The size of the paper's own full search.
 _MOST_FAIR_ASSOCIATIONS = 3**17  # Each of these costs a pass over the users.
-_BATCH = 3**13
+_BATCH = 3**13  # Associations a thread takes at once: short enough for Ctrl-C to be heard.
 
 
 def full_search_count(users: int) -> int:
@@ -47,7 +47,7 @@ def solve_exhaustive(problem: Problem, settings: Settings) -> Answer:
 
     def search(begin: int) -> tuple[float, int]:
         end = min(begin + _BATCH, associations)
-        return _search(counts, cell, rate, weight, len(cells), settings.alpha, begin, end)
+        return _search(counts, cell, rate, weight, len(cells), settings.alpha, (begin, end))
 
     best = (-math.inf, 0)
     stride = _BATCH * 8 * thread_count()
@@ -78,15 +78,14 @@ def _search(
     weight: Floats,
     cells: int,
     alpha: float,
-    begin: int,
-    end: int,
+    span: tuple[int, int],
 ) -> tuple[float, int]:
-    """The best of the associations numbered `begin` up to `end`, counted like an odometer.
+    """The best of the associations whose numbers are in this `span`, counted like an odometer.
 
     Row ``k`` of `load` and `total` covers the users before ``k``, so that a turn of the last
     digits redoes only the last rows, and nothing is ever subtracted.
     """
-    users = len(counts)
+    users, (begin, end) = len(counts), span
     digit = np.zeros(users, dtype=np.int64)
     rest = begin
     for k in range(users - 1, -1, -1):

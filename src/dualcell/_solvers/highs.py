@@ -10,9 +10,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._solvers.budget import Budget
 
-_POLL_S = 0.1
-_GRACE_S = 0.5
+CLOSING_GAP = 1e-7  # HiGHS stops here: a tenth of the gap that counts as optimal.
+_POLL_S = 0.1  # How often the main thread wakes to hear Ctrl-C.
+_GRACE_S = 0.5  # How long Ctrl-C then waits for HiGHS to stop.
+
+PRECISE = {"mip_feasibility_tolerance": 1e-8, "mip_pscost_minreliable": 2}
+"""Options that keep constraints tighter than the scorer does, with little strong branching."""
 
 
 class Programme(NamedTuple):
@@ -30,6 +35,38 @@ class Programme(NamedTuple):
     lower: Floats | float = 0.0
     upper: Floats | float = math.inf
     integer: Bools | bool = False
+
+
+Term = tuple[Ints, Ints, Ints | Floats | float]
+"""Entries of a matrix: their rows, variables and factors."""
+
+
+class Rows:
+    """The constraints of a programme, gathered a family at a time."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._limits: list[Floats] = []
+
+    def add(self, count: int, low: Floats | float, high: Floats | float, *terms: Term) -> None:
+        """Add `count` rows from `low` to `high`, which the `terms` number from 0."""
+        height = sum(limits.shape[1] for limits in self._limits)
+        for row, variable, factor in terms:
+            self._entries.append((height + row, variable, np.ones(len(row)) * factor))
+        self._limits.append(np.array([np.zeros(count) + low, np.zeros(count) + high]))
+
+    def compressed(self, variables: int) -> tuple[tuple[Ints, Ints, Floats], Floats, Floats]:
+        """The matrix in compressed columns, and the rows' limits."""
+        row, variable, factor = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        order = np.lexsort((row, variable))
+        start = np.searchsorted(variable[order], np.arange(variables + 1))
+        low, high = np.hstack(self._limits)
+        return (start, row[order], factor[order]), low, high
+
+
+def limits(budget: Budget, nodes: int) -> dict[str, float | int]:
+    """The options that keep HiGHS to the budget's deadline, and to so many `nodes`."""
+    return {"time_limit": budget.left_s(), "mip_max_nodes": min(nodes, 2**31 - 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +150,8 @@ def _outcome(highs: Any, is_integer: bool) -> Outcome:
     if status == known.kInfeasible:
         return Outcome("infeasible", bound=math.inf)
     is_optimal = status == known.kOptimal
-    limits = (known.kTimeLimit, known.kSolutionLimit, known.kIterationLimit, known.kObjectiveTarget)
-    if not is_optimal and status not in limits:
+    stops = (known.kTimeLimit, known.kSolutionLimit, known.kIterationLimit, known.kObjectiveTarget)
+    if not is_optimal and status not in stops:
         return Outcome("failed")
     solution = highs.getSolution()
     is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible

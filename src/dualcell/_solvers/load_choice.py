@@ -1,12 +1,12 @@
-"""Each cell chooses its load and its users alone: the core of the bounds under round-robin.
+"""Each cell chooses its load and its users alone: the subproblem of the Lagrangian bounds.
 
-At load ``s``, a link earns its cell the larger of two credits,
+At load ``s``, a link earns its cell the largest of its credits,
 
-    alone:   weight * U(rate / s) + the user's price
-    paired:  slope * rate / s + the user's pair price,
+    alone:   weight * U(rate / s) + a price
+    paired:  slope * rate / s + a pair price, for each of one or two kinds of pair,
 
 where ``U`` is the alpha-fair utility, and the cell takes its ``s`` best. For any ``t`` they add up
-to at most ``s t + sum max(credit - t, 0)``. Both credits are convex in ``s ** (alpha - 1)``, so
+to at most ``s t + sum max(credit - t, 0)``. All credits are convex in ``s ** (alpha - 1)``, so
 that sum lies under its chord, and two loads bound all the loads between them.
 """
 
@@ -15,109 +15,133 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import kernel_with
 from dualcell._model.problem import Problem
 from dualcell._solvers.columns import by_cell, largest_first
+from dualcell._solvers.utility import NEAR_1, alpha_fair
 
-SLACK_OF_GAP = 0.1
-"""The part of a gap that is worth giving up, for quicker steps."""
-
-NEVER = -1e200
-"""A pair price that rules pairing out."""
-
-WEIGHT, PRICE, SLOPE, PAIR_PRICE = range(4)
-"""The columns of the terms, which have a row ``2 k + tier`` for user ``k``."""
-
-_NEAR_1 = 0.1
+SLACK_OF_GAP = 0.1  # The part of a gap that is worth giving up, for quicker steps.
+NEVER = -1e200  # A pair price that rules pairing out.
+ALONE, PAIR, SECOND_PAIR = range(3)  # The kinds of credit.
+WEIGHT, PRICE, SLOPE, PAIR_PRICE, _SECOND_SLOPE, _SECOND_PRICE = range(6)  # Columns of the terms.
 _OWN, _RATE, _CUT = range(3)  # Of a row: its part of U, its rate, and the last t of a load.
 _SHRINK, _SHIFT, _AXIS, _TOP = range(4)  # Of a load: U is own * shrink + shift.
 _FIRST, _LOW, _HIGH, _LOAD = range(4)  # Of a cell.
-_CREDIT, _WORK = 4, 5  # Scratch rows, after the four of the terms.
+_CREDIT, _WORK = -2, -1  # Scratch rows, after those of the terms.
 
 
 class Choice(NamedTuple):
-    """The cells' summed credit; the links that they take, their loads, and which are paired."""
+    """The cells' summed credit; the links that they take, with each one's load and kind."""
 
     credit: float
     link: Ints
     load: Ints
-    paired: Bools
+    kind: Ints
 
 
-def utility(log_rate: Floats, alpha: float) -> Floats:
-    """The alpha-fair utility, 0 at a rate of 1 and with a slope of 1 there."""
-    order = 1 - alpha
-    return np.expm1(np.minimum(order * log_rate, 200.0)) / order if order else log_rate
+class _Tables(NamedTuple):
+    """What the kernels work on. A row is a link, grouped by cell; `slot` finds its terms."""
+
+    cells: Ints
+    slot: Ints
+    rows: Floats
+    loads: Floats
+    scratch: Floats
+    pending: Ints
+    taken: Ints
 
 
 class LoadChoice:
-    """The cells of one problem, with these rates. At an alpha of 0, ``U`` is the rate itself.
+    """The cells of one problem, with these rates. ``U`` is shifted, or at an alpha of 0 the rate.
+
+    The terms have a row for each link's `slot`, and two columns for each of the `kinds` of credit.
 
     Attributes:
         low: Each cell's least allowed load, and `high` its greatest. Both may be written to.
         load: The load that each cell chose last.
     """
 
-    def __init__(self, problem: Problem, rate: Floats, alpha: float) -> None:
+    def __init__(
+        self, problem: Problem, rate: Floats, alpha: float, slot: Ints, kinds: int = 2
+    ) -> None:
         first, self._link = by_cell(problem.cell, rate, problem.cells)
-        self._slot = problem.slot(2)[self._link]
         self._cell, reach = problem.cell, np.diff(first)
-        self._cells = np.zeros((4, problem.cells + 1), dtype=np.int64)
-        self._cells[_FIRST], self._cells[_HIGH, :-1] = first, reach
-        _, self.low, self.high, self.load = self._cells[:, :-1]
+        cells = np.zeros((4, problem.cells + 1), dtype=np.int64)
+        cells[_FIRST], cells[_HIGH, :-1] = first, reach
+        _, self.low, self.high, self.load = cells[:, :-1]
 
-        self._rows = np.zeros((3, len(rate)))
-        self._rows[_RATE] = rate[self._link]
-        log_rate = np.log(self._rows[_RATE])
         log_load = np.log(np.maximum(np.arange(reach.max() + 1), 1))
-        self._loads = np.zeros((4, len(log_load)))
-        self._loads[_SHRINK] = np.exp((alpha - 1) * log_load)
+        rows, loads = np.zeros((3, len(rate))), np.zeros((4, len(log_load)))
+        rows[_RATE], loads[_SHRINK] = rate[self._link], np.exp((alpha - 1) * log_load)
         # Away from an alpha of 1, U(rate) and U(1 / s) can be huge and opposite.
-        if abs(alpha - 1) < _NEAR_1:
-            self._rows[_OWN] = utility(log_rate, alpha)
-            self._loads[_SHIFT] = self._loads[_AXIS] = utility(-log_load, alpha)
+        is_near_1 = abs(alpha - 1) < NEAR_1
+        rows[_OWN] = alpha_fair(np.log(rows[_RATE]), alpha, is_near_1)
+        if is_near_1:
+            loads[_SHIFT] = loads[_AXIS] = alpha_fair(-log_load, alpha)
         else:
-            self._rows[_OWN] = np.exp(np.minimum((1 - alpha) * log_rate, 200.0)) / (1 - alpha)
-            self._loads[_SHIFT] = 1 / (alpha - 1) if alpha else 0.0
-            self._loads[_AXIS] = self._loads[_SHRINK]
-        self._scratch = np.empty((6, len(log_load)))
-        self._pending = np.empty(len(log_load) + 2, dtype=np.int64)
-        self._taken = np.empty(len(rate), dtype=np.int64)
+            loads[_SHIFT], loads[_AXIS] = 1 / (alpha - 1) if alpha else 0.0, loads[_SHRINK]
+        scratch = np.empty((2 * kinds + 2, len(log_load)))
+        pending, taken = (np.empty(n, dtype=np.int64) for n in (len(log_load) + 2, len(rate)))
+        self._tables = _Tables(cells, slot[self._link], rows, loads, scratch, pending, taken)
 
     def choose(self, terms: Floats, slack: float = 0.0) -> Choice:
-        """Every cell's best choice at these `terms`, of shape (2 * users, 4).
+        """Every cell's best choice at these `terms`.
 
         Near the best prices all loads earn about the same. With some `slack`, most are still
         skipped: the choice may fall short by that much, and its `credit` is then a bound.
         """
-        credit = _choose(
-            self._cells, self._slot, self._rows, self._loads, terms, slack / len(self.load),
-            self._scratch, self._pending, self._taken,
-        )  # fmt: skip
-        taken = self._taken[: self.load.sum()]
-        link = self._link[taken >> 1]
-        return Choice(credit, link, self.load[self._cell[link]], (taken & 1).astype(np.bool_))
+        credit = _choose(self._tables, terms, slack / len(self.load))
+        taken = self._tables.taken[: self.load.sum()]
+        link = self._link[taken >> 2]
+        return Choice(credit, link, self.load[self._cell[link]], taken & 3)
+
+    def losses(self, terms: Floats, limit: float) -> tuple[Ints, Ints, Ints, Floats]:
+        """Each link, load and kind that costs its cell at most `limit` to use, and that loss."""
+        cells, slot, rows, loads, *_ = self._tables
+        found = []
+        for c in np.flatnonzero(np.diff(cells[_FIRST])):
+            row = np.arange(cells[_FIRST, c], cells[_FIRST, c + 1])
+            load, own = (
+                np.arange(max(self.low[c], 1), self.high[c] + 1)[:, None],
+                terms[slot[row]].T,
+            )
+            credit = own[::2, None] * (rows[_RATE, row] / load)
+            credit[ALONE] = own[WEIGHT] * (
+                rows[_OWN, row] * loads[_SHRINK, load] + loads[_SHIFT, load]
+            )
+            credit += own[1::2, None]
+            best = credit.max(axis=0)
+            ranked = -np.sort(-best, axis=1)
+            cut, total = (np.take_along_axis(a, load - 1, 1) for a in (ranked, ranked.cumsum(1)))
+            most = total.max(initial=NEVER if self.low[c] else 0.0)
+            loss = np.maximum(cut, best) - credit + (most - total)
+            kind, turn, place = kept = np.nonzero(loss <= limit)
+            found.append((self._link[row[place]], load[turn, 0], kind, loss[kept]))
+        link, load, kind, loss = (np.concatenate(part) for part in zip(*found, strict=True))
+        return link, load, kind, loss
 
 
 _VECTORISED = {"fastmath": {"reassoc", "contract", "nnan", "nsz"}, "_nrt": False}
 
 
 @kernel_with(**_VECTORISED, no_cpython_wrapper=True)
-def _ceiling(
-    rows: Floats, loads: Floats, scratch: Floats, begin: int, size: int, load: int, best: float
-) -> float:
+def _ceiling(tables: _Tables, begin: int, size: int, load: int, best: float) -> float:
     """Leave the credits at `load` in `scratch`, and bound the sum of the largest.
 
     The bound uses the load's last ``t``. It is made exact if it is over `best`, or if ``t`` has
     become a poor guess.
     """
+    rows, loads, scratch = tables.rows, tables.loads, tables.scratch
     shrink, shift, share = loads[_SHRINK, load], loads[_SHIFT, load], 1.0 / load
     cut, above, count, offset = rows[_CUT, begin + load - 1], 0.0, 0.0, np.uint64(begin)
     for i in range(np.uint64(size)):
         alone = scratch[WEIGHT, i] * (rows[_OWN, offset + i] * shrink + shift) + scratch[PRICE, i]
         paired = scratch[SLOPE, i] * share + scratch[PAIR_PRICE, i]
         credit = alone if alone > paired else paired
+        if len(scratch) > 6:
+            paired = scratch[_SECOND_SLOPE, i] * share + scratch[_SECOND_PRICE, i]
+            credit = credit if credit > paired else paired
         scratch[_CREDIT, i] = credit
         above += credit - cut if credit > cut else 0.0
         count += 1.0 if credit > cut else 0.0
@@ -132,18 +156,9 @@ def _ceiling(
 
 
 @kernel_with(**_VECTORISED)
-def _choose(
-    cells: Ints,
-    slot: Ints,
-    rows: Floats,
-    loads: Floats,
-    terms: Floats,
-    slack: float,
-    scratch: Floats,
-    pending: Ints,
-    taken: Ints,
-) -> float:
-    """The summed best credits. `taken` gets twice each chosen row, plus 1 if it is paired."""
+def _choose(tables: _Tables, terms: Floats, slack: float) -> float:
+    """The summed best credits. `taken` gets four times each chosen row, plus its kind."""
+    cells, slot, rows, loads, scratch, pending, taken = tables
     total, listed = 0.0, 0
     for c in range(cells.shape[1] - 1):
         begin, high, last = cells[_FIRST, c], cells[_HIGH, c], cells[_LOAD, c]
@@ -152,6 +167,11 @@ def _choose(
             for term in range(4):
                 scratch[term, i] = terms[slot[begin + i], term]
             scratch[SLOPE, i] *= rows[_RATE, begin + i]
+        for i in range(size if len(scratch) > 6 else 0):
+            scratch[_SECOND_SLOPE, i] = (
+                terms[slot[begin + i], _SECOND_SLOPE] * rows[_RATE, begin + i]
+            )
+            scratch[_SECOND_PRICE, i] = terms[slot[begin + i], _SECOND_PRICE]
         best, skipped, chosen = NEVER, NEVER, low
         if low == 0:
             best, low = 0.0, 1
@@ -179,7 +199,7 @@ def _choose(
                     continue
                 load = last if near < last < far else int(math.sqrt(near * far) + 0.6)
             if turn == 0 or load != last:
-                loads[_TOP, load] = _ceiling(rows, loads, scratch, begin, size, load, best)
+                loads[_TOP, load] = _ceiling(tables, begin, size, load, best)
                 if loads[_TOP, load] > best:
                     best, chosen = loads[_TOP, load], load
             if turn > 1:
@@ -190,14 +210,17 @@ def _choose(
         total += best if best > skipped else skipped
         cells[_LOAD, c] = left = chosen
         if chosen > 0:
-            _ceiling(rows, loads, scratch, begin, size, chosen, NEVER)
+            _ceiling(tables, begin, size, chosen, NEVER)
             cut, share = rows[_CUT, begin + chosen - 1], 1.0 / chosen
             for tied in range(2):
                 for i in range(size):
                     credit = scratch[_CREDIT, i]
                     if left > 0 and (credit == cut if tied else credit > cut):
                         paired = scratch[SLOPE, i] * share + scratch[PAIR_PRICE, i]
-                        is_paired = credit - paired <= 1e-13 * abs(credit)
-                        taken[listed] = 2 * (begin + i) + is_paired
+                        kind = PAIR if credit - paired <= 1e-13 * abs(credit) else ALONE
+                        if len(scratch) > 6:
+                            paired = scratch[_SECOND_SLOPE, i] * share + scratch[_SECOND_PRICE, i]
+                            kind = SECOND_PAIR if credit - paired <= 1e-13 * abs(credit) else kind
+                        taken[listed] = 4 * (begin + i) + kind
                         listed, left = listed + 1, left - 1
     return total

@@ -1,5 +1,7 @@
 """The greedy algorithm of Kim, Jung and Kim: main(), move() and search()."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
@@ -7,7 +9,16 @@ from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer
 from dualcell._solvers.columns import by_cell
-from dualcell._solvers.tournament import set_key, tournament
+from dualcell._solvers.tournament import Tournament, set_key, tournament
+
+
+class _Matrix(NamedTuple):
+    """The paper's initial matrix: each column's first row, the rows, and each user's columns."""
+
+    first: Ints
+    user: Ints
+    rate: Floats
+    columns_of: Ints
 
 
 def solve_paper(problem: Problem) -> Answer:
@@ -28,11 +39,9 @@ def solve_paper(problem: Problem) -> Answer:
     admitted = np.zeros(len(link), dtype=np.bool_)
     searches = np.zeros(problem.users + 64, dtype=np.int64)
     served = np.zeros(problem.users, dtype=np.bool_)
-    load, current, following, extra, since = np.zeros((5, problem.cells), dtype=np.int64)
-    _main(
-        first, user[order], rate[order], columns_of, admitted, searches, served,
-        np.zeros(problem.cells), load, current, following, extra, since, *tournament(problem.cells),
-    )  # fmt: skip
+    matrix = _Matrix(first, user[order], rate[order], columns_of)
+    total, counts = np.zeros(problem.cells), tuple(np.zeros((5, problem.cells), dtype=np.int64))
+    _main(matrix, admitted, searches, served, total, counts, tournament(problem.cells))
     left_out = order[~admitted]
     links[user[left_out], tier[left_out]] = -1
     bits = np.packbits(searches.astype(np.uint8), bitorder="little")
@@ -41,21 +50,13 @@ def solve_paper(problem: Problem) -> Answer:
 
 @entry_kernel
 def _main(
-    first: Ints,
-    user: Ints,
-    rate: Floats,
-    columns_of: Ints,
+    matrix: _Matrix,
     admitted: Bools,
     searches: Ints,
     served: Bools,
     total: Floats,
-    load: Ints,
-    current: Ints,
-    following: Ints,
-    extra: Ints,
-    since: Ints,
-    loss: Floats,
-    winner: Ints,
+    counts: tuple[Ints, ...],
+    tree: Tournament,
 ) -> None:
     """Run the rounds, and leave the literal search's count of subsets in `searches`, in binary.
 
@@ -64,7 +65,9 @@ def _main(
     and `next` costs the literal search ``2 ** g`` evaluations in every round that it stays so.
     The arguments from `served` on are empty working space.
     """
-    columns = len(first) - 1
+    first, user, rate, columns_of = matrix
+    load, current, following, extra, since = counts
+    columns, (loss, winner) = len(first) - 1, tree
     for c in range(columns):
         current[c] = following[c] = first[c]
         if first[c] < first[c + 1]:

@@ -5,8 +5,10 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import inner_kernel
 
+Tournament = tuple[Floats, Ints]  # The keys, and the winner of each match.
 
-def tournament(count: int) -> tuple[Floats, Ints]:
+
+def tournament(count: int) -> Tournament:
     """At least `count` infinite keys, and their tree. ``winner[1]`` is the first of the least."""
     depth = max(count - 1, 1).bit_length()
     rounds = [np.arange(0, 1 << depth, 1 << height) for height in range(depth, -1, -1)]

@@ -2,23 +2,47 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dualcell._base.arrays import Floats
+from dualcell._base.compiled import inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._options.solve import Settings
 
-_NEAR_1 = 0.1
-_LARGEST_LOG = 500.0
+NEAR_1 = 0.1  # For an alpha this near 1, only the shifted utility keeps its digits.
+_LARGEST_LOG = 500.0  # Of a power: a double ends at 709, and sums need some room.
+
+
+def alpha_fair(log_rate: Any, alpha: float, shifted: bool = True, most: float = 200.0) -> Any:
+    """``rate ** (1 - alpha) / (1 - alpha)``; if `shifted`, less its value at a rate of 1.
+
+    At an alpha of 1 it is the logarithm, which is the shifted form's limit. The power is cut off
+    at ``exp(most)``; the default leaves room to multiply it by a power of a load.
+    """
+    if alpha == 1:
+        return log_rate
+    power = np.minimum((1 - alpha) * log_rate, most)
+    return (np.expm1(power) if shifted else np.exp(power)) / (1 - alpha)
+
+
+compiled_alpha_fair = inner_kernel(alpha_fair)
+
+
+def rate_for(utility: float, alpha: float, shifted: bool = True) -> float:
+    """The rate at which `alpha_fair` has this value; infinite where none has so much."""
+    order = 1 - alpha
+    if utility == math.inf or (order and order * utility + shifted <= 0):
+        return math.inf if utility == math.inf or order < 0 else 0.0
+    if order:
+        utility = (math.log1p if shifted else math.log)(order * utility) / order
+    return math.exp(min(utility, _LARGEST_LOG))
 
 
 @dataclass(frozen=True, eq=False)
 class Utility:
-    """The alpha-fair utility of rates in units of `unit` Mb/s, with a slope of 1 at a rate of 1.
-
-    It is ``rate ** (1 - alpha) / (1 - alpha)``. Near an alpha of 1, where that is huge, its value
-    at a rate of 1 is taken off, which in the limit leaves the logarithm.
+    """`alpha_fair` of rates in units of `unit` Mb/s, shifted only near an alpha of 1.
 
     Attributes:
         weight: Each user's weight, with a mean of 1.
@@ -39,31 +63,19 @@ class Utility:
 
     @property
     def is_shifted(self) -> bool:
-        return abs(self.alpha - 1) < _NEAR_1
+        return abs(self.alpha - 1) < NEAR_1
 
     def of(self, rate: Floats) -> Floats:
         """The unweighted utility of each positive rate."""
-        order = 1 - self.alpha
-        if order in (0, 1):
-            return rate if order else np.log(rate)
-        power = np.minimum(order * np.log(rate), _LARGEST_LOG)
-        return (np.expm1(power) if self.is_shifted else np.exp(power)) / order
+        if self.alpha == 0:
+            return rate
+        return np.asarray(alpha_fair(np.log(rate), self.alpha, self.is_shifted, _LARGEST_LOG))
 
     def slope(self, rate: Floats) -> Floats:
         """The derivative of `of`."""
         return np.exp(np.minimum(-self.alpha * np.log(rate), _LARGEST_LOG))
 
-    def dividing(self, load: Floats) -> tuple[Floats, Floats]:
-        """The factor and the term for which ``of(rate / load) = factor * of(rate) + term``."""
-        return load ** (self.alpha - 1), self.of(1 / load) * self.is_shifted
-
     def value(self, total: float) -> float:
         """The objective in Mb/s at this weighted sum of utilities; infinite if none has it."""
-        order, mean = 1 - self.alpha, total / len(self.weight)
-        if total == math.inf:
-            return total
-        if order and order * mean + self.is_shifted <= 0:
-            return math.inf if order < 0 else 0.0
-        if order:
-            mean = (math.log1p if self.is_shifted else math.log)(order * mean) / order
-        return self.unit * self.to_value * math.exp(min(mean, _LARGEST_LOG))
+        mean = total / len(self.weight)
+        return self.unit * self.to_value * rate_for(mean, self.alpha, self.is_shifted)

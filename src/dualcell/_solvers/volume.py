@@ -9,7 +9,7 @@ from dualcell._base.arrays import Floats
 Evaluate = Callable[[Floats], tuple[float, Floats, Floats]]
 """From prices to their bound, its slope in each price, and which links the cells chose."""
 
-_PATIENCE = 8
+_PATIENCE = 8  # Failed steps before the step size shrinks: the average slope needs time to turn.
 
 
 class Volume:
@@ -25,12 +25,12 @@ class Volume:
         self._evaluate, self._signed = evaluate, signed
         self.prices = prices
         self.bound, self._slope, self.usage = evaluate(prices)
-        self._pace, self._failures = 0.1, 0
+        self._step_size, self._failures = 0.1, 0
 
     def step(self, target: float) -> None:
         """Try one step, of a length that aims at the bound `target`."""
         slope = self._open(self._slope, self.prices)
-        length = self._pace * (self.bound - target) / ((slope**2).sum() + 1e-12)
+        length = self._step_size * (self.bound - target) / ((slope**2).sum() + 1e-12)
         prices = self.prices - length * slope
         if not self._signed:
             prices = np.maximum(prices, 0.0)
@@ -44,11 +44,11 @@ class Volume:
             self.usage += blend * (usage - self.usage)
         if bound < self.bound:
             self.prices, self.bound = prices, bound
-            self._pace, self._failures = min(1.15 * self._pace, 2.0), 0
+            self._step_size, self._failures = min(1.15 * self._step_size, 2.0), 0
         else:
             self._failures += 1
             if self._failures % _PATIENCE == 0:
-                self._pace = max(0.6 * self._pace, 1e-5)
+                self._step_size = max(0.6 * self._step_size, 1e-5)
 
     def _open(self, slope: Floats, prices: Floats) -> Floats:
         """The slope, without the parts that push a price of 0 lower."""

@@ -10,7 +10,7 @@ from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation
 from dualcell._solvers.fair.prices.rounding import rounded
 from dualcell._solvers.fair.round_robin.local_search import improve
 
-_USERS, _MACROS, _SMALLS = 12, 3, 6
+_USERS, _MACROS, _SMALLS = 12, 3, 6  # Enough that every kernel has something to do.
 
 
 def warm_up() -> None:

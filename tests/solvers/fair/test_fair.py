@@ -10,7 +10,7 @@ from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices import normal_equations
 from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation
-from dualcell._solvers.fair.round_robin.seat_bound import Seats
+from dualcell._solvers.fair.round_robin.mean_bound import MeanBound
 from tests.networks import network_of, random_rates, served_matrix
 from tests.references import objective_value, round_robin_optimum, shares_optimum
 
@@ -120,7 +120,7 @@ def test_rates_nine_orders_of_magnitude_apart_converge(objective):
 
 @pytest.mark.parametrize("max_links", [1, 2])
 @pytest.mark.parametrize("objective", ["alpha:0.3", "pf", "alpha:3"])
-def test_the_seat_bound_holds_from_a_poor_start_and_beats_free_shares(objective, max_links):
+def test_the_lagrangian_bound_holds_from_a_poor_start_and_beats_free_shares(objective, max_links):
     """A solve never reports a bound under its own value, so this looks at the bound itself."""
     tighter = 0
     for seed in range(12):
@@ -129,10 +129,10 @@ def test_the_seat_bound_holds_from_a_poor_start_and_beats_free_shares(objective,
         problem = build_problem(network_of(rates, macros, weight), settings)
         root = Relaxation(problem, settings.alpha, max_links).root(FINE)
         optimum = round_robin_optimum(rates, macros, weight, objective, max_links)
-        seats = Seats(problem, settings, root, 0.8 * optimum)
-        seats.lower(0.8 * optimum, 300, 0.0, NO_CLOCK)
-        assert seats.bound >= optimum * (1 - 1e-10), seed
-        tighter += seats.bound < 0.999 * root.bound
+        dual = MeanBound(problem, settings, root, 0.8 * optimum)
+        dual.lower(0.8 * optimum, 300, 0.0, NO_CLOCK)
+        assert dual.bound >= optimum * (1 - 1e-10), seed
+        tighter += dual.bound < 0.999 * root.bound
     assert tighter >= 4
 
 
@@ -195,16 +195,16 @@ def test_a_price_is_what_more_bandwidth_gains(objective, options):
 
 
 @pytest.mark.parametrize("objective", ["alpha:6", "alpha:12", "alpha:20"])
-def test_the_seat_bound_survives_rounding_at_high_loads(objective):
+def test_the_lagrangian_bound_survives_rounding_at_high_loads(objective):
     for seed in range(10):
         rates = np.random.default_rng(seed).uniform(1, 100, (12, 2))
         settings = Settings(objective, max_links=1)
         problem = build_problem(network_of(rates), settings)
         optimum = round_robin_optimum(rates, 1, np.ones(12), objective, 1)
         root = Relaxation(problem, settings.alpha, 1).root(FINE)
-        seats = Seats(problem, settings, root, 0.9 * optimum)
-        seats.lower(0.9 * optimum, 400, 0.0, NO_CLOCK)
-        assert optimum * (1 - 1e-10) <= seats.bound < root.bound, seed
+        dual = MeanBound(problem, settings, root, 0.9 * optimum)
+        dual.lower(0.9 * optimum, 400, 0.0, NO_CLOCK)
+        assert optimum * (1 - 1e-10) <= dual.bound < root.bound, seed
 
 
 @pytest.mark.parametrize("scheduler", ["round-robin", "optimal"])

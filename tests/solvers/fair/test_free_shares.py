@@ -1,6 +1,6 @@
 """Each bound of the free-shares search against enumeration, and how the search uses its time.
 
-A solve never reports a bound under its own value, so these tests look at the bounds themselves.
+A bound under the optimum may still be over the value, so these tests look at the bounds themselves.
 """
 
 import itertools
@@ -15,7 +15,6 @@ import dualcell
 from dualcell._model.problem import build_problem
 from dualcell._model.score import Answer
 from dualcell._options.solve import Settings
-from dualcell._solvers import budget
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares import max_min, search
 from dualcell._solvers.fair.free_shares.by_parts import search_parts
@@ -168,10 +167,9 @@ def test_tiny_parts_cost_nothing_each_once_the_time_is_up(objective, monkeypatch
 
 
 @pytest.mark.parametrize("objective", ["alpha:8", "max-min"])
-def test_a_wide_gap_is_searched_until_the_deadline(objective, monkeypatch):
+def test_a_wide_gap_is_searched_until_the_deadline(objective, monkeypatch, ticking_clock):
     """The clock ticks when it is read, and neither HiGHS nor the caps narrow the gap."""
-    ticks = itertools.count()
-    monkeypatch.setattr(budget, "working_clock", lambda: next(ticks) * 1e-4)
+    ticks = ticking_clock(1e-4)
     monkeypatch.setattr(max_min, "carry", lambda *_: (True, None))
     monkeypatch.setattr(search, "most_utility", lambda *_: (None, math.inf))
     monkeypatch.setattr(relaxation, "_CAP_ROUNDS", 0)

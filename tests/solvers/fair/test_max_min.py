@@ -9,7 +9,7 @@ from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation
-from dualcell._solvers.fair.round_robin.level_bound import Levels
+from dualcell._solvers.fair.round_robin.level_bound import LevelBound
 from dualcell._solvers.fair.round_robin.level_model import choices_at, reach_level
 from dualcell._solvers.fair.round_robin.weighted_search import WeightedSearch
 from tests.networks import network_of, random_rates
@@ -36,7 +36,7 @@ def test_prices_rule_out_no_level_that_is_reached_and_beat_free_shares(max_links
     tighter = 0
     for problem, settings, optimum in cases(max_links, 24):
         root = Relaxation(problem, settings.alpha, max_links).root(FINE)
-        levels = Levels(problem, max_links, root)
+        levels = LevelBound(problem, max_links, root)
         for _ in range(3):
             levels.lower(0.8 * optimum, 60, NO_CLOCK)
         assert levels.bound >= optimum * (1 - 1e-10)

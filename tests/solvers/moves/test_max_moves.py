@@ -72,7 +72,7 @@ def test_both_bounds_hold_when_no_good_association_is_known(objective):
 
 
 def check_bounds(seed, objective):
-    """A solve raises its bound to its value, which would hide a false one; so do no search."""
+    """Columns are pruned against the best known, so a good one would hide a false bound."""
     rates, macros, weight, every, current = case(seed)
     limit, settings = 1 + seed % 3, Settings(objective, candidates=2)
     within = every[(every != current).any(axis=2).sum(axis=1) <= limit]

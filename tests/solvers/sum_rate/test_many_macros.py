@@ -8,7 +8,7 @@ from dualcell._model.problem import build_problem
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.sum_rate import search
-from dualcell._solvers.sum_rate.decoupled import Decoupled
+from dualcell._solvers.sum_rate.lagrangian import SumRateBound
 from dualcell._solvers.sum_rate.load_branching import LoadTree
 from tests.networks import network_of, random_rates
 from tests.references import one_macro_optimum, round_robin_optimum
@@ -41,8 +41,8 @@ def test_highs_closes_from_poor_prices_and_no_local_search(monkeypatch):
     solve_columns = search.solve_columns
     monkeypatch.setattr(search, "solve_columns", lambda *a: calls.append(1) or solve_columns(*a))
     monkeypatch.setattr(search._Search, "_polish", lambda *_: None)
-    lower = search.Decoupled.lower
-    monkeypatch.setattr(search.Decoupled, "lower", lambda self, value, *_: lower(self, value, 1))
+    lower = search.SumRateBound.lower
+    monkeypatch.setattr(search.SumRateBound, "lower", lambda self, value, *_: lower(self, value, 1))
     assert_proven_and_equal_to_exhaustive(40)
     assert len(calls) > 20
 
@@ -74,12 +74,12 @@ def test_branching_on_loads_keeps_the_optimum_in_an_open_node():
     for seed in range(24):
         network, options = tangled(seed)
         optimum = dualcell.solve(network, method="exhaustive", **options).value
-        decoupled = Decoupled(build_problem(network, Settings(**options)), options["max_links"])
-        tree = LoadTree(decoupled, is_signed=options["max_links"] == 1)
+        dual = SumRateBound(build_problem(network, Settings(**options)), options["max_links"])
+        tree = LoadTree(dual, is_signed=options["max_links"] == 1)
         for _ in range(25):
             tree.branch(0.97 * optimum, budget)
             assert tree.bound >= optimum * (1 - 1e-12), seed
-        closer += tree.bound < 1.01 * optimum < decoupled.bound
+        closer += tree.bound < 1.01 * optimum < dual.bound
     assert closer >= 12
 
 

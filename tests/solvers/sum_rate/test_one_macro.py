@@ -5,7 +5,7 @@ import pytest
 
 import dualcell
 from dualcell._solvers.sum_rate import one_macro
-from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose, top_means
+from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, Cell, choose, top_means
 from dualcell._solvers.sum_rate.closing import close_load
 from dualcell._solvers.sum_rate.star import build_star
 from tests.networks import network_of, random_rates, served_matrix
@@ -79,7 +79,9 @@ def test_a_cell_chooses_its_best_set():
         held_rate = 7.0 * held
         means = top_means(np.array([0, size]), rate, np.array([held]), np.array([held_rate]))
         taken, stack = np.zeros(size, dtype=bool), np.zeros(STACK_SIZE, dtype=np.int64)
-        best = choose(0, size, rate, means, bonus, held, held_rate, taken, np.zeros(size), stack)
+        best = choose(
+            Cell(0, size, rate, bonus, held, held_rate), means, taken, np.zeros(size), stack
+        )
         loads = [(j, max(held + j, 1)) for j in range(size + 1)]
         plain = max(held_rate / s - np.sort(-rate / s - bonus)[:j].sum() for j, s in loads)
         attained = (held_rate + rate[taken].sum()) / max(held + taken.sum(), 1) + bonus[taken].sum()

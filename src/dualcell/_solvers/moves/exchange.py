@@ -4,18 +4,18 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.moves.position import Choices, Position, differs, highest
+from dualcell._solvers.moves.position import Neighbourhood, Position, differs, highest
 
-_TRIES = 6
-_CHOICES_A_SECOND = 2e6
-_STEP_OVERHEAD = 5_000
-_FIRST_ANSWER_CHOICES = 3e7
+_TRIES = 6  # Gains are estimates, so this many of the best are scored before giving up.
+_CHOICES_A_SECOND = 2e6  # Gains worked out for each second of limit.
+_STEP_OVERHEAD = 5_000  # A step's fixed cost, in choices.
+_FIRST_ANSWER_CHOICES = 3e7  # Gains that a first answer may work out, whatever the limit.
 
 
 class Exchange:
     """Improves associations that may differ from `current` in at most `limit` users."""
 
-    def __init__(self, choices: Choices, current: Ints, limit: int, budget: Budget) -> None:
+    def __init__(self, choices: Neighbourhood, current: Ints, limit: int, budget: Budget) -> None:
         self._choices, self._current, self._limit, self._budget = choices, current, limit, budget
         self._stays = choices.where(~differs(choices.links, current[choices.user]))
         work = len(choices.user) + _STEP_OVERHEAD

@@ -1,8 +1,8 @@
-"""A bound on the best association within a number of moves, from a price for each move.
+"""The Lagrangian bound within a number of moves, with a price for each move.
 
-Each cell chooses its own load and users. It seats a user alone, for the user's true utility, or as
-one of a pair, for a tangent to the utility, which is never below it. A seat also earns its user's
-price, half of it in a pair, and pays the price of a move unless it is the user's current one. Every
+Each cell chooses its own load and users. It takes a user alone, for the user's true utility, or as
+one of a pair, for a tangent to the utility, which is never below it. A link also earns its user's
+price, half of it in a pair, and pays the price of a move unless the user stays as it is. Every
 association within the limit is one of the cells' joint choices, so for any prices
 
     the cells' best credits  -  the users' prices  +  limit * the price of a move
@@ -18,40 +18,35 @@ import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
-from dualcell._solvers.columns import by_cell
+from dualcell._solvers.load_choice import ALONE, NEVER, PAIR, Choice, LoadChoice
 from dualcell._solvers.moves.position import Position
-from dualcell._solvers.moves.seating import ALONE, KEPT_PAIR, MOVED_PAIR, Rows, seat
 from dualcell._solvers.volume import Volume
 
-_NEVER = -1e250
-_RECENT = 30
-_PAIRS = slice(MOVED_PAIR, KEPT_PAIR + 1)
+_RECENT = 30  # Steps whose loads show which cell wavers.
 _USER, _TILTS, _TANGENTS, _PER_USER = 0, slice(1, 3), slice(3, 5), 5
 """A user's prices: its own; each pair's tilt to the macro; and where each pair's tangent is."""
 
 
 class Priced(NamedTuple):
-    """The cells' choices at one set of prices. `price` and `slope` are those of `seat`.
+    """The cells' choice at one set of prices, with the `terms` that `LoadChoice` was given.
 
     Attributes:
         tangent: Shape (2, users): the rate at which each kind of pair's tangent touches.
-        kind: Each row's kind of seat.
     """
 
     bound: float
-    price: Floats
-    slope: Floats
+    terms: Floats
     tangent: Floats
-    kind: Ints
+    choice: Choice
 
 
 class MovePrice:
     """The bound for one problem, with prices that start from the margins of a good association.
 
     Attributes:
-        link: Each row's link, and `user`, `cell` and `tier` likewise.
-        moves: Shape (3, rows): the part of a move that each kind of seat stands for.
-        allowed: Shape (3, rows): which kinds of seat exist.
+        moves: Shape (3, links): the part of a move for a link alone, in a new pair, and in the
+            user's current pair.
+        low: Each cell's least possible load, and `high` its greatest.
     """
 
     def __init__(
@@ -65,30 +60,19 @@ class MovePrice:
         problem, utility = near.problem, near.utility
         self.problem, self.utility, self.limit = problem, utility, limit
         self._max_links = max_links
-        first, self.link = by_cell(problem.cell, problem.rate, problem.cells)
-        self.user, self.cell = problem.user[self.link], problem.cell[self.link]
-        self.tier = problem.is_small[self.cell].astype(np.int64)
-        is_current = current[self.user, self.tier] == self.link
-        is_split = current[self.user, 1 - self.tier] >= 0
-        can_pair = (problem.strongest()[self.user, 1 - self.tier] >= 0) & (max_links == 2)
-        always = np.ones(len(self.link), dtype=bool)
-        self.allowed = np.stack([always, can_pair, can_pair & is_current & is_split])
+        user, link = problem.user, np.arange(len(problem.rate))
+        self._tier = problem.is_small[problem.cell].astype(np.int64)
+        is_current, is_split = current[user, self._tier] == link, current[user, 1 - self._tier] >= 0
+        can_pair = (problem.strongest()[user, 1 - self._tier] >= 0) & (max_links == 2)
+        always = np.ones(len(link), dtype=bool)
+        self._allowed = np.stack([always, can_pair, can_pair & is_current & is_split])
         self.moves = np.stack([~is_current | is_split, 0.5 * always, 0.0 * always])
 
-        load, size = np.bincount(self.cell[is_current], minlength=problem.cells), np.diff(first)
-        rate, weight = problem.rate[self.link] / utility.unit, utility.weight[self.user]
-        self.rows = Rows(
-            first,
-            np.maximum(load - limit, 0),
-            np.minimum(load + limit, size),
-            rate,
-            weight * utility.of(rate),
-            weight,
-            *utility.dividing(np.maximum(np.arange(size.max() + 1.0), 1.0)),
-            np.zeros(len(rate)),
-            np.zeros(len(rate)),
-            near.load.copy(),
-        )
+        self.cells = LoadChoice(problem, problem.rate / utility.unit, utility.alpha, link, kinds=3)
+        load = np.bincount(problem.cell[is_current], minlength=problem.cells)
+        self.low, self.high = np.maximum(load - limit, 0), np.minimum(load + limit, self.cells.high)
+        self.cells.load[:] = near.load
+        self._shift = utility.weight * utility.of(np.ones(1)) * (utility.alpha > 0)
         self._start_from(near, current, *margin)
         self._restart(np.zeros(_PER_USER * problem.users + 1))
 
@@ -117,6 +101,10 @@ class MovePrice:
         """No association within the limit has a higher total utility."""
         return self._volume.bound
 
+    def size(self, overhead: float = 1.0) -> float:
+        """The links times the loads of their cells, which is what listing them all takes."""
+        return float((self.high - self.low + overhead)[self.problem.cell].sum())
+
     def lower(self, total: float, steps: int) -> None:
         """Take `steps` steps; `total` is the best utility known."""
         for _ in range(steps):
@@ -126,9 +114,7 @@ class MovePrice:
 
     def suggestion(self) -> Ints:
         """An association near the cells' recent choices, which may have too many moves."""
-        usage = np.empty(len(self.link))
-        usage[self.link] = self._volume.usage
-        return self.problem.nearest(usage, self._max_links)
+        return self.problem.nearest(self._volume.usage, self._max_links)
 
     def halves(self) -> "list[MovePrice]":
         """Two bounds that divide the loads of the cell that wavers most; none if no cell does.
@@ -139,24 +125,22 @@ class MovePrice:
         cell = int((spread / np.sqrt(mean + 1)).argmax())
         if spread[cell] == 0:
             return []
-        rows, halves = self.rows, [copy(self), copy(self)]
-        highest, lowest = rows.highest.copy(), rows.lowest.copy()
-        highest[cell], lowest[cell] = int(mean[cell]), int(mean[cell]) + 1
-        limits = ((rows.lowest, highest), (lowest, rows.highest))
-        for half, (low, high) in zip(halves, limits, strict=True):
-            half.rows = rows._replace(lowest=low, highest=high, load=np.clip(rows.load, low, high))
+        below, above = halves = [copy(self), copy(self)]
+        below.high, above.low = self.high.copy(), self.low.copy()
+        below.high[cell], above.low[cell] = int(mean[cell]), int(mean[cell]) + 1
+        for half in halves:
             half._restart(self._volume.prices)
         return halves
 
     def at_best_prices(self) -> Priced:
-        """The cells' choices, with `rows` filled in for every load."""
-        return self._priced(self._volume.prices, every_load=True)
+        """The cells' choices, which also leaves `cells` at these limits on loads."""
+        return self._priced(self._volume.prices)
 
     def _move_price(self, prices: Floats) -> float:
         return float(self._a_move + self._move_scale * prices[-1])
 
-    def _priced(self, prices: Floats, *, every_load: bool) -> Priced:
-        utility, user = self.utility, self.user
+    def _priced(self, prices: Floats) -> Priced:
+        utility, user = self.utility, self.problem.user
         own, a_move = prices[:-1].reshape(_PER_USER, -1), max(self._move_price(prices), 0.0)
         user_price = self._user_price + self._scale * own[_USER]
         tilt = self._tilt + self._scale * own[_TILTS]
@@ -164,35 +148,36 @@ class MovePrice:
         steepness = utility.weight * utility.slope(tangent)
         intercept = utility.weight * utility.of(tangent) - steepness * tangent
 
-        price, slope = np.empty(self.moves.shape), np.zeros(self.moves.shape)
-        price[ALONE] = user_price[user]
         by_tier = (user_price + intercept)[:, :, None] / 2 + tilt[:, :, None] * [1.0, -1.0]
-        price[_PAIRS] = by_tier.reshape(2, -1).take(2 * user + self.tier, axis=1)
-        slope[_PAIRS] = steepness.take(user, axis=1)
-        price = np.where(self.allowed, price - a_move * self.moves, _NEVER)
-        kind = np.empty(len(user), dtype=np.int64)
-        credit = seat(self.rows, price, slope, every_load, np.empty(len(user)), kind)
+        paired = by_tier.reshape(2, -1).take(2 * user + self._tier, axis=1)
+        price = np.vstack([(user_price + self._shift)[user], paired]) - a_move * self.moves
+        terms = np.empty((len(user), 6))
+        terms.T[::2] = np.vstack([utility.weight, steepness]).take(user, axis=1) * self._allowed
+        terms.T[1::2] = np.where(self._allowed, price, NEVER)
+        self.cells.low[:], self.cells.high[:] = self.low, self.high
+        choice = self.cells.choose(terms)
         rounding = 1e-13 * (np.abs(by_tier).sum() + np.abs(user_price).sum() + a_move * len(user))
-        bound = float(credit - user_price.sum() + a_move * self.limit + rounding)
-        return Priced(bound if np.isfinite(bound) else np.inf, price, slope, tangent, kind)
+        bound = float(choice.credit - user_price.sum() + a_move * self.limit + rounding)
+        return Priced(bound if np.isfinite(bound) else np.inf, terms, tangent, choice)
 
     def _evaluate(self, prices: Floats) -> tuple[float, Floats, Floats]:
-        priced, users = self._priced(prices, every_load=False), self.problem.users
-        self._recent_loads.append(self.rows.load.copy())
-        row = np.flatnonzero(priced.kind >= 0)
-        kind, user = priced.kind[row], self.user[row]
+        priced, users = self._priced(prices), self.problem.users
+        self._recent_loads.append(self.cells.load.copy())
+        _, link, load, kind = priced.choice
+        user, usage = self.problem.user[link], np.zeros(len(self._tier))
+        usage[link] = 1.0
         slopes = np.zeros(len(prices))
         own = slopes[:-1].reshape(_PER_USER, users)
         own[_USER] = self._scale * (sum_by(user, np.where(kind == ALONE, 1.0, 0.5), users) - 1)
-        slopes[-1] = self._move_scale * (self.limit - self.moves[kind, row].sum())
+        slopes[-1] = self._move_scale * (self.limit - self.moves[kind, link].sum())
         if self._move_price(prices) <= 0:
             slopes[-1] = min(slopes[-1], 0.0)
 
-        row, kind, user = row[kind != ALONE], kind[kind != ALONE], user[kind != ALONE]
-        pair = (kind - MOVED_PAIR) * users + user
-        own[_TILTS] = self._scale * sum_by(pair, 1.0 - 2 * self.tier[row], 2 * users).reshape(2, -1)
-        rate = self.rows.rate[row] / self.rows.load[self.cell[row]]
-        short = priced.slope[kind, row] * (priced.tangent.ravel()[pair] / 2 - rate)
+        link, load, kind, user = (each[kind != ALONE] for each in (link, load, kind, user))
+        pair, side = (kind - PAIR) * users + user, 1.0 - 2 * self._tier[link]
+        own[_TILTS] = self._scale * sum_by(pair, side, 2 * users).reshape(2, -1)
+        rate = self.problem.rate[link] / (self.utility.unit * load)
+        short = priced.terms[link, 2 * kind] * (priced.tangent.ravel()[pair] / 2 - rate)
         own[_TANGENTS] = sum_by(pair, short, 2 * users).reshape(2, -1)
         own[_TANGENTS] *= self.utility.alpha * self._tangent_scale
-        return priced.bound, slopes, (priced.kind >= 0).astype(np.float64)
+        return priced.bound, slopes, usage

@@ -3,12 +3,10 @@
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._solvers.moves.position import Choices, Position, differs, highest
+from dualcell._solvers.moves.position import Neighbourhood, Position, differs, highest
 
-_CHECKED = 12
-"""`Position.gains` is not exact, so this many of the best moves are scored in full."""
-
-_ORDERING_LINKS = 2e7
+_CHECKED = 12  # `Position.gains` is not exact, so this many of the best moves are scored in full.
+_ORDERING_LINKS = 2e7  # Links scored in all, so that ordering never outlasts the search.
 
 
 def most_valuable(position: Position, max_links: int, most: int) -> tuple[Ints, Floats, Ints]:
@@ -17,7 +15,7 @@ def most_valuable(position: Position, max_links: int, most: int) -> tuple[Ints, 
     Returns:
         The users, the value after each one's move, and the links after all.
     """
-    choices = Choices.every(position.problem, max_links)
+    choices = Neighbourhood.every(position.problem, max_links)
     moved = np.zeros(position.problem.users, dtype=bool)
     users, values = [], []
     for _ in range(most):
@@ -41,7 +39,7 @@ def in_order(position: Position, target: Ints) -> tuple[Ints, Floats]:
         one, they go in batches, and only the last of a batch has a value; the others have NaN.
     """
     users = np.flatnonzero(differs(position.links, target))
-    waiting = Choices(users, target[users])
+    waiting = Neighbourhood(users, target[users])
     batch = 1 + int(len(users) * len(position.problem.rate) / _ORDERING_LINKS)
     order, values = np.empty(len(users), dtype=np.int64), np.full(len(users), np.nan)
     for done in range(0, len(users), batch):

@@ -4,34 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints, owners, sum_by
+from dualcell._base.arrays import Bools, Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
+from dualcell._solvers.columns import ranges
 from dualcell._solvers.utility import Utility
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class Neighbourhood:
     """Pairs of links that users may take. `links` has shape (choices, 2), with -1 for none."""
 
     user: Ints
     links: Ints
 
     @classmethod
-    def every(cls, problem: Problem, max_links: int) -> "Choices":
+    def every(cls, problem: Problem, max_links: int) -> "Neighbourhood":
         """Each user's every macro link or none, with its every small-cell link or none."""
         macros, smalls = problem.split - problem.start[:-1], problem.start[1:] - problem.split
-        first = np.append(0, np.cumsum((macros + 1) * (smalls + 1)))
-        user = owners(first)
-        macro, small = np.divmod(np.arange(len(user)) - first[user], smalls[user] + 1)
+        user, place = ranges(0 * macros, (macros + 1) * (smalls + 1))
+        macro, small = np.divmod(place, smalls[user] + 1)
         links = np.stack([problem.start[user] + macro - 1, problem.split[user] + small - 1], axis=1)
         links[macro == 0, MACRO], links[small == 0, SMALL] = -1, -1
         count = np.count_nonzero(links >= 0, axis=1)
         kept = (count >= 1) & (count <= max_links)
         return cls(user[kept], np.asfortranarray(links[kept]))
 
-    def where(self, kept: Bools | Ints) -> "Choices":
-        return Choices(self.user[kept], np.asfortranarray(self.links[kept]))
+    def where(self, kept: Bools | Ints) -> "Neighbourhood":
+        return Neighbourhood(self.user[kept], np.asfortranarray(self.links[kept]))
 
 
 def differs(links: Ints, others: Ints) -> Bools:
@@ -73,7 +73,7 @@ class Position:
         """Whether it is better by more than rounding."""
         return self.value > other.value * (1 + 1e-12)
 
-    def taking(self, choices: Choices, picked: Ints) -> "Position":
+    def taking(self, choices: Neighbourhood, picked: Ints) -> "Position":
         """The association after these choices, which are of different users."""
         links = self.links.copy()
         links[choices.user[picked]] = choices.links[picked]
@@ -85,7 +85,7 @@ class Position:
         each = self._change(load / np.maximum(load - 1, 1))
         return np.append(sum_by(self._cell, each, self.problem.cells), 0.0)[self._cell] - each
 
-    def gains(self, choices: Choices) -> Floats:
+    def gains(self, choices: Neighbourhood) -> Floats:
         """What each choice alone adds to `total`.
 
         Each cell's effect is taken by itself, so this is off by a term of second order where
@@ -109,7 +109,7 @@ class Position:
         change = self.utility.weight[:, None] * self.utility.of(rate) - self.worth[:, None]
         return np.where(self.links >= 0, change, 0.0)
 
-    def best_apart(self, choices: Choices, gains: Floats, count: int) -> Ints:
+    def best_apart(self, choices: Neighbourhood, gains: Floats, count: int) -> Ints:
         """Up to `count` of the best choices, of which no two change the same user or cell."""
         picked: list[int] = []
         users: set[int] = set()

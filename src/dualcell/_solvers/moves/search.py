@@ -14,16 +14,15 @@ from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.exchange import Exchange
 from dualcell._solvers.moves.move_price import MovePrice
-from dualcell._solvers.moves.position import Choices, Position, differs
+from dualcell._solvers.moves.position import Neighbourhood, Position, differs
 from dualcell._solvers.utility import Utility
 
-_ROUNDS = 12
-_STEPS_A_ROUND = 120
-_STEPS_A_NODE = 60
-_SEATS_A_SECOND = 3e8
-_COLUMNS_A_SECOND = 2_000
-_STALLED = 0.97
-"""The bound is left alone once a round keeps this part of the gap."""
+_ROUNDS = 12  # At most; the bound has mostly stalled before.
+_STEPS_A_ROUND = 120  # Of the volume algorithm, between tries of its suggestion.
+_STEPS_A_NODE = 60  # Fewer, as a node starts from its parent's prices.
+_CREDITS_A_SECOND = 3e8  # Links times loads that the bound may visit, for each second of limit.
+_COLUMNS_A_SECOND = 2_000  # The largest programme that HiGHS gets, for each second of limit.
+_STALLED = 0.97  # The bound is left alone once a round keeps this part of the gap.
 
 
 def position_of(problem: Problem, settings: Settings, links: Ints) -> Position:
@@ -71,7 +70,7 @@ class _Search:
     ) -> None:
         self._problem, self._settings, self._budget = problem, settings, budget
         self._current, self._limit, self.bound = current, limit, bound
-        choices = Choices.every(problem, settings.max_links)
+        choices = Neighbourhood.every(problem, settings.max_links)
         self._exchange = Exchange(choices, current, limit, budget)
         self.best = position_of(problem, settings, start)
 
@@ -89,9 +88,7 @@ class _Search:
         problem, budget = self._problem, self._budget
         margin = self._exchange.margin(self.best)
         prices = MovePrice(self.best, self._current, self._limit, self._settings.max_links, margin)
-        rows = prices.rows
-        seats = (np.diff(rows.first) * (rows.highest - rows.lowest + 40.0)).sum() + 50_000
-        allowed = max(budget.allows(_SEATS_A_SECOND / seats), 10)
+        allowed = max(budget.allows(_CREDITS_A_SECOND / (prices.size(40.0) + 50_000)), 10)
         steps, bound = min(allowed, _ROUNDS * _STEPS_A_ROUND), np.inf
         for done in range(0, steps, _STEPS_A_ROUND):
             progress.report("Tightening the bound", done, steps)
@@ -99,7 +96,7 @@ class _Search:
             self.bound, value = min(self.bound, bound), self.best.value
             if not self._is_open() or bound - value > _STALLED * (before - value):
                 break
-        macros = np.count_nonzero(~problem.is_small & (np.diff(rows.first) > 0))
+        macros = np.count_nonzero(np.bincount(problem.cell, ~problem.is_small[problem.cell]))
         if self._settings.alpha == 0 and macros <= 1:
             self._branch(prices, allowed // _STEPS_A_NODE)
 
@@ -129,7 +126,7 @@ class _Search:
                 bound = min(bound, self._closed(prices, most, whole=True))
             for half in halves or [prices]:
                 heapq.heappush(waiting, (-bound, next(order), half))
-            self.bound = min(self.bound, max(-waiting[0][0], self.best.value))
+            self.bound = min(self.bound, -waiting[0][0])
 
     def _lowered(self, prices: MovePrice, steps: int) -> float:
         """The bound after some more steps, whose suggestion is tried."""
@@ -145,7 +142,7 @@ class _Search:
         links, bound = close(prices, best, columns, self._budget, whole=whole)
         if links is not None:
             self.offer(links)
-        return max(prices.utility.value(bound), self.best.value)
+        return max(prices.utility.value(bound), self.best.value)  # Columns were pruned against it.
 
     def _is_open(self) -> bool:
         return not self._is_closed() and self._budget.left_s() > 0

@@ -4,18 +4,28 @@ The cell already holds `held` users whose rates add up to `held_rate`. Taking ``
 its load ``s = held + j``, and is worth at best
 
     f(j) = held_rate / s + (the j largest of rate / s + bonus).
-
-The users to choose from are rows `begin` up to `end`, by falling rate.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel, kernel
 from dualcell._solvers.columns import largest_first
 
-STACK_SIZE = 256
-"""Room for the pending halves of a bisection: two numbers for each of its levels."""
+STACK_SIZE = 256  # Room for the pending halves of a bisection: two numbers for each of its levels.
+
+
+class Cell(NamedTuple):
+    """The users to choose from are rows `begin` up to `end`, by falling rate."""
+
+    begin: int
+    end: int
+    rate: Floats
+    bonus: Floats
+    held: int
+    held_rate: float
 
 
 @kernel
@@ -30,25 +40,15 @@ def top_means(first: Ints, rate: Floats, held: Ints, held_rate: Floats) -> Float
     return means
 
 
-@kernel
-def choose(
-    begin: int,
-    end: int,
-    rate: Floats,
-    top_mean: Floats,
-    bonus: Floats,
-    held: int,
-    held_rate: float,
-    taken: Bools,
-    work: Floats,
-    stack: Ints,
-) -> float:
+@entry_kernel
+def choose(cell: Cell, top_mean: Floats, taken: Bools, work: Floats, stack: Ints) -> float:
     """Return the largest ``f(j)``, and mark in `taken` a set that attains it.
 
     Two bounds spare most ``j``. Rates and bonuses, each at their best, give
     ``f(j) <= top_mean(j) + min(j * largest bonus, all positive bonuses)``. And `_ceiling` is
     convex in ``1 / s``, so its values at the ends of an interval bound all of it.
     """
+    begin, end, rate, bonus, held, held_rate = cell
     size = end - begin
     best, count = held_rate / max(held, 1), 0
     if size == 0:
@@ -78,13 +78,13 @@ def choose(
         if low > high:
             continue
         middle = min(max(int(np.sqrt(low * high)), low), high)
-        value, last = take(begin, end, rate, bonus, held, held_rate, middle, work)
+        value, last = take(cell, middle, work)
         if value > best:
             best, count, cut = value, middle, last
         nu = last * (held + middle)
         for side in range(2):
             far = high if side else low
-            if far != middle and _ceiling(begin, end, rate, bonus, held, held_rate, far, nu) > best:
+            if far != middle and _ceiling(cell, far, nu) > best:
                 stack[depth] = middle + 1 if side else low
                 stack[depth + 1] = high if side else middle - 1
                 depth += 2
@@ -104,36 +104,20 @@ def choose(
     return best
 
 
-@kernel
-def take(
-    begin: int,
-    end: int,
-    rate: Floats,
-    bonus: Floats,
-    held: int,
-    held_rate: float,
-    count: int,
-    work: Floats,
-) -> tuple[float, float]:
+@inner_kernel
+def take(cell: Cell, count: int, work: Floats) -> tuple[float, float]:
     """Return ``f(count)`` and the least term in it. `count` is 1 or more."""
+    begin, end, rate, bonus, held, held_rate = cell
     share = 1.0 / (held + count)
     for row in range(begin, end):
         work[row] = rate[row] * share + bonus[row]
     return held_rate * share + largest_first(work, begin, end, count), work[begin + count - 1]
 
 
-@kernel
-def _ceiling(
-    begin: int,
-    end: int,
-    rate: Floats,
-    bonus: Floats,
-    held: int,
-    held_rate: float,
-    count: int,
-    nu: float,
-) -> float:
+@inner_kernel
+def _ceiling(cell: Cell, count: int, nu: float) -> float:
     """An upper bound on ``f(count)``: charge each user ``nu / s``, refund `nu`, and take freely."""
+    begin, end, rate, bonus, held, held_rate = cell
     share = 1.0 / (held + count)
     value = nu + (held_rate - nu * held) * share
     for row in range(begin, end):

@@ -7,7 +7,7 @@ import numpy as np
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.compiled import kernel
 from dualcell._model.network import MACRO, SMALL
-from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose, take
+from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, Cell, choose, take
 from dualcell._solvers.sum_rate.star import Star
 
 
@@ -52,10 +52,10 @@ def _cell_losses(
 ) -> tuple[Floats, Ints]:
     """For each number of the cell's users on the macro: the least loss, and the cell's count."""
     begin, end = star.first[c], star.first[c + 1]
-    size, held, held_rate = end - begin, star.held[c], star.held_rate[c]
+    size, cell = end - begin, Cell(begin, end, star.b, bonus, star.held[c], star.held_rate[c])
     taken, work = np.empty(end, dtype=np.bool_), np.empty(end)
     stack = np.empty(STACK_SIZE, dtype=np.int64)
-    best = choose(begin, end, star.b, star.top_mean, bonus, held, held_rate, taken, work, stack)
+    best = choose(cell, star.top_mean, taken, work, stack)
     all_on_macro = all_bonuses = 0.0
     for row in range(begin, end):
         all_on_macro += (star.a[row] - mu) / n
@@ -66,7 +66,7 @@ def _cell_losses(
     for count in range(size + 1):
         if count > 0 and (
             star.top_mean[begin + count - 1] + all_bonuses < best - slack
-            or take(begin, end, star.b, bonus, held, held_rate, count, work)[0] < best - slack
+            or take(cell, count, work)[0] < best - slack
         ):
             continue
         values = _transport(star, c, n, count, size - count, served)

@@ -8,38 +8,32 @@ from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import entry_kernel
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
+from dualcell._solvers.columns import Graph
 
-_MOST_SWEEPS = 50
+_MOST_SWEEPS = 50  # Without noise; a descent mostly ends after a few.
 
 
-def descend(problem: Problem, max_links: int, links: Ints, hot_sweeps: int = 0) -> Ints:
-    """Move one user at a time to its best cells: with noise for `hot_sweeps`, then without."""
+def descend(problem: Problem, max_links: int, links: Ints, annealing_sweeps: int = 0) -> Ints:
+    """Move one user at a time to its best cells: first with noise, then without."""
     links = links.copy()
     rate = problem.rate * problem.weight[problem.user]
     generator = np.random.default_rng(0)
-    graph = (problem.start, problem.split, problem.cell, rate)
-    for heat in [*np.geomspace(0.2, 0.02, hot_sweeps), *[0.0] * _MOST_SWEEPS]:
-        noise = heat * generator.gumbel(-0.5, size=len(rate)) if heat else np.zeros(len(rate))
+    graph = Graph(problem.start, problem.split, problem.cell)
+    for temperature in [*np.geomspace(0.2, 0.02, annealing_sweeps), *[0.0] * _MOST_SWEEPS]:
+        noise = generator.gumbel(-0.5, size=len(rate)) if temperature else np.zeros(len(rate))
+        noise *= temperature
         load, total = np.zeros((2, problem.cells))
-        if not _sweep(*graph, noise, max_links == 2, load, total, links) and not heat:
+        if not _sweep(graph, rate, noise, max_links == 2, load, total, links) and not temperature:
             break
     return links
 
 
 @entry_kernel
 def _sweep(
-    start: Ints,
-    split: Ints,
-    cell: Ints,
-    rate: Floats,
-    noise: Floats,
-    pairs: bool,
-    load: Floats,
-    total: Floats,
-    links: Ints,
+    graph: Graph, rate: Floats, noise: Floats, pairs: bool, load: Floats, total: Floats, links: Ints
 ) -> bool:
     """Offer each user its best choice; say whether any moved. `load` and `total` start at 0."""
-    moved = False
+    (start, split, cell), moved = graph, False
     for offering in range(2):  # The first pass only adds up each cell's load and rates.
         for k in range(len(split)):
             macro, small = links[k, MACRO], links[k, SMALL]

@@ -1,7 +1,7 @@
 """Branch and bound on the cells' loads, for the sum rate.
 
 At the best sum rate most cells serve their one best user, and a few take everyone else. The
-decoupled bound lets every cell be a little of each. Splitting a cell's range of loads ends that.
+Lagrangian bound lets every cell be a little of each. Splitting a cell's range of loads ends that.
 """
 
 import heapq
@@ -12,16 +12,13 @@ import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.sum_rate.decoupled import Decoupled
+from dualcell._solvers.sum_rate.lagrangian import SumRateBound
 
-_STEPS = 12
-_PACE = 0.18
-_MOMENTUM = 0.65
-_SPLIT = 0.25
-"""Where a range of loads is split. A cell's mean falls fastest with its first users."""
-
-_MOST_STORED = 20_000_000
-"""Prices kept for open nodes. Beyond that, a node shares its parent's."""
+_STEPS = 12  # Subgradient steps a node: few, as it starts from its parent's prices.
+_STEP_SIZE = 0.18  # The first step, as a part of each price.
+_MOMENTUM = 0.65  # Averages out the zigzag of successive subgradients.
+_SPLIT = 0.25  # Where a range of loads is split: a cell's mean falls fastest with its first users.
+_MOST_STORED = 20_000_000  # Prices kept for open nodes. Beyond that, a node shares its parent's.
 
 
 class _Node(NamedTuple):
@@ -42,14 +39,12 @@ class _Node(NamedTuple):
 class LoadTree:
     """The open nodes, which together hold every association better than the best known."""
 
-    def __init__(self, decoupled: Decoupled, *, is_signed: bool) -> None:
-        self._decoupled, self._is_signed = decoupled, is_signed
+    def __init__(self, dual: SumRateBound, *, is_signed: bool) -> None:
+        self._dual, self._is_signed = dual, is_signed
         self._numbers = itertools.count()
-        cells, prices = decoupled.cells, decoupled.prices
-        self._unit = float(np.abs(prices[0]).mean()) or 1e-3 * decoupled.bound / prices.shape[1]
-        self._open = [
-            _Node(-decoupled.bound, 0, prices, cells.low.copy(), cells.high.copy(), -1, 0)
-        ]
+        cells, prices = dual.cells, dual.prices
+        self._unit = float(np.abs(prices[0]).mean()) or 1e-3 * dual.bound / prices.shape[1]
+        self._open = [_Node(-dual.bound, 0, prices, cells.low.copy(), cells.high.copy(), -1, 0)]
 
     @property
     def bound(self) -> float:
@@ -75,27 +70,27 @@ class LoadTree:
 
     def _solve(self, node: _Node, value: float, budget: Budget) -> list[Ints]:
         """Lower the node's bound by steps with momentum, and keep it if it stays over `value`."""
-        cells = self._decoupled.cells
+        cells = self._dual.cells
         cells.low[:], cells.high[:] = node.low, node.high
         bound, best, prices = -node.minus_bound, node.prices, node.prices
-        least, drift = np.inf, np.zeros_like(prices)
+        least, momentum = np.inf, np.zeros_like(prices)
         loads, means, chosen = [], [], []
         for step in range(_STEPS):
-            proven, slopes, choice = self._decoupled.evaluate(prices)
+            proven, slopes, choice = self._dual.evaluate(prices)
             if proven < least:
                 least, best = proven, prices
             if proven <= value:
                 return []
             if step >= _STEPS // 3 or budget.left_s() <= 0:
                 loads.append(cells.load.copy())
-                means.append(self._decoupled.sum_rates(choice))
+                means.append(self._dual.sum_rates(choice))
                 chosen.append(choice.link)
                 if budget.left_s() <= 0:
                     break
-            drift *= _MOMENTUM
-            drift += slopes
-            pace = _PACE * (1 - _MOMENTUM) / (1 + step / 7)
-            prices = prices - pace * drift * (np.abs(prices) + self._unit)
+            momentum *= _MOMENTUM
+            momentum += slopes
+            step_size = _STEP_SIZE * (1 - _MOMENTUM) / (1 + step / 7)
+            prices = prices - step_size * momentum * (np.abs(prices) + self._unit)
             if not self._is_signed:
                 np.maximum(prices, 0.0, out=prices)
 

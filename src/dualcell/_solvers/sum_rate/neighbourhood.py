@@ -10,7 +10,7 @@ from dualcell._solvers.columns import by_cell
 from dualcell._solvers.sum_rate.one_macro import solve_star
 from dualcell._solvers.sum_rate.star import build_star
 
-_MOST_PASSES = 6
+_MOST_PASSES = 6  # Over all macros; later passes change little.
 
 
 def solve_users(

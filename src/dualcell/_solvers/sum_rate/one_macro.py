@@ -14,18 +14,17 @@ from dualcell._base import progress
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.compiled import kernel
 from dualcell._model.network import MACRO, SMALL
-from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, choose
+from dualcell._solvers.budget import checked_bound
+from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, Cell, choose
 from dualcell._solvers.sum_rate.closing import close_load
 from dualcell._solvers.sum_rate.star import Star
 
-_TOLERANCE = 1e-10
-"""A range of loads is dropped when its bound is this close to the best value; the bound stays."""
-
-_CUTS = 128
+_TOLERANCE = 1e-10  # A range of loads is dropped when its bound is this near the best value.
+_CUTS = 128  # The latest that are kept: each estimate reads them all.
 _MACRO_SUM, _LOAD, _SMALL_SUM = 0, 1, 2  # The columns of a cut: A, m and B.
 _LOW, _HIGH, _CEILING = 0, 1, 2  # Of a range of loads.
 _MU = 1  # A single load that stays open has its best mu in place of _HIGH.
-_MOST_CUTS_A_RANGE = 100
+_MOST_CUTS_A_RANGE = 100  # Only a guard against cycling in floating point.
 
 
 def solve_star(star: Star) -> tuple[Bools, float]:
@@ -38,9 +37,10 @@ def solve_star(star: Star) -> tuple[Bools, float]:
             closed = close_load(star, int(n), mu, ceiling - best)
             if closed is not None and closed[0] > best:
                 best, served = closed
+                checked_bound(ceiling, best)
         else:
             bound = max(bound, ceiling)
-    return served, max(bound, best)
+    return served, max(bound, best)  # Loads were dropped, or closed, against the best.
 
 
 @kernel
@@ -72,11 +72,8 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
             small_sum += star.held_rate[c] / max(star.held[c], 1)
     most = star.macro_held + rows
     cuts[0, _MACRO_SUM], cuts[0, _LOAD], cuts[0, _SMALL_SUM] = macro_sum, most, small_sum
-    cuts[1, _MACRO_SUM], cuts[1, _LOAD], cuts[1, _SMALL_SUM] = (
-        star.macro_held_rate,
-        star.macro_held,
-        small_sum,
-    )
+    cuts[1, _MACRO_SUM], cuts[1, _LOAD] = star.macro_held_rate, star.macro_held
+    cuts[1, _SMALL_SUM] = small_sum
     made = 2
     best = dropped = small_sum + macro_sum / max(most, 1)
 
@@ -107,12 +104,8 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
                 n = high if end else low
                 macro_sum, load, small_sum = _relax(star, n, mu, taken, bonus, work, stack)
                 ends = max(ends, small_sum + macro_sum / n + mu * ((n - load) / n))
-                slot = 2 + (made - 2) % (_CUTS - 2)
-                cuts[slot, _MACRO_SUM], cuts[slot, _LOAD], cuts[slot, _SMALL_SUM] = (
-                    macro_sum,
-                    load,
-                    small_sum,
-                )
+                cut = cuts[2 + (made - 2) % (_CUTS - 2)]
+                cut[_MACRO_SUM], cut[_LOAD], cut[_SMALL_SUM] = macro_sum, load, small_sum
                 made += 1
                 if small_sum + macro_sum / max(load, 1) > best:
                     best = small_sum + macro_sum / max(load, 1)
@@ -154,7 +147,7 @@ def _relax(
         begin, end = first[c], first[c + 1]
         for row in range(begin, end):
             bonus[row] = max(mu - a[row], 0.0) * share
-        choose(begin, end, b, top_mean, bonus, held[c], held_rate[c], taken, work, stack)
+        choose(Cell(begin, end, b, bonus, held[c], held_rate[c]), top_mean, taken, work, stack)
         count, total = held[c], held_rate[c]
         for row in range(begin, end):
             on_macro = (a[row] > mu) | (not taken[row])
@@ -183,10 +176,8 @@ def _least_estimate(cuts: Floats, count: int, low: float, high: float) -> tuple[
             n = high if end else low
             share = 1.0 / n
             for cut in range(count):
-                at_0, slope = (
-                    cuts[cut, _SMALL_SUM] + cuts[cut, _MACRO_SUM] * share,
-                    (n - cuts[cut, _LOAD]) * share,
-                )
+                at_0 = cuts[cut, _SMALL_SUM] + cuts[cut, _MACRO_SUM] * share
+                slope = (n - cuts[cut, _LOAD]) * share
                 if at_0 + slope * mu > top:
                     top, top_at_0, top_slope = at_0 + slope * mu, at_0, slope
         if top <= max(down_at_0 + down * mu, up_at_0 + up * mu) * (1 + 1e-14):

@@ -10,30 +10,28 @@ from dualcell._model.network import SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, as_objective, equal_shares, value_of
 from dualcell._options.solve import Settings
-from dualcell._solvers.budget import WIDE_GAP, Budget
+from dualcell._solvers.budget import WIDE_GAP, Budget, checked_bound
 from dualcell._solvers.load_model import solve_columns
 from dualcell._solvers.paper import solve_paper
 from dualcell._solvers.parts import connected_users, outside, part_of, within
 from dualcell._solvers.rules import Starts
-from dualcell._solvers.sum_rate.decoupled import Decoupled
 from dualcell._solvers.sum_rate.descent import descend
+from dualcell._solvers.sum_rate.lagrangian import SumRateBound
 from dualcell._solvers.sum_rate.load_branching import LoadTree
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
-_FEW_LINKS = 200
-"""Up to this size, single moves and the bound's suggestions find all that whole macros would."""
-
-_LINKS_A_MACRO = 50
-_FEW_PARTS = 8
-_ROUNDS = 12
-_MOST_POLISHES = 4
-_ANNEALING_LINKS = 10_000_000
-_MOST_HOT_SWEEPS = 300
-_LINKS_A_SECOND = 100_000
-_COLUMNS_A_SECOND = 3_000
-_EASY_COLUMNS = 4_000
-_BRANCHING_LINKS_A_SECOND = 200_000
-_BRANCHING_GAP = WIDE_GAP / 2
+_FEW_LINKS = 200  # Up to here, single moves find all that re-solving whole macros would.
+_LINKS_A_MACRO = 50  # With fewer, re-solving a macro is mostly overhead.
+_FEW_PARTS = 8  # More parts than this get their first answer together.
+_ROUNDS = 12  # Of the bound, at most; it has mostly stalled before.
+_MOST_POLISHES = 4  # Turns of whole macros and single moves; later ones gain little.
+_ANNEALING_LINKS = 10_000_000  # Links visited by one annealing, however long the limit.
+_MOST_ANNEALING_SWEEPS = 300  # A small network is no better for cooling more slowly.
+_LINKS_A_SECOND = 100_000  # Links times rounds of the bound, for each second of limit.
+_COLUMNS_A_SECOND = 3_000  # The largest programme that HiGHS gets, for each second of limit.
+_EASY_COLUMNS = 4_000  # With a wide gap, HiGHS is worth trying only on so few.
+_BRANCHING_LINKS_A_SECOND = 200_000  # Links times nodes, where there is no deadline.
+_BRANCHING_GAP = WIDE_GAP / 2  # Branching narrows a wide gap fast, but never closes one.
 
 
 def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: Budget) -> Answer:
@@ -101,7 +99,7 @@ def _search_parts(
         starts = [links]
         is_wide = bounds.sum() > values.sum() * (1 + WIDE_GAP)
         if not (is_wide and budget.has_clock and budget.left_s() > 0):
-            return float(np.maximum(bounds, values).sum())
+            return float(np.sum(list(map(checked_bound, bounds, values))))
 
 
 def _is_star(problem: Problem, settings: Settings, users: Ints | slice = slice(None)) -> bool:
@@ -131,28 +129,28 @@ class _Search:
 
     def __init__(self, problem: Problem, settings: Settings, starts: list[Ints]) -> None:
         self._problem, self._settings = problem, settings
-        self._decoupled = Decoupled(problem, settings.max_links)
+        self._dual = SumRateBound(problem, settings.max_links)
         self.links, self.value, self.bound = problem.strongest(), -np.inf, np.inf
         for links in [*starts, solve_paper(problem).links] if settings.max_links == 2 else starts:
             self._offer(links)
 
     def run(self, budget: Budget) -> None:
-        problem, decoupled, size = self._problem, self._decoupled, len(self._problem.rate)
+        problem, dual, size = self._problem, self._dual, len(self._problem.rate)
         self._polish(self.links, budget)
         steps = int(np.clip(5e6 / size, 20, 150))
         for done in range(min(max(budget.allows(_LINKS_A_SECOND / size), 1), _ROUNDS)):
-            before = decoupled.bound
-            decoupled.lower(self.value, steps, budget if done else None)
-            self.bound = decoupled.bound
+            before = dual.bound
+            dual.lower(self.value, steps, budget if done else None)
+            self.bound = dual.bound
             if not self._is_within(0.0):
-                self._polish(decoupled.suggestion(), budget)
+                self._polish(dual.suggestion(), budget)
             has_stalled = before - self.bound < 0.02 * (self.bound - self.value)
             if self._is_within(0.0) or has_stalled or budget.left_s() <= 0:
                 break
 
         is_narrow = self._is_within(_BRANCHING_GAP)
         if not self._is_within(0.0) and budget.left_s() > 0:
-            sweeps = min(min(budget.allows(2e6), _ANNEALING_LINKS) // size, _MOST_HOT_SWEEPS)
+            sweeps = min(min(budget.allows(2e6), _ANNEALING_LINKS) // size, _MOST_ANNEALING_SWEEPS)
             self._polish(descend(problem, self._settings.max_links, self.links, sweeps), budget)
             most = budget.allows(_COLUMNS_A_SECOND)
             self._close(most if is_narrow else min(most, _EASY_COLUMNS), is_narrow, budget)
@@ -163,7 +161,7 @@ class _Search:
         """Each user's term of the first bound, and of the value."""
         problem = self._problem
         rates = equal_shares(problem, self.links) * problem.rate_of(self.links)
-        return self._decoupled.by_user(), rates.sum(axis=1) * problem.weight
+        return self._dual.by_user(), rates.sum(axis=1) * problem.weight
 
     def _is_within(self, gap: float) -> bool:
         return self.bound <= self.value * (CLOSED + gap)
@@ -195,36 +193,36 @@ class _Search:
 
         Unless it may be given them `in_part`, it gets none where they are more than `most`.
         """
-        problem, decoupled = self._problem, self._decoupled
+        problem, dual = self._problem, self._dual
         count = 2 * len(problem.rate) + 200 if in_part else most
         if count > most or (np.bincount(problem.cell).astype(float) ** 2).sum() > 300 * most:
             return
         while not self._is_within(0.0) and budget.left_s() > 0:
             progress.report(f"Closing a gap of {self.bound / self.value - 1:.3%} with HiGHS")
-            needed = decoupled.bound - self.value
-            columns, others = decoupled.losses(needed * (1 + 1e-9), min(count, most))
+            needed = dual.bound - self.value
+            columns, others = dual.losses(needed * (1 + 1e-9), min(count, most))
             if not in_part and others > self.value:
                 return
-            if len(columns.worth):
-                links, inside = solve_columns(
-                    problem, columns, self._settings.max_links, self.value, budget
-                )
-                if links is not None:
-                    self._offer(links)
-                self.bound = min(self.bound, max(inside, others))
+            per_user = self._settings.max_links
+            links, inside = solve_columns(problem, columns, per_user, self.value, budget)
+            if links is not None:
+                self._offer(links)
+            self.bound = min(self.bound, max(inside, others))
             if count >= most or others <= self.value:
                 return
             count *= 3
 
     def _branch(self, budget: Budget) -> None:
         problem, max_links = self._problem, self._settings.max_links
-        tree = LoadTree(self._decoupled, is_signed=max_links == 1)
+        tree = LoadTree(self._dual, is_signed=max_links == 1)
         for _ in budget.turns(_BRANCHING_LINKS_A_SECOND / (len(problem.rate) + 5_000)):
             progress.report(f"Closing a gap of {self.bound / self.value - 1:.2%} by branching")
             for chosen in tree.branch(self.value, budget):
                 usage = np.bincount(np.concatenate(chosen), minlength=len(problem.rate))
                 near = problem.nearest(usage / len(chosen), max_links)
                 self._offer(descend(problem, max_links, near))
-            self.bound = min(self.bound, max(tree.bound, self.value))
+            self.bound = min(
+                self.bound, max(tree.bound, self.value)
+            )  # It prunes against the value.
             if self._is_within(_BRANCHING_GAP):
                 break

@@ -1,18 +1,30 @@
 """Exact assignment with convex costs of load, by shortest augmenting paths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, owners
 from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._solvers.columns import by_cell
-from dualcell._solvers.tournament import set_key, tournament
+from dualcell._solvers.tournament import Tournament, set_key, tournament
 
-_PATHS_A_CALL = 200
-_TIE = 1e-13
+_PATHS_A_CALL = 200  # Between reports of progress, at which Ctrl-C is heard.
+_TIE = 1e-13  # Log rates that differ by less are equal but for rounding.
 
 _Graph = tuple[Ints, Ints, Floats, Ints, Ints, Ints]
 """Each agent's first option; each option's place, worth and agent; and the options by place."""
+
+
+class _Paths(NamedTuple):
+    """Dijkstra's working space: each node's distance and last arc, and the nodes so far."""
+
+    distance: Floats
+    came_from: Ints
+    came_by: Ints
+    reached: Ints
+    queue: Tournament
 
 
 def assign(
@@ -41,10 +53,10 @@ def assign(
     paths = int(excess[excess > 0].sum())
     graph = (start, place, worth, agent, first, option)
     came_from, came_by, reached = np.zeros((3, places + 1), dtype=np.int64)
-    space = (np.full(places + 1, np.inf), came_from, came_by, reached, *tournament(places + 1))
+    space = _Paths(np.full(places + 1, np.inf), came_from, came_by, reached, tournament(places + 1))
     for done in range(0, paths, _PATHS_A_CALL):
         progress.report("Balancing the cells", done, paths)
-        _augment(graph, marginal, potential, choice, wanted, excess, *space)
+        _augment(graph, marginal, potential, choice, wanted, excess, space)
 
     price = potential[:-1] - potential[-1]
     best_load = np.searchsorted(marginal, price)
@@ -61,23 +73,17 @@ def _augment(
     choice: Ints,
     wanted: Ints,
     excess: Ints,
-    distance: Floats,
-    came_from: Ints,
-    came_by: Ints,
-    reached: Ints,
-    queued: Floats,
-    winner: Ints,
+    space: _Paths,
 ) -> None:
     """Move up to `_PATHS_A_CALL` units from nodes with too many agents to nodes with too few.
 
     The nodes are the places and a sink. An arc between places moves an agent; an arc to or from
     the sink raises or lowers the load that a place wants. The potentials keep every arc's cost
     from being negative, so Dijkstra's search applies, and the last assignment is optimal.
-    The arguments from `distance` on are its working space.
     """
     start, place, worth, agent, first, option = graph
-    sink = len(wanted)
-    source = 0
+    distance, came_from, came_by, reached, (queued, winner) = space
+    sink, source = len(wanted), 0
     for _ in range(_PATHS_A_CALL):
         while source <= sink and excess[source] <= 0:
             source += 1

@@ -14,9 +14,9 @@ from dualcell._model.score import CLOSED
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.fair.prices.relaxation import Relaxed
 
-_FEWEST_NODES = 4
-_NARROW_GAP = 0.005
-_WORK_A_SECOND = 120_000
+_FEWEST_NODES = 4  # With time for fewer, no bound would fall.
+_NARROW_GAP = 0.005  # Under this, only a tree that can reach its leaves helps.
+_WORK_A_SECOND = 120_000  # In the units of `Relaxation.work`, for each second of limit.
 
 
 class _Node(NamedTuple):
@@ -79,5 +79,5 @@ def branch(best: Incumbent, effort: float) -> bool:
             else:
                 best.offer(best.rounded(relaxed), relaxed)
                 heapq.heappush(tree, node(bound, child, relaxed))
-        best.bound = min(best.bound, max(closed, best.value, -tree[0].key if tree else -1.0))
+        best.bound = min(best.bound, max(closed, -tree[0].key if tree else -1.0))
     return not tree

@@ -17,15 +17,11 @@ from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.parts import connected_users, outside, part_of, within
 from dualcell._solvers.utility import Utility
 
-_LARGEST_PART = 0.8
-"""A part with more of the users than this is as hard alone."""
-
-_TIME = 0.85
-"""The part of the time left that is used, so that the shares can be priced together at the end."""
-
-_LEAST_FRACTION = 0.025
-_PARTS_A_SECOND = 20
-_NO_LOSS = 1e-8
+_LARGEST_PART = 0.8  # A part with more of the users than this is as hard alone.
+_TIME = 0.85  # Of the time left: the rest is for pricing the shares together at the end.
+_LEAST_FRACTION = 0.025  # Of the limit: a part's steps are sized by no less, or none would run.
+_PARTS_A_SECOND = 20  # Where there is no deadline, for each second of limit.
+_NO_LOSS = 1e-8  # A part that loses less utility is solved but for rounding.
 
 
 def search_parts(best: Incumbent, search: Callable[[Incumbent], None]) -> None:

@@ -17,8 +17,7 @@ from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 from dualcell._solvers.fair.free_shares.max_min import first_level, highest_level
 from dualcell._solvers.rules import Starts
 
-MET = 1 - SLACK / 2
-"""The part of a floor that counts as meeting it."""
+MET = 1 - SLACK / 2  # The part of a floor that counts as meeting it.
 
 
 def meet_floors(

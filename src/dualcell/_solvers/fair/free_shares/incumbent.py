@@ -10,7 +10,7 @@ from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, fair_mean
-from dualcell._solvers.budget import WIDE_GAP, Budget
+from dualcell._solvers.budget import WIDE_GAP, Budget, checked_bound
 from dualcell._solvers.fair.prices.relaxation import (
     FINE,
     GOOD_GAP,
@@ -20,9 +20,9 @@ from dualcell._solvers.fair.prices.relaxation import (
 )
 from dualcell._solvers.fair.prices.rounding import rounded
 
-_QUICK_LINKS, _QUICK_TOIL = 10_000, 700_000
-_WORTH_A_DIVE = 1e-3
-_EFFORT_GROWTH = 3
+_QUICK_LINKS, _QUICK_ITERATED = 10_000, 700_000  # Up to these, a solve costs next to nothing.
+_WORTH_A_DIVE = 1e-3  # On a large network, a narrower gap does not repay the solves.
+_EFFORT_GROWTH = 3  # From round to round, so that the earlier ones cost little in all.
 
 
 class Incumbent:
@@ -74,7 +74,7 @@ class Incumbent:
 
     def is_quick(self) -> bool:
         """Whether solving is so cheap that the first answer includes careful rounding."""
-        return len(self.flow) <= _QUICK_LINKS and self.relaxation.toil <= _QUICK_TOIL
+        return len(self.flow) <= _QUICK_LINKS and self.relaxation.iterated_links <= _QUICK_ITERATED
 
     def efforts(self) -> Iterator[float]:
         """The rounds of a search, as seconds of limit to size each round's steps by.
@@ -139,7 +139,10 @@ class Incumbent:
         idle = np.maximum(carrying[:, MACRO], carrying[:, SMALL]) < 0
         carrying[idle] = problem.keep_best(links[idle], problem.rate)
         shares = np.where(carrying >= 0, flow[carrying] / problem.rate[carrying], 0.0)
-        return Answer(carrying, shares, max(self.bound, self.value), self._price)
+        # Rates that miss a floor within its tolerance leave others more than any bound allows.
+        is_strict = (sum_by(problem.user, flow) >= problem.floor * (1 - 1e-14)).all()
+        bound = (checked_bound if is_strict else max)(self.bound, self.value)
+        return Answer(carrying, shares, bound, self._price)
 
     def rounded(self, relaxed: Relaxed) -> Ints:
         return rounded(self.problem, relaxed, self.max_links)

@@ -13,20 +13,23 @@ from dualcell._base.arrays import Bools, Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
-from dualcell._solvers.highs import Outcome, Programme, minimise
+from dualcell._solvers.highs import (
+    CLOSING_GAP,
+    PRECISE,
+    Outcome,
+    Programme,
+    Rows,
+    Term,
+    limits,
+    minimise,
+)
 from dualcell._solvers.utility import Utility
 
-_WHOLE = 1e4
-"""The objective's scale: HiGHS has absolute tolerances."""
-
-_GAP = 1e-7
+_WHOLE = 1e4  # The objective's scale: HiGHS has absolute tolerances.
 _TANGENTS = np.array([-1.5, -0.9, -0.55, -0.3, -0.12, 0.0, 0.12, 0.3, 0.55, 0.9, 1.5])
 """Where a utility is touched, in log-rate from the user's known rate, for an alpha up to 1."""
 
-_SLOPES = (1e-7, 1e5)
-
-_Term = tuple[Ints, Ints, Floats | float]
-"""Entries of the matrix: their rows, variables and factors."""
+_SLOPES = (1e-7, 1e5)  # A tangent outside these is left out: HiGHS would round it wrongly.
 
 
 def carry(
@@ -46,7 +49,7 @@ def carry(
         return False, None
     model = _Model(problem, max_links, link, most[link], is_whole[link], np.zeros(len(link)))
     whole = (need > 0).astype(np.float64)
-    model.add_rows(problem.users, whole, whole, model.rates(need))
+    model.rows.add(problem.users, whole, whole, model.rates(need))
     outcome = model.solve(budget, nodes, {"mip_heuristic_effort": 0.0}, warm=False)
     return outcome.status != "infeasible", model.association(outcome)
 
@@ -64,13 +67,13 @@ def most_utility(best: Incumbent, nodes: int, gap: float) -> tuple[Ints | None, 
     known, highest = sum_by(problem.user, best.flow), sum_by(problem.user, most)
     unit = np.maximum(known, 1e-4 * highest)
     rate = model.add_variables(known / unit, lower=problem.floor / unit, upper=np.inf)
-    model.add_rows(problem.users, 0, 0, model.rates(unit), (users, rate, -1.0))
+    model.rows.add(problem.users, 0, 0, model.rates(unit), (users, rate, -1.0))
     worth, unit = _WHOLE * problem.weight / problem.weight.sum(), unit / best.value
     fair = Utility(alpha, best.value, problem.weight / problem.weight.mean(), 1.0)
     now = float(fair.of(np.ones(1))[0])
     if alpha == 0:
         utility = model.add_variables(known / best.value - 1, -worth, -np.inf, np.inf)
-        model.add_rows(problem.users, -1, -1, (users, utility, 1.0), (users, rate, -unit))
+        model.rows.add(problem.users, -1, -1, (users, utility, 1.0), (users, rate, -unit))
     else:
         start = fair.of(np.maximum(known / best.value, 1e-12)) - now
         top = fair.of(highest / best.value) - now
@@ -80,11 +83,11 @@ def most_utility(best: Incumbent, nodes: int, gap: float) -> tuple[Ints | None, 
             kept = np.flatnonzero((slope > _SLOPES[0]) & (slope < _SLOPES[1]))
             height, rows = fair.of(unit[kept] * at) - now - slope[kept] * at, np.arange(len(kept))
             terms = (rows, utility[kept], 1.0), (rows, rate[kept], -slope[kept])
-            model.add_rows(len(kept), -np.inf, height, *terms)
-    options = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, _GAP) * _WHOLE}
+            model.rows.add(len(kept), -np.inf, height, *terms)
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, CLOSING_GAP) * _WHOLE}
     outcome = model.solve(best.budget, nodes, options, warm=True)
     # The incumbent is in the model, with a mean utility of 0: less is a fault of rounding.
-    mean = _GAP - outcome.bound / _WHOLE
+    mean = CLOSING_GAP - outcome.bound / _WHOLE
     bound = fair.value(problem.users * (now + mean)) if mean >= 0 else math.inf
     return model.association(outcome), bound
 
@@ -104,23 +107,21 @@ class _Model:
         """Each `link` carries up to its `most`, or all or nothing if it `is_whole`."""
         self._problem, self._max_links, self._link, self._most = problem, max_links, link, most
         self._variables: list[Floats] = []
-        self._limits: list[Floats] = []
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
-        self._size = self._height = 0
+        self.rows, self._size = Rows(), 0
         carried = self.add_variables(np.minimum(flow / most, 1.0), integer=is_whole)
         self._carried, cell = carried, problem.cell[link]
-        self.add_rows(problem.cells, -np.inf, 1, (cell, carried, most / problem.rate[link]))
+        self.rows.add(problem.cells, -np.inf, 1, (cell, carried, most / problem.rate[link]))
         if np.isfinite(problem.backhaul).any():
-            self.add_rows(problem.cells, -np.inf, 1, (cell, carried, most / problem.backhaul[cell]))
+            self.rows.add(problem.cells, -np.inf, 1, (cell, carried, most / problem.backhaul[cell]))
         slot = problem.slot(max_links)[link]
         rival = np.flatnonzero((np.bincount(slot)[slot] > 1) & ~is_whole)
         used = self.add_variables((flow[rival] > 0).astype(np.float64), integer=True)
         rows = np.arange(len(rival))
-        self.add_rows(len(rival), -np.inf, 0, (rows, carried[rival], 1.0), (rows, used, -1.0))
+        self.rows.add(len(rival), -np.inf, 0, (rows, carried[rival], 1.0), (rows, used, -1.0))
         slots, row = np.unique(slot[rival], return_inverse=True)
-        self.add_rows(len(slots), 0, 1, (row, used, 1.0))
+        self.rows.add(len(slots), 0, 1, (row, used, 1.0))
 
-    def rates(self, unit: Floats) -> _Term:
+    def rates(self, unit: Floats) -> Term:
         """A row for each user: its rate, in its `unit`."""
         user = self._problem.user[self._link]
         return user, self._carried, self._most / unit[user]
@@ -137,32 +138,12 @@ class _Model:
         self._size += len(start)
         return np.arange(self._size - len(start), self._size)
 
-    def add_rows(
-        self, count: int, low: Floats | float, high: Floats | float, *terms: _Term
-    ) -> None:
-        for row, variable, factor in terms:
-            self._entries.append((self._height + row, variable, np.ones(len(row)) * factor))
-        self._limits.append(np.array([np.zeros(count) + low, np.zeros(count) + high]))
-        self._height += count
-
     def solve(
         self, budget: Budget, nodes: int, options: dict[str, float], *, warm: bool
     ) -> Outcome:
-        from scipy import sparse
-
-        row, variable, entry = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((entry, (row, variable)), shape=(self._height, self._size))
         cost, lower, upper, integer, start = np.hstack(self._variables)
-        low, high = np.hstack(self._limits)
-        columns = matrix.indptr, matrix.indices, matrix.data
-        options = {
-            "time_limit": budget.left_s(),
-            "mip_max_nodes": min(nodes, 2**31 - 1),
-            "mip_pscost_minreliable": 2,
-            "mip_feasibility_tolerance": 1e-8,
-            **options,
-        }
-        programme = Programme(cost, columns, low, high, lower, upper, integer > 0)
+        options = {**limits(budget, nodes), **PRECISE, **options}
+        programme = Programme(cost, *self.rows.compressed(self._size), lower, upper, integer > 0)
         return minimise(programme, options, start if warm else None)
 
     def association(self, outcome: Outcome) -> Ints | None:

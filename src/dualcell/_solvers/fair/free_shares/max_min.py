@@ -15,14 +15,14 @@ from dualcell._solvers.fair.free_shares.packing import climb, pack, sweeps_for
 from dualcell._solvers.fair.prices.relaxation import FINE
 from dualcell._solvers.rules import Starts
 
-_FIRST_CORE, _CORE_GROWTH = 30, 4
+_FIRST_CORE, _CORE_GROWTH = 30, 4  # Users in the first core tried, and its growth.
 _CORE_LINKS_A_SECOND = {1: 400, 2: 100}
 """The largest programme tried, by `max_links`: single connectivity's is far easier."""
 
-_NODE_WORK_A_SECOND = 40_000
-_MOST_TESTS = 24
-_NARROW = 1.004
-_FEW_USERS = 40
+_NODE_WORK_A_SECOND = 40_000  # HiGHS's nodes times links, for each second of limit.
+_MOST_TESTS = 24  # Levels in a round: each cuts the range by a quarter or more.
+_NARROW = 1.004  # Within this, one test just above the value can settle it.
+_FEW_USERS = 40  # Up to so many, HiGHS takes them all, and packing is not needed.
 
 
 def first_level(best: Incumbent, starts: Starts) -> None:
@@ -78,7 +78,7 @@ def _test(best: Incumbent, level: float, effort: float) -> None:
         if packed.fits:
             best.offer(packed.links)
             return
-        order, size = np.argsort(-packed.strain, kind="stable"), _FIRST_CORE
+        order, size = np.argsort(-packed.difficulty, kind="stable"), _FIRST_CORE
     most_links = _CORE_LINKS_A_SECOND[best.max_links] * min(effort, 10 * best.budget.seconds)
     while best.goes_on():
         core: Floats = np.zeros(problem.users)

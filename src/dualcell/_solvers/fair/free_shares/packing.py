@@ -1,9 +1,9 @@
 """Local search for an association that carries a given rate for each user.
 
 Each user in turn takes the link, or the pair of links and the split, that costs it least. A band or
-backhaul charges its weight for any load above 1, and a small *rent* for all load. After each sweep
-the weights of those that overflow rise, which pushes users out of a local optimum; the rent falls
-over the sweeps, so that in the end only overflow moves anyone.
+backhaul charges its weight for any load above 1, and a small base cost for all load. After each
+sweep the weights of those that overflow rise, which pushes users out of a local optimum; the base
+cost falls, so that in the end only overflow moves anyone.
 """
 
 import math
@@ -13,31 +13,42 @@ import numpy as np
 
 from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, sum_by
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
+from dualcell._solvers.columns import Graph
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 
-_RENTS = (0.5, 0.01)
-_RISE, _FALL = 1.1, 0.998
-_FITS = 1 + 1e-9
-
-_TRIES = 7
-_NARROW_GAP = 0.002
+_BASE_COSTS = (0.5, 0.01)  # First and last, against a cost of 1 for overflow.
+_RISE, _FALL = 1.1, 0.998  # A weight rises fast while it overflows, and forgets slowly.
+_FITS = 1 + 1e-9  # A load that is 1 but for rounding.
+_TRIES = 7  # Steps of the bisection, which narrow its range about a hundredfold.
+_NARROW_GAP = 0.002  # Packing is too rough to tell closer levels apart.
 _FIRST_WORK, _WORK_A_SECOND, _WORK_A_CALL = 200_000, 300_000, 1_000_000
 """Links visited: for a first answer, for each second of limit, and between looks at the clock."""
 
-_FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1_000_000
+_FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1_000_000  # In fewer, the weights have no time to act.
+
+
+class _State(NamedTuple):
+    """`weight` and `load` hold the bands, then the backhauls. `kept` gets the best `part`s."""
+
+    band: Floats
+    backhaul: Floats
+    weight: Floats
+    load: Floats
+    part: Floats
+    kept: Floats
 
 
 class Packed(NamedTuple):
     """The association whose highest `load` was lowest.
 
     Attributes:
-        strain: What each user's cheapest link cost it in the end: high where the needs clash.
+        difficulty: What each user's cheapest link cost it in the end: high where the needs clash.
     """
 
     links: Ints
     load: float
-    strain: Floats
+    difficulty: Floats
 
     @property
     def fits(self) -> bool:
@@ -100,13 +111,12 @@ def pack(best: Incumbent, need: Floats, sweeps: int, *, patient: bool = False) -
     part = root.flow / np.maximum(sum_by(user, root.flow), 1e-300)[user]
     load = np.append(sum_by(cell, part * band, cells), sum_by(cell, part * backhaul, cells))
     weight = np.tile(np.clip(root.cell_price / root.cell_price.mean(), 0.1, 10.0), 2)
-    kept, lowest, rents = part.copy(), math.inf, np.geomspace(*_RENTS, sweeps)
+    kept, lowest, base_costs = part.copy(), math.inf, np.geomspace(*_BASE_COSTS, sweeps)
     stride = 1 + _WORK_A_CALL // len(cell)
+    graph, pairs = Graph(problem.start, problem.split, cell), best.max_links == 2
+    state = _State(band, backhaul, weight, load, part, kept)
     for done in range(0, sweeps, stride):
-        lowest = _sweep(
-            problem.start, problem.split, cell, band, backhaul, best.max_links == 2,
-            rents[done : done + stride], weight, load, part, kept, lowest,
-        )  # fmt: skip
+        lowest = _sweep(graph, state, pairs, base_costs[done : done + stride], lowest)
         if lowest <= _FITS or not (patient or best.budget.left_s() > 0):
             break
     cost = weight[cell] / problem.rate + weight[cells + cell] / problem.backhaul[cell]
@@ -117,37 +127,25 @@ def pack(best: Incumbent, need: Floats, sweeps: int, *, patient: bool = False) -
     return Packed(links, lowest, need * np.minimum.reduceat(cost, problem.start[:-1]))
 
 
-@kernel
-def _charge(load: float, added: float, rent: float) -> float:
-    return rent * added + min(max(load + added - 1, 0.0), added)
+@inner_kernel
+def _charge(load: float, added: float, base_cost: float) -> float:
+    return base_cost * added + min(max(load + added - 1, 0.0), added)
 
 
-@kernel
-def _sweep(
-    start: Ints,
-    split: Ints,
-    cell: Ints,
-    band: Floats,
-    backhaul: Floats,
-    may_split: bool,
-    rents: Floats,
-    weight: Floats,
-    load: Floats,
-    part: Floats,
-    kept: Floats,
-    lowest: float,
-) -> float:
-    """`weight` and `load` hold the bands, then the backhauls. `kept` gets the best `part`s."""
+@entry_kernel
+def _sweep(graph: Graph, state: _State, pairs: bool, base_costs: Floats, lowest: float) -> float:
+    """A sweep for each base cost; return the `lowest` that the highest load has been."""
+    (start, split, cell), (band, backhaul, weight, load, part, kept) = graph, state
     cells = len(load) // 2
 
-    def cost(link: int, share: float, rent: float) -> float:
+    def cost(link: int, share: float, base_cost: float) -> float:
         c = cell[link]
-        paid = weight[c] * _charge(load[c], share * band[link], rent)
+        paid = weight[c] * _charge(load[c], share * band[link], base_cost)
         if backhaul[link] > 0:
-            paid += weight[cells + c] * _charge(load[cells + c], share * backhaul[link], rent)
+            paid += weight[cells + c] * _charge(load[cells + c], share * backhaul[link], base_cost)
         return float(paid)
 
-    for rent in rents:
+    for base_cost in base_costs:
         for k in range(len(split)):
             for link in range(start[k], start[k + 1]):
                 load[cell[link]] -= part[link] * band[link]
@@ -155,21 +153,21 @@ def _sweep(
                 part[link] = 0.0
             least, first, second, share = np.inf, start[k], start[k], 1.0
             for link in range(start[k], start[k + 1]):
-                paid = cost(link, 1.0, rent)
+                paid = cost(link, 1.0, base_cost)
                 if paid < least:
                     least, first, second, share = paid, link, link, 1.0
-                if not may_split:
+                if not pairs:
                     continue
                 room = (1 - load[cell[link]]) / band[link]
                 if backhaul[link] > 0:
                     room = min(room, (1 - load[cells + cell[link]]) / backhaul[link])
                 if not 0 < room < 1:
                     continue
-                filled = cost(link, room, rent)
+                filled = cost(link, room, base_cost)
                 is_macro = link < split[k]
                 begin, end = (split[k], start[k + 1]) if is_macro else (start[k], split[k])
                 for other in range(begin, end):
-                    paid = filled + cost(other, 1 - room, rent)
+                    paid = filled + cost(other, 1 - room, base_cost)
                     if paid < least:
                         least, first, second, share = paid, link, other, room
             part[first] = share

@@ -30,16 +30,12 @@ from dualcell._solvers.fair.prices.relaxation import GOOD_GAP, Relaxation
 from dualcell._solvers.fair.round_robin.search import best_round_robin, search_equal_shares
 from dualcell._solvers.rules import Starts
 
-_FEW_USERS_A_CELL = 6
-_ROOM = 2.0
-"""Limits that the relaxation keeps by this factor are left out, unless the answer breaks them."""
-
-_LAST_STEP = 0.03
-"""The part of the time limit that is kept for the step under way at the deadline, and scoring."""
-
-_HIGHS_GAP = 0.003
-_HIGHS_LINKS_A_SECOND = 300
-_HIGHS_NODE_WORK_A_SECOND = 40_000
+_FEW_USERS_A_CELL = 6  # With fewer, rounding is crude, and equal shares are a better start.
+_ROOM = 2.0  # Limits kept by this factor in the relaxation are left out, unless they then break.
+_LAST_STEP = 0.03  # Of the limit, kept for the step under way at the deadline, and for scoring.
+_HIGHS_GAP = 0.003  # About what the tangents overstate, so HiGHS cannot prove less.
+_HIGHS_LINKS_A_SECOND = 300  # The largest programme that HiGHS gets, for each second of limit.
+_HIGHS_NODE_WORK_A_SECOND = 40_000  # Its nodes times links, likewise.
 
 
 def best_shares(
@@ -120,7 +116,6 @@ def _best_mean(
     best.dive()
     if settings.max_links == 1 and best.wants_more():
         balance(best, 0.0)
-    # Where cells have few users, rounding is crude, and equal shares are nearly the best.
     is_sparse = problem.users < _FEW_USERS_A_CELL * problem.cells
     if is_sparse and best.gap() > GOOD_GAP and not has_limits and settings.alpha > 0:
         equal = search_equal_shares(problem, settings, best.root, starts(), budget)

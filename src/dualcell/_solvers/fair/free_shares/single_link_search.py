@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, sum_by
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel, inner_kernel
+from dualcell._solvers.columns import Graph
 from dualcell._solvers.fair.free_shares.incumbent import Incumbent
 
-_FIRST_WORK, _WORK_A_SECOND = 3e6, 5e5
-_FIRST_SWEEPS, _SWEEPS_A_SECOND, _MOST_SWEEPS = 300, 500, 100_000
+_FIRST_WORK, _WORK_A_SECOND = 3e6, 5e5  # Links visited: at least, and a second of limit.
+_FIRST_SWEEPS, _SWEEPS_A_SECOND, _MOST_SWEEPS = 300, 500, 100_000  # Caps, for a small network.
 
 
 def balance(best: Incumbent, effort: float) -> None:
@@ -32,33 +33,28 @@ def balance(best: Incumbent, effort: float) -> None:
     g /= np.bincount(problem.cell[choice], g[choice]).max()
     own = g * log_rate if power == 1 else np.zeros(len(g))
     generator = np.random.default_rng(sweeps)
-    for heat in [*np.geomspace(0.2, 0.005, sweeps), 0.0, 0.0, 0.0]:
+    graph = Graph(problem.start, problem.split, problem.cell)
+    for temperature in [*np.geomspace(0.2, 0.005, sweeps), 0.0, 0.0, 0.0]:
         if effort and not best.goes_on():
             return
-        noise = heat * generator.gumbel(size=len(g))
+        noise = temperature * generator.gumbel(size=len(g))
         total = sum_by(problem.cell[choice], g[choice], problem.cells)
-        _sweep(problem.start, problem.cell, g, own, float(power), noise, total, choice)
+        _sweep(graph, g, own, float(power), noise, total, choice)
     best.offer(problem.as_pairs(choice))
 
 
-@kernel
-def _utility(total: float, power: float) -> float:
+@inner_kernel
+def _cell_utility(total: float, power: float) -> float:
     if total <= 0:
         return 0.0
     return -total * math.log(total) if power == 1 else total**power / (1 - power)
 
 
-@kernel
+@entry_kernel
 def _sweep(
-    start: Ints,
-    cell: Ints,
-    g: Floats,
-    own: Floats,
-    power: float,
-    noise: Floats,
-    total: Floats,
-    choice: Ints,
+    graph: Graph, g: Floats, own: Floats, power: float, noise: Floats, total: Floats, choice: Ints
 ) -> None:
+    start, _, cell = graph
     for k in range(len(choice)):
         link = choice[k]
         # What is at stake is the curvature of the cell's utility over this user's load.
@@ -67,7 +63,9 @@ def _sweep(
         best = -np.inf
         for other in range(start[k], start[k + 1]):
             before = total[cell[other]]
-            gain = own[other] + _utility(before + g[other], power) - _utility(before, power)
+            gain = (
+                own[other] + _cell_utility(before + g[other], power) - _cell_utility(before, power)
+            )
             if gain + stake * noise[other] > best:
                 best, choice[k] = gain + stake * noise[other], other
         total[cell[choice[k]]] += g[choice[k]]

@@ -17,7 +17,7 @@ from dualcell._base.arrays import Floats, owners, sum_by
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
 from dualcell._solvers.fair.prices.normal_equations import NormalMatrix
 
-_MOST_STEPS = 500
+_MOST_STEPS = 500  # Only a guard: it converges in tens.
 
 
 def iterates(convex: Convex, precision: float, is_late: Callable[[], bool]) -> Iterator[Iterate]:
@@ -58,13 +58,13 @@ class _Point:
         wanted = self._base + self._slope * self._level
         margin = np.maximum(rate - wanted, 0.5 * np.maximum(rate, wanted))
         self._primal = np.concatenate([flow, 1 - convex.usage(flow), margin.ravel()])
-        # `worth` is the objective's marginal utility, scaled so that the keenest user spends 1.
+        # Marginal utilities are scaled so that the keenest user spends 1.
         self._log_weight = np.log(convex.weight)
         log_spend = self._log_weight + (1 - self._alpha) * np.log(rate)
         self._log_weight -= log_spend.max()
-        self._worth = np.zeros(users) if self._is_max_min else 1 / rate
+        self._marginal = np.zeros(users) if self._is_max_min else 1 / rate
         if self._alpha < 1 and not self._is_max_min:
-            self._worth *= np.exp(log_spend - log_spend.max())
+            self._marginal *= np.exp(log_spend - log_spend.max())
         self._dual = 1 / self._primal
         self._dual[links : links + resources] = 1 + sum_by(
             convex.resource, (convex.use > 0) * (flow / rate[self._user]), resources
@@ -76,8 +76,8 @@ class _Point:
         convex = self._convex
         best = np.minimum.reduceat(convex.use[0], convex.start[:-1])
         power = 1 / max(convex.alpha, 1.0)
-        appetite = (convex.weight / best) ** power * (convex.weight if self._is_max_min else 1)
-        flow = appetite[self._user] * (best[self._user] / convex.use[0]) ** 2
+        demand = (convex.weight / best) ** power * (convex.weight if self._is_max_min else 1)
+        flow = demand[self._user] * (best[self._user] / convex.use[0]) ** 2
         for blend in (0.0, 0.05):
             crowd = np.bincount(convex.resource[0])[convex.resource[0]]
             flow = flow + blend / (crowd * convex.use.max(axis=0))
@@ -91,7 +91,7 @@ class _Point:
     def gap(self) -> float:
         """The summed products, against what the objective spends."""
         spend = self._budget * abs(self._level) if self._is_max_min else 0.0
-        spend += (self._worth * self._convex.by_user(self._split(self._primal)[0])).sum()
+        spend += (self._marginal * self._convex.by_user(self._split(self._primal)[0])).sum()
         return float((self._primal * self._dual).sum() / spend)
 
     def step(self) -> bool:
@@ -101,103 +101,107 @@ class _Point:
         if direction is None:
             return False
         products = primal * dual
-        d_primal, d_dual, d_worth, _ = direction(-products)
-        length = min(self._room(d_primal, d_dual, d_worth), 1.0)
+        d_primal, d_dual, d_marginal, _ = direction(-products)
+        length = min(self._room(d_primal, d_dual, d_marginal), 1.0)
         reached = ((primal + length * d_primal) * (dual + length * d_dual)).mean()
         centre = products.mean() * np.clip((reached / products.mean()) ** 3, 0.003, 0.8)
-        d_primal, d_dual, d_worth, d_level = direction(
+        d_primal, d_dual, d_marginal, d_level = direction(
             centre - products - length * d_primal * d_dual
         )
-        length = min(0.99 * self._room(d_primal, d_dual, d_worth), 1.0)
-        if not (length > 1e-9 and np.isfinite(d_primal.sum() + d_dual.sum() + d_worth.sum())):
+        length = min(0.99 * self._room(d_primal, d_dual, d_marginal), 1.0)
+        if not (length > 1e-9 and np.isfinite(d_primal.sum() + d_dual.sum() + d_marginal.sum())):
             return False
         self._primal, self._dual = primal + length * d_primal, dual + length * d_dual
-        self._worth = self._worth + length * d_worth
+        self._marginal = self._marginal + length * d_marginal
         self._level += length * d_level
         return bool(self._dual.max() < 1e200)
 
-    def _room(self, d_primal: Floats, d_dual: Floats, d_worth: Floats) -> float:
+    def _room(self, d_primal: Floats, d_dual: Floats, d_marginal: Floats) -> float:
         """How far a direction can be followed before something reaches 0."""
         fall = min((d_primal / self._primal).min(), (d_dual / self._dual).min(), -1e-9)
         if self._alpha > 0:
-            fall = min(fall, 1.2 * (d_worth / self._worth).min())
+            fall = min(fall, 1.2 * (d_marginal / self._marginal).min())
         return float(-1 / fall)
 
     def _linearise(self) -> Callable[[Floats], tuple[Floats, Floats, Floats, float]] | None:
         """Factor Newton's system here. The function returned solves it for a change in products."""
-        convex, user, alpha, worth = self._convex, self._user, self._alpha, self._worth
+        convex, user, alpha, marginal = self._convex, self._user, self._alpha, self._marginal
         flow, slack, margin = self._split(self._primal)
         excess, price, need_price = self._split(self._dual)
         rate = convex.by_user(flow)
-        cost_error = convex.cost(price) - excess - (worth + need_price.sum(axis=0))[user]
+        cost_error = convex.cost(price) - excess - (marginal + need_price.sum(axis=0))[user]
         use_error = 1 - convex.usage(flow) - slack
         need_error = rate - self._base - self._slope * self._level - margin
-        worth_step = self._worth_step(rate)
+        marginal_step = self._marginal_step(rate)
 
-        # A user's rates answer a pull ``v`` on its links with ``ease (v - mean) + part give mean``.
-        ease = flow / excess
-        total_ease = convex.by_user(ease)
-        part = ease / total_ease[user]
-        tension = need_price / margin
-        own_stiffness = 1 / total_ease + alpha * worth / rate
-        give = 1 / (own_stiffness + tension.sum(axis=0))
-        solve = self._normal.factor(ease, part, give, slack / price)
+        # A right side ``v`` moves a user's links by ``scaling (v - mean) + part response mean``.
+        scaling = flow / excess
+        total_scaling = convex.by_user(scaling)
+        part = scaling / total_scaling[user]
+        need_scaling = need_price / margin
+        own_curvature = 1 / total_scaling + alpha * marginal / rate
+        response = 1 / (own_curvature + need_scaling.sum(axis=0))
+        solve = self._normal.factor(scaling, part, response, slack / price)
         if solve is None:
             return None
-        lift = (self._slope * tension).sum(axis=0)
+        level_term = (self._slope * need_scaling).sum(axis=0)
         if self._is_max_min:
-            lifted = convex.usage(part * (give * lift)[user])
-            lifted_price = solve(lifted)
-            rest = own_stiffness + tension[:-1].sum(axis=0)
-            pivot = (convex.weight * lift * give * rest).sum() + (lifted * lifted_price).sum()
+            level_use = convex.usage(part * (response * level_term)[user])
+            level_price = solve(level_use)
+            rest = own_curvature + need_scaling[:-1].sum(axis=0)
+            pivot = (convex.weight * level_term * response * rest).sum() + (
+                level_use * level_price
+            ).sum()
 
-        def respond(pull: Floats, common: Floats) -> tuple[Floats, Floats]:
-            mean = convex.by_user(part * pull)
-            d_rate = give * (mean + common)
-            return ease * (pull - mean[user]) + part * d_rate[user], d_rate
+        def respond(right: Floats, common: Floats) -> tuple[Floats, Floats]:
+            mean = convex.by_user(part * right)
+            d_rate = response * (mean + common)
+            return scaling * (right - mean[user]) + part * d_rate[user], d_rate
 
         def direction(change: Floats) -> tuple[Floats, Floats, Floats, float]:
             on_flow, on_slack, on_margin = self._split(change)
             need_step = (on_margin - need_price * need_error) / margin
-            pull, common = on_flow / flow - cost_error, worth_step + need_step.sum(axis=0)
-            d_flow, d_rate = respond(pull, common)
+            right, common = on_flow / flow - cost_error, marginal_step + need_step.sum(axis=0)
+            d_flow, d_rate = respond(right, common)
             d_price = solve(convex.usage(d_flow) + on_slack / price - use_error)
             d_level = 0.0
             if self._is_max_min:
                 unspent = self._budget - (self._slope * (need_price + need_step)).sum()
-                d_level = (unspent + (lift * d_rate).sum() - (lifted * d_price).sum()) / pivot
-                d_price = d_price + lifted_price * d_level
-            d_flow, d_rate = respond(pull - convex.cost(d_price), common + lift * d_level)
+                d_level = (
+                    unspent + (level_term * d_rate).sum() - (level_use * d_price).sum()
+                ) / pivot
+                d_price = d_price + level_price * d_level
+            d_flow, d_rate = respond(right - convex.cost(d_price), common + level_term * d_level)
             d_margin = d_rate - self._slope * d_level + need_error
             d_primal = np.concatenate(
                 [d_flow, (on_slack - slack * d_price) / price, d_margin.ravel()]
             )
             d_dual = (change - self._dual * d_primal) / self._primal
             d_dual[self._ends[0] : self._ends[1]] = d_price
-            return d_primal, d_dual, worth_step - alpha * worth / rate * d_rate, d_level
+            return d_primal, d_dual, marginal_step - alpha * marginal / rate * d_rate, d_level
 
         return direction
 
-    def _worth_step(self, rate: Floats) -> Floats:
-        """Newton's step on ``worth * rate ** alpha = weight``, in the form with no power over 1."""
-        alpha, worth = self._alpha, self._worth
+    def _marginal_step(self, rate: Floats) -> Floats:
+        """Newton's step on ``marginal * rate ** alpha = weight``, with no power over 1."""
+        alpha, marginal = self._alpha, self._marginal
         if self._is_max_min:
-            return worth
-        log_ratio = self._log_weight - alpha * np.log(rate) - np.log(worth)
+            return marginal
+        log_ratio = self._log_weight - alpha * np.log(rate) - np.log(marginal)
         if alpha > 1 and self.gap() > 1e-2:
             # The objective's scale is free. While rates move far, keep it where the prices are.
-            spend = worth * rate
+            spend = marginal * rate
             top = (log_ratio + np.log(spend)).max()
             shift = top + np.log(np.exp(log_ratio + np.log(spend) - top).sum() / spend.sum())
             self._log_weight -= shift
             log_ratio -= shift
         root = max(alpha, 1.0)
-        return root * worth * np.expm1(log_ratio / root)
+        return root * marginal * np.expm1(log_ratio / root)
 
     def iterate(self, tidy: bool) -> Iterate:
         """The prices, with rates made to fit: floors first, and the rest scaled to what is left.
 
-        The method leaves a trickle on every link. `tidy` moves it to the links that are in use.
+        The method leaves a residue on every link. `tidy` moves it to the links that are in use.
         """
         convex, user = self._convex, self._user
         flow = self._split(self._primal)[0]
@@ -206,18 +210,18 @@ class _Point:
         part = flow / rate[user]
         if tidy:
             busiest = np.maximum.reduceat(part, convex.start[:-1])[user]
-            trickle = np.maximum(part / busiest, flow * convex.use[0]) < np.minimum(
+            residue = np.maximum(part / busiest, flow * convex.use[0]) < np.minimum(
                 excess / cost, 1e-3
             )
-            part = np.where(trickle, 0.0, part)
+            part = np.where(residue, 0.0, part)
             part /= convex.by_user(part)[user]
         flow = convex.fitted(user, part, rate)
 
-        paid = self._worth + need_price.sum(axis=0)
+        paid = self._marginal + need_price.sum(axis=0)
         free = np.ones(len(paid))
         if convex.floor.any():
             free = np.where(
-                convex.floor > 0, (self._worth + need_price[1:].sum(axis=0)) / paid, 1.0
+                convex.floor > 0, (self._marginal + need_price[1:].sum(axis=0)) / paid, 1.0
             )
         cheapest = np.minimum.reduceat(cost, convex.start[:-1])
         return Iterate(price, cheapest, free, flow, convex.by_user(flow))

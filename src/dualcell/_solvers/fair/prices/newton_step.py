@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel, kernel_with
+from dualcell._base.compiled import entry_kernel, kernel_with
 
 _Numbers = NDArray[np.uint32]
 
@@ -37,70 +37,65 @@ class Laplacian:
 
     def __init__(self, resources: int) -> None:
         self._resources, self._edges = resources, 0
-        self._ends, self._pull = np.empty((0, 2), dtype=np.uint32), np.empty(0)
-        self._scratch = np.empty((4, resources))
+        self._ends, self._weight = np.empty((0, 2), dtype=np.uint32), np.empty(0)
+        self._scratch = np.empty((5, resources))
 
     def update(
         self, payments: Payments, pairs: int, spend: Floats, elasticity: Floats, sharpness: float
     ) -> None:
         """`pairs` counts the pairs of entries that have the same user."""
-        if pairs >= len(self._pull):
-            self._ends, self._pull = np.empty((pairs + 1, 2), dtype=np.uint32), np.empty(pairs + 1)
+        if pairs >= len(self._weight):
+            self._ends, self._weight = (
+                np.empty((pairs + 1, 2), dtype=np.uint32),
+                np.empty(pairs + 1),
+            )
         slots = 1 << min(64 * self._resources, pairs + 64).bit_length()
         recent = np.zeros(slots, dtype=np.uint32)
-        self._ends[0], self._pull[0] = 0, 0.0
+        self._ends[0], self._weight[0] = 0, 0.0
         self._edges = _pair_up(
-            *payments, spend, elasticity, 1 + sharpness, recent, self._ends, self._pull
+            payments, spend, elasticity, 1 + sharpness, recent, self._ends, self._weight
         )
 
-    def solve(self, plain: Floats, lift: Floats, right: Floats, accuracy: Floats) -> Floats:
-        """Solve ``(Laplacian + diag(plain) + lift lift') step = right``, to each `accuracy`."""
-        step, edges = np.zeros(len(plain)), self._edges
-        diagonal, residual, direction, product = self._scratch
-        diagonal[:], residual[:], direction[:] = plain, right, 0.0
-        most = 20 + 4 * len(plain)
-        _conjugate_gradients(
-            self._ends, self._pull[:edges], plain, lift, accuracy, min(most, 500),
-            diagonal, residual, direction, product, step,
-        )  # fmt: skip
-        return step
+    def solve(self, plain: Floats, rank_one: Floats, right: Floats, accuracy: Floats) -> Floats:
+        """Solve ``(Laplacian + diag(plain) + outer(rank_one)) step = right`` to each `accuracy`."""
+        scratch, most = self._scratch, min(20 + 4 * len(plain), 500)
+        scratch[0], scratch[1], scratch[2:] = plain, right, 0.0
+        weight = self._weight[: self._edges]
+        _conjugate_gradients(self._ends, weight, plain, rank_one, accuracy, most, tuple(scratch))
+        return np.array(scratch[-1])
 
 
-@kernel
+@entry_kernel
 def _pair_up(
-    first: Ints,
-    link: Ints,
-    link_part: Floats,
-    resource: Ints,
-    part: Floats,
+    payments: Payments,
     spend: Floats,
     elasticity: Floats,
-    stiffness: float,
+    curvature: float,
     recent: _Numbers,
     ends: _Numbers,
-    pull: Floats,
+    weight: Floats,
 ) -> int:
     """Pairs of the same two resources are merged where they meet in a table of `recent` edges."""
-    edges = 1
+    (first, link, link_part, resource, part), edges = payments, 1
     for k in range(len(spend)):
         low = np.uint64(first[k])
         if first[k + 1] - first[k] < 2:
             continue
         for i in range(low, np.uint64(first[k + 1])):
-            apart = spend[k] * part[i] * (stiffness - elasticity[k])
-            together = apart - spend[k] * part[i] * stiffness / link_part[i]
+            apart = spend[k] * part[i] * (curvature - elasticity[k])
+            together = apart - spend[k] * part[i] * curvature / link_part[i]
             for j in range(low, i):
-                force = part[j] * (together if link[i] == link[j] else apart)
+                term = part[j] * (together if link[i] == link[j] else apart)
                 a = resource[i] if resource[i] < resource[j] else resource[j]
                 b = resource[i] + resource[j] - a
                 slot = ((a * 40503 + b) * 2654435761 >> 14) & (len(recent) - 1)
                 edge = recent[np.uint64(slot)]
                 if ends[edge, 0] == a and ends[edge, 1] == b:
-                    pull[edge] += force
+                    weight[edge] += term
                 else:
                     ends[edges, 0] = a
                     ends[edges, 1] = b
-                    pull[edges] = force
+                    weight[edges] = term
                     recent[slot] = edges
                     edges += 1
     return edges
@@ -109,21 +104,18 @@ def _pair_up(
 @kernel_with(fastmath={"reassoc", "contract"})
 def _conjugate_gradients(
     ends: _Numbers,
-    pull: Floats,
+    weight: Floats,
     plain: Floats,
-    lift: Floats,
+    rank_one: Floats,
     accuracy: Floats,
     most_steps: int,
-    diagonal: Floats,
-    residual: Floats,
-    direction: Floats,
-    product: Floats,
-    step: Floats,
+    work: tuple[Floats, ...],
 ) -> None:
-    """Scaled by the `diagonal`, which comes in as `plain`."""
-    for edge in range(len(pull)):
-        diagonal[ends[edge, 0]] += pull[edge]
-        diagonal[ends[edge, 1]] += pull[edge]
+    """Preconditioned by the diagonal. `work` comes with `plain`, the right-hand side and zeros."""
+    diagonal, residual, direction, product, step = work
+    for edge in range(len(weight)):
+        diagonal[ends[edge, 0]] += weight[edge]
+        diagonal[ends[edge, 1]] += weight[edge]
     size, length = np.inf, 0.0
     for done in range(most_steps):
         new_size, misses = 0.0, 0
@@ -132,17 +124,17 @@ def _conjugate_gradients(
             misses += abs(residual[c]) > accuracy[c]
         if done > 0 and misses == 0:
             break
-        lifted = 0.0
+        projection = 0.0
         for c in range(len(step)):
             direction[c] = residual[c] / diagonal[c] + new_size / size * direction[c]
             product[c] = plain[c] * direction[c]
-            lifted += lift[c] * direction[c]
+            projection += rank_one[c] * direction[c]
         size = new_size
-        for edge in range(len(pull)):
-            force = pull[edge] * (direction[ends[edge, 0]] - direction[ends[edge, 1]])
-            product[ends[edge, 0]] += force
-            product[ends[edge, 1]] -= force
-        curvature = lifted * lifted
+        for edge in range(len(weight)):
+            term = weight[edge] * (direction[ends[edge, 0]] - direction[ends[edge, 1]])
+            product[ends[edge, 0]] += term
+            product[ends[edge, 1]] -= term
+        curvature = projection * projection
         for c in range(len(step)):
             curvature += direction[c] * product[c]
         if not curvature > 0:
@@ -150,4 +142,4 @@ def _conjugate_gradients(
         length = size / curvature
         for c in range(len(step)):
             step[c] += length * direction[c]
-            residual[c] -= length * (product[c] + lifted * lift[c])
+            residual[c] -= length * (product[c] + projection * rank_one[c])

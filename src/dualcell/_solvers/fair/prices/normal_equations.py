@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, owners
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._solvers.fair.prices.convex_problem import Convex
 
-_MOST_DENSE = 600
+_MOST_DENSE = 600  # Up to so many resources, a dense Cholesky factor beats a sparse one.
 
 
 class NormalMatrix:
@@ -33,14 +33,12 @@ class NormalMatrix:
                 self._column = pattern.indices.astype(np.int64)
 
     def factor(
-        self, ease: Floats, part: Floats, give: Floats, diagonal: Floats
+        self, scaling: Floats, part: Floats, response: Floats, diagonal: Floats
     ) -> Callable[[Floats], Floats] | None:
         """Return a function that solves the system; None if it is singular in floating point."""
         convex, first, column = self._convex, self._first, self._column
         entries = np.zeros(first[-1])
-        _assemble(
-            convex.start, convex.resource, convex.use, ease, part, give, first, column, entries
-        )
+        _assemble(convex, scaling, part, response, first, column, entries)
         if not np.isfinite(entries.sum()):
             return None
         if len(column):
@@ -80,30 +78,30 @@ def _sparse_solver(
         return None
 
 
-@kernel
+@entry_kernel
 def _assemble(
-    start: Ints,
-    resource: Ints,
-    use: Floats,
-    ease: Floats,
+    convex: Convex,
+    scaling: Floats,
     part: Floats,
-    give: Floats,
+    response: Floats,
     first: Ints,
     column: Ints,
     entries: Floats,
 ) -> None:
-    """Add each user's ``diag(ease) - ease part' + give part part'``, mapped onto the resources.
+    """Add each user's ``diag(scaling) - scaling part' + response part part'``, by resource.
 
     The diagonal's ``1 - part`` is summed from the other parts, because near the end one part is
-    1 to within rounding while its `ease` is huge. With no `column`, the matrix is dense.
+    1 to within rounding while its `scaling` is huge. With no `column`, the matrix is dense.
     """
-    for k in range(len(give)):
+    start, resource, use = convex.start, convex.resource, convex.use
+    for k in range(len(response)):
         for i in range(start[k], start[k + 1]):
             others = 0.0
             for j in range(start[k], start[k + 1]):
                 others += part[j] if j != i else 0.0
             for j in range(start[k], start[k + 1]):
-                block = give[k] * part[i] * part[j] + ease[i] * (others if i == j else -part[j])
+                block = response[k] * part[i] * part[j]
+                block += scaling[i] * (others if i == j else -part[j])
                 for one in range(len(use)):
                     for other in range(len(use)):
                         if use[one, i] == 0 or use[other, j] == 0:

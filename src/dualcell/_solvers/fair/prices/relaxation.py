@@ -20,21 +20,15 @@ from dualcell._solvers.fair.prices import interior_point, smoothed_dual
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
 from dualcell._solvers.parts import connected_users
 
-FINE = 1e-7
-"""A precision that is enough to prove optimality."""
-
-GOOD_GAP = 2e-4
-"""Under this gap, a large network is not searched further."""
-
-_ROUGH = 5e-5
-_SMALL_LINKS = 10_000
-_HURRIED = 5e-3
-_SPARE = 0.5
-"""The part of the time limit that the root leaves, so that an association's shares fit in it."""
-
-_FEW_LINKS = 3_000
-_FEW_USERS_A_PART = 100
-_CAP_ROUNDS = 3
+FINE = 1e-7  # A precision that is enough to prove optimality.
+GOOD_GAP = 2e-4  # Under this gap, a large network is not searched further.
+_ROUGH = GOOD_GAP / 4  # A large network's precision, which leaves most of that gap to rounding.
+_SMALL_LINKS = 10_000  # Up to so many, full precision is cheap.
+_HURRIED = 5e-3  # The precision that a long solve settles for when it is late.
+_SPARE = 0.5  # The part of the limit that the root leaves, for an association's shares.
+_FEW_LINKS = 3_000  # Up to so many, the interior point is the quicker method with limits.
+_FEW_USERS_A_PART = 100  # It also is with parts this small, whose factors stay sparse.
+_CAP_ROUNDS = 3  # Capping some users makes others break theirs, but ever fewer.
 
 
 def precision_for(problem: Problem, max_links: int) -> float:
@@ -75,7 +69,7 @@ class Relaxation:
 
     Attributes:
         work: The links solved so far, weighted by the cost of the method that solved them.
-        toil: The links of every guess so far, which grows where the methods converge slowly.
+        iterated_links: The links of every iterate so far: many where convergence is slow.
     """
 
     def __init__(
@@ -83,7 +77,7 @@ class Relaxation:
     ) -> None:
         self._budget = budget
         self.problem, self.alpha, self.max_links = problem, alpha, max_links
-        self.work, self.toil, self.slot = 0, 0, problem.slot(max_links)
+        self.work, self.iterated_links, self.slot = 0, 0, problem.slot(max_links)
         best_rate = np.maximum.reduceat(problem.rate, problem.start[:-1])
         weight = problem.weight / problem.weight.mean()
         # In this unit the rates that matter are near 1, so that their powers stay in range.
@@ -161,7 +155,7 @@ class Relaxation:
         for solved, iterates in self._methods(convex, precision, near, is_late):
             for iterate in iterates:
                 progress.report("Finding the cells' prices")
-                self.toil += len(iterate.flow) + 500
+                self.iterated_links += len(iterate.flow) + 500
                 new_bound, budget = self._bound(
                     solved, iterate.price, iterate.cheapest, iterate.free
                 )
@@ -201,21 +195,21 @@ class Relaxation:
     ) -> Iterator[tuple[Convex, Iterator[Iterate]]]:
         """The methods to try in turn, the quickest first, each with the problem that it solves."""
         links, is_easy = convex.use.shape[1], smoothed_dual.is_easy(convex)
-        market_first = is_easy or (links > _FEW_LINKS and not self._is_scattered)
-        if market_first:
+        newton_first = is_easy or (links > _FEW_LINKS and not self._is_scattered)
+        if newton_first:
             self.work += (links + 300) * (1 if is_easy else 4)
             warm = None
             if near is not None and len(near.price) >= convex.resources and near.value > 0:
                 # The scale at which users spend what they would at its value.
                 power = 1 - self.alpha if self.alpha < math.inf else 0.0
-                money = self.problem.users * max(near.value / self._unit, 1e-3) ** power
-                warm = np.maximum(near.price[: convex.resources], 1e-100) * money
+                spend = self.problem.users * max(near.value / self._unit, 1e-3) ** power
+                warm = np.maximum(near.price[: convex.resources], 1e-100) * spend
             yield convex, smoothed_dual.iterates(convex, precision, warm, is_late)
             if warm is not None and not is_easy:
                 yield convex, smoothed_dual.iterates(convex, precision, None, is_late)
         self.work += 6 * (links + 500)
         yield convex, interior_point.iterates(convex, precision, is_late)
-        if not market_first:
+        if not newton_first:
             self.work += 6 * (links + 500)
             yield convex, smoothed_dual.iterates(convex, precision, None, is_late)
         if convex.floor.any():  # Floors that fill a resource exactly leave no interior.
@@ -226,7 +220,7 @@ class Relaxation:
     def _bound(
         self, convex: Convex, price: Floats, q: Floats, free: Floats | float
     ) -> tuple[float, float]:
-        """The bound that these prices prove, and the money that buys it.
+        """The bound that these prices prove, and the budget that buys it.
 
         Any feasible rates ``R`` cost at most what there is: ``sum q R <= sum price``. For any
         ``0 <= q' <= q``, floors give ``sum q' R <= sum price - sum (q - q') floor``, the budget.

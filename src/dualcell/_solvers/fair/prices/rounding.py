@@ -5,6 +5,7 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import kernel
 from dualcell._model.problem import Problem
+from dualcell._solvers.columns import Graph
 from dualcell._solvers.fair.prices.relaxation import Relaxed
 
 
@@ -12,19 +13,14 @@ def rounded(problem: Problem, relaxed: Relaxed, max_links: int) -> Ints:
     """One allowed link for each slot, chosen so that each cell keeps about its relaxed load."""
     links = np.full((problem.users, 2), -1)
     owed = np.zeros(problem.cells)
-    graph = (problem.start, problem.split, problem.cell)
+    graph = Graph(problem.start, problem.split, problem.cell)
     _round(graph, relaxed.flow, relaxed.cost, int(max_links), owed, links)
     return links
 
 
 @kernel
 def _round(
-    graph: tuple[Ints, Ints, Ints],
-    flow: Floats,
-    cost: Floats,
-    max_links: int,
-    owed: Floats,
-    links: Ints,
+    graph: Graph, flow: Floats, cost: Floats, max_links: int, owed: Floats, links: Ints
 ) -> None:
     """Give each split slot to the cell that is `owed` most spending by the slots so far.
 

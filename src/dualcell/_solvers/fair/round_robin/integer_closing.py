@@ -10,12 +10,12 @@ from dualcell._model.problem import Problem
 from dualcell._model.score import PROVEN_GAP, Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.fair.round_robin.seat_bound import rate_for
-from dualcell._solvers.load_choice import utility
+from dualcell._solvers.columns import ranges
 from dualcell._solvers.load_model import Columns, solve_columns
+from dualcell._solvers.utility import alpha_fair, rate_for
 
-_LISTED_A_SECOND = 200_000
-_COLUMNS_A_SECOND = 400
+_LISTED_A_SECOND = 200_000  # Choices whose losses are worked out, for each second of limit.
+_COLUMNS_A_SECOND = 400  # Those that HiGHS gets: it is slow where a column has two links.
 
 
 def close_mean(
@@ -39,7 +39,7 @@ def close_mean(
     value, order = value_of(problem, settings, found), 1 - settings.alpha
     log_rate = np.log((problem.rate_of(links) / loads).sum(axis=1) / value)
     part = problem.weight / problem.weight.sum()
-    worth = utility(log_rate, settings.alpha) * part[user]  # `found` is worth 0.
+    worth = alpha_fair(log_rate, settings.alpha) * part[user]  # `found` is worth 0.
     price = cell_price * (found.bound / value) ** order
     net = worth - (np.append(price, 0.0)[problem.cell_of(links)] / loads).sum(axis=1)
     best = np.maximum.reduceat(net, np.searchsorted(user, np.arange(problem.users)))
@@ -58,10 +58,8 @@ def close_mean(
 
 def _states(problem: Problem, link: Ints) -> tuple[Ints, Ints]:
     """Each of these links at each load that its cell can have."""
-    reach = np.bincount(problem.cell)[problem.cell[link]]
-    return np.repeat(link, reach), np.arange(reach.sum()) - np.repeat(
-        np.cumsum(reach) - reach, reach
-    ) + 1
+    which, load = ranges(np.ones_like(link), np.bincount(problem.cell)[problem.cell[link]] + 1)
+    return link[which], load
 
 
 def _choices(problem: Problem, max_links: int) -> tuple[Ints, Ints, Ints]:

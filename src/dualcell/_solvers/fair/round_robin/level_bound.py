@@ -1,4 +1,4 @@
-"""A bound for max-min under round-robin: prices that rule a level out.
+"""The Lagrangian bound for max-min under round-robin: prices that rule a level out.
 
 User ``k`` pays ``u[k]`` to be brought to the level. A link that gives it the part ``g`` of the
 level earns all of that if ``g >= 1``. Otherwise a macro earns the part ``h(g)`` and a small cell
@@ -8,6 +8,7 @@ it most. If all cells together earn less than ``sum u``, no association reaches 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,28 +26,37 @@ _PIECES, _ALL_PIECES = (12, 48), 120_000
 A slot's earnings have a column for each knot, one for ``g >= 1``, and one that pads it.
 """
 
-_PRICE, _PRICE_DRIFT, _PRICE_SQUARE, _CURVE_SQUARE, _FLOOR = range(5)  # Of a user.
+_PRICE, _PRICE_MOMENTUM, _PRICE_SQUARE, _CURVE_SQUARE, _FLOOR = range(5)  # Of a user.
 _LOAD, _WORTH, _CUT = range(3)  # Of a load that a cell has tried.
 
-_PACE, _SOFTNESS, _STRIDE = 0.13, 0.02, 0.12
-_HALVING_STEPS = 25
-_MANY_LINKS = 30_000
-"""Beyond this, there is time for few steps, so each tries fewer loads."""
-
-_SLACK_OF_GAP, _SLACKS = 0.005, (1e-4, 1e-2)
-"""A proof may overstate a cell's earnings by a small part, which lets it skip more loads."""
-
-_STEPS_A_PROOF = 5
-"""A proof tries more loads than a step. The time of this many is kept for it."""
+_STEP_SIZE = 0.13  # The first step in a price's logarithm.
+_SOFTNESS = 0.02  # Loads that earn this near the best share in the slope, which smooths it.
+_STRIDE = 0.12  # The part of a load that a step skips on average; a proof skips none.
+_HALVING_STEPS = 25  # All three shrink as the prices settle: the first two by half in so many.
+_MANY_LINKS = 30_000  # Beyond this, there is time for few steps, so each tries fewer loads.
+_SLACK_OF_GAP, _SLACKS = 0.005, (1e-4, 1e-2)  # A proof overstates earnings, to skip more loads.
+_STEPS_A_PROOF = 5  # A proof tries more loads than a step. The time of this many is kept for it.
 
 
-class Levels:
+class _Cells(NamedTuple):
+    """Links grouped by cell from `first`; each cell's last best load; and working space."""
+
+    first: Ints
+    slot: Ints
+    rate: Floats
+    last_load: Ints
+    tried: Floats
+    work: Floats
+
+
+class LevelBound:
     """The prices and curves so far. `bound` is the lowest level that they have ruled out."""
 
     def __init__(self, problem: Problem, max_links: int, root: Relaxed) -> None:
-        self._first, link = by_cell(problem.cell, problem.rate, problem.cells)
-        self._slot = problem.slot(2)[link]
-        self._rate = (problem.rate / problem.weight[problem.user])[link]
+        first, link = by_cell(problem.cell, problem.rate, problem.cells)
+        rate, most = (problem.rate / problem.weight[problem.user])[link], np.diff(first).max() + 1
+        load, space = np.ones(problem.cells, dtype=np.int64), (np.empty((most, 3)), np.empty(most))
+        self._cells = _Cells(first, problem.slot(2)[link], rate, load, *space)
         self._can_pair = np.asarray((problem.strongest() >= 0).all(axis=1) & (max_links == 2))
         self._generator = np.random.default_rng(0)
         self.bound = self._level = root.bound
@@ -62,11 +72,8 @@ class Levels:
         self._users[:, _PRICE_SQUARE], self._users[:, _CURVE_SQUARE] = 0.1, 0.01
         pieces = int(np.clip(_ALL_PIECES // problem.users, *_PIECES))
         self._curve = np.tile(np.linspace(0, 1, pieces + 1), (problem.users, 1))
-        self._drift = np.zeros_like(self._curve)
+        self._momentum = np.zeros_like(self._curve)
         self._earning, self._use = np.zeros((2, 2 * problem.users, pieces + 3))
-        self._load = np.ones(problem.cells, dtype=np.int64)
-        most = int(np.diff(self._first).max())
-        self._tried, self._work = np.empty((most + 1, 3)), np.empty(most + 1)
         self._adjust(0.0)
 
     @property
@@ -85,7 +92,7 @@ class Levels:
             stride = self._stride * math.sqrt(scale + 0.3)
             ratio = self._earned(self._level, _SOFTNESS * scale, stride)
             self._level = min(max(self._level * max(ratio, 0.8) ** 0.5, lowest), self.bound)
-            self._adjust(_PACE * scale)
+            self._adjust(_STEP_SIZE * scale)
             self._steps += 1
             step_s = working_clock() - began
             if budget.left_s() <= (1 + _STEPS_A_PROOF) * step_s:
@@ -103,16 +110,19 @@ class Levels:
     def _earned(self, level: float, softness: float, stride: float) -> float:
         """The cells' earnings over the sum of prices. Only with no `stride` is it a proof."""
         strides = self._generator.uniform(0, 2 * stride, 64)
-        earned = _earn(
-            self._first, self._slot, self._rate, self._earning, level, softness, self._slack,
-            strides, self._load, self._tried, self._work, self._use,
-        )  # fmt: skip
+        earned = _earn(self._cells, self._earning, self._use, level, softness, self._slack, strides)
         return float(earned / self.prices.sum())
 
-    def _adjust(self, pace: float) -> None:
+    def _adjust(self, step_size: float) -> None:
         self._users[:, _PRICE] /= self.prices.mean()
         _adjust(
-            self._users, self._can_pair, self._curve, self._drift, pace, self._use, self._earning
+            self._users,
+            self._can_pair,
+            self._curve,
+            self._momentum,
+            step_size,
+            self._use,
+            self._earning,
         )
 
 
@@ -127,18 +137,13 @@ def _place(got: float, pieces: int) -> tuple[int, float]:
 
 @entry_kernel
 def _earn(
-    first: Ints,
-    slot: Ints,
-    rate: Floats,
+    cells: _Cells,
     earning: Floats,
+    use: Floats,
     level: float,
     softness: float,
     slack: float,
     strides: Floats,
-    last_load: Ints,
-    tried: Floats,
-    work: Floats,
-    use: Floats,
 ) -> float:
     """The cells' best earnings. With some `softness`, add their slope in `earning` to `use`.
 
@@ -146,6 +151,7 @@ def _earn(
     rules out runs of loads. Each step up also skips a part of the load, taken from `strides`.
     Loads that earn within about `softness` of the best share in the slope.
     """
+    first, slot, rate, last_load, tried, work = cells
     total, drawn, pieces = 0.0, 0, earning.shape[1] - 3
     for c in range(len(last_load)):
         begin, end = first[c], first[c + 1]
@@ -201,8 +207,8 @@ def _adjust(
     users: Floats,
     can_pair: Bools,
     curve: Floats,
-    drift: Floats,
-    pace: float,
+    momentum: Floats,
+    step_size: float,
     use: Floats,
     earning: Floats,
 ) -> None:
@@ -219,20 +225,20 @@ def _adjust(
             slope = use[macro, knot] - use[small, pieces - knot]
             excess += slope * curve[k, knot] + use[small, pieces - knot]
             square += slope * slope
-            drift[k, knot] += 0.3 * (slope - drift[k, knot])
-        users[k, _PRICE_DRIFT] += 0.3 * (excess - users[k, _PRICE_DRIFT])
+            momentum[k, knot] += 0.3 * (slope - momentum[k, knot])
+        users[k, _PRICE_MOMENTUM] += 0.3 * (excess - users[k, _PRICE_MOMENTUM])
         users[k, _PRICE_SQUARE] += 0.05 * (excess * excess - users[k, _PRICE_SQUARE])
         users[k, _CURVE_SQUARE] += 0.05 * (square - users[k, _CURVE_SQUARE])
-        step = pace * users[k, _PRICE_DRIFT] / (math.sqrt(users[k, _PRICE_SQUARE]) + 0.05)
+        step = step_size * users[k, _PRICE_MOMENTUM] / (math.sqrt(users[k, _PRICE_SQUARE]) + 0.05)
         price = users[k, _PRICE] = max(users[k, _PRICE] * math.exp(-step), users[k, _FLOOR])
         earning[macro, alone] = earning[small, alone] = price
 
         if can_pair[k]:
             # The curve must rise: average its running maximum and, from the right, its minimum.
-            step = 2 * pace / (math.sqrt(users[k, _CURVE_SQUARE]) + 0.05)
+            step = 2 * step_size / (math.sqrt(users[k, _CURVE_SQUARE]) + 0.05)
             highest, lowest = 0.0, 1.0
             for knot in range(pieces + 1):
-                curve[k, knot] = min(max(curve[k, knot] - step * drift[k, knot], 0.0), 1.0)
+                curve[k, knot] = min(max(curve[k, knot] - step * momentum[k, knot], 0.0), 1.0)
                 earning[macro, knot] = highest = max(highest, curve[k, knot])
             for knot in range(pieces, -1, -1):
                 lowest = min(lowest, curve[k, knot])

@@ -9,24 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Ints, owners
+from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.highs import Programme, minimise
-from dualcell._solvers.load_model import Rows, limits
+from dualcell._solvers.columns import ranges
+from dualcell._solvers.highs import Programme, Rows, limits, minimise
 
-_MOST_LISTED = 20
-"""Loads of pairs that may be looked at, for each choice that may be kept."""
+_MOST_LISTED = 20  # Loads of pairs that may be looked at, for each choice that may be kept.
 
 
-class Choices(NamedTuple):
+class CappedLinks(NamedTuple):
     """`links` and `caps` have shape (choices, 2), macro then small; an absent link is -1."""
 
     links: Ints
     caps: Ints
 
 
-def choices_at(problem: Problem, max_links: int, level: float, most: int) -> Choices | None:
+def choices_at(problem: Problem, max_links: int, level: float, most: int) -> CappedLinks | None:
     """Every user's minimal choices; None if there are more than `most`."""
     if problem.users > most:
         return None
@@ -40,14 +39,14 @@ def choices_at(problem: Problem, max_links: int, level: float, most: int) -> Cho
     if max_links == 2:
         macro = np.flatnonzero(~problem.is_small[problem.cell])
         user = problem.user[macro]
-        pair, small = _ranges(problem.split[user], problem.start[user + 1])
+        pair, small = ranges(problem.split[user], problem.start[user + 1])
         macro = macro[pair]
         # Even at its best, the small cell leaves the macro this much to give.
         needed = np.maximum(1 - part[small] / (alone[small] + 1), 1e-100)
         top = np.minimum(part[macro] / needed * (1 + 1e-9), reach[macro]).astype(np.int64)
         if (top - alone[macro]).clip(0).sum() > _MOST_LISTED * most:
             return None
-        pair, load = _ranges(alone[macro] + 1, top + 1)
+        pair, load = ranges(alone[macro] + 1, top + 1)
         macro, small = macro[pair], small[pair]
         needed = np.maximum(1 - part[macro] / load, 1e-100)
         cap = np.minimum(part[small] / needed, reach[small]).astype(np.int64)
@@ -55,10 +54,10 @@ def choices_at(problem: Problem, max_links: int, level: float, most: int) -> Cho
         is_minimal[:-1] &= (pair[1:] != pair[:-1]) | (cap[1:] < cap[:-1])
         links = np.vstack([links, np.stack([macro, small], axis=1)[is_minimal]])
         caps = np.vstack([caps, np.stack([load, cap], axis=1)[is_minimal]])
-    return Choices(links, caps) if len(links) <= most else None
+    return CappedLinks(links, caps) if len(links) <= most else None
 
 
-def reach_level(problem: Problem, choices: Choices, budget: Budget) -> tuple[Ints | None, bool]:
+def reach_level(problem: Problem, choices: CappedLinks, budget: Budget) -> tuple[Ints | None, bool]:
     """An association of these choices if one is found; and whether there is proven to be none."""
     count, base = len(choices.links), problem.users + 1
     owner = problem.user[choices.links.max(axis=1)]
@@ -79,23 +78,16 @@ def reach_level(problem: Problem, choices: Choices, budget: Budget) -> tuple[Int
     drop[has_next] += states[has_next + 1] % base
     rows.add(problem.cells, -np.inf, 0, (problem.cell[link], choice, 1), (cell, z, drop))
     # A link's choices with a cap up to s need z[c, s].
-    seats, seat = np.unique(link * base + cap, return_inverse=True)
-    leg, row = _ranges(seat, np.searchsorted(seats, (link + 1) * base))
-    state = np.searchsorted(states, problem.cell[seats // base] * base + seats % base)
-    rows.add(len(seats), -np.inf, 0, (row, choice[leg], 1), (np.arange(len(seats)), z[state], -1))
+    uses, use = np.unique(link * base + cap, return_inverse=True)
+    leg, row = ranges(use, np.searchsorted(uses, (link + 1) * base))
+    state = np.searchsorted(states, problem.cell[uses // base] * base + uses % base)
+    rows.add(len(uses), -np.inf, 0, (row, choice[leg], 1), (np.arange(len(uses)), z[state], -1))
 
     lower = np.zeros(count + len(states))
     lower[z[drop < 0]] = 1.0
     programme = Programme(0 * lower, *rows.compressed(len(lower)), lower, 1.0, integer=True)
-    found = minimise(programme, limits(budget, count))
+    found = minimise(programme, limits(budget, budget.nodes(count)))
     if found.x is None:
         return None, found.status == "infeasible"
     chosen = choices.links[found.x[:count] > 0.5]
     return problem.as_pairs(chosen[chosen >= 0]), False
-
-
-def _ranges(begin: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Every number from each `begin` up to its `end`: the range that it is in, and the number."""
-    start = np.concatenate([[0], np.cumsum(np.maximum(end - begin, 0))])
-    which = owners(start)
-    return which, begin[which] + np.arange(start[-1]) - start[which]

@@ -11,30 +11,23 @@ from dualcell._model.score import CLOSED, PROVEN_GAP, Answer, equal_shares, valu
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import WIDE_GAP, Budget
 from dualcell._solvers.fair.prices.relaxation import GOOD_GAP, Relaxed
-from dualcell._solvers.fair.round_robin.level_bound import Levels
+from dualcell._solvers.fair.round_robin.level_bound import LevelBound
 from dualcell._solvers.fair.round_robin.level_model import choices_at, reach_level
 from dualcell._solvers.fair.round_robin.local_search import even_out
 from dualcell._solvers.fair.round_robin.weighted_search import WeightedSearch
 from dualcell._solvers.parts import connected_users, outside, part_of
 
-_SWEEP_LINKS_A_SECOND = 3e6
-_FEWEST_SWEEPS, _MOST_SWEEPS = 16, 300
-_PUSHES_A_SECOND = 5e5
-_PUSHES_A_LINK = 1_000
-_MOST_PUSHES = 10_000_000
-_STEPS = 80
-_FALL = 0.999
-"""A bound that falls by less in a turn gets only every fourth."""
-
-_TURN_LINKS_A_SECOND = 12_000
-_LEVEL_LINKS_A_SECOND = 300_000
-_CHOICES_A_SECOND = 300
-"""On a larger model, one step of HiGHS can outlast the whole limit."""
-
-_TRIAL = 0.2
-"""HiGHS's part of the budget until it decides a level: a wide gap needs the other steps too."""
-
-_FEW_CHOICES = 200
+_SWEEP_LINKS_A_SECOND = 3e6  # Links that annealing visits, for each second of limit.
+_FEWEST_SWEEPS, _MOST_SWEEPS = 16, 300  # Too few skip alphas; more are better spent on pushes.
+_PUSHES_A_SECOND = 5e5  # Users that a run of the weighted search looks at, for each second.
+_PUSHES_A_LINK, _MOST_PUSHES = 1_000, 10_000_000  # Caps on that, so that the bound gets its turns.
+_STEPS = 80  # Of the bound in each turn: enough to pay for the proof that ends them.
+_FALL = 0.999  # A bound that falls by less in a turn gets only every fourth.
+_TURN_LINKS_A_SECOND = 12_000  # Links times turns, where there is no deadline.
+_LEVEL_LINKS_A_SECOND = 300_000  # With less time left than this implies, no proof would finish.
+_CHOICES_A_SECOND = 300  # On a larger model, one step of HiGHS can outlast the whole limit.
+_TRIAL = 0.2  # HiGHS's part of the budget until it decides a level: a wide gap needs the rest too.
+_FEW_CHOICES = 200  # Up to so many links, HiGHS is quicker than prices.
 
 
 def raise_minimum(
@@ -56,7 +49,7 @@ def close_minimum(
     """Narrow the gap between `links` and the bound of free shares."""
     best = search = WeightedSearch(problem, settings, links)
     bound, levels = root.bound, None
-    decider, is_falling = _Decider(problem, settings, budget), True
+    tests, is_falling = _LevelTests(problem, settings, budget), True
     for turn in budget.turns(_TURN_LINKS_A_SECOND / (len(problem.rate) + 2_000)):
         if bound <= best.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
             break
@@ -64,7 +57,7 @@ def close_minimum(
             has_time = budget.left_s() * _LEVEL_LINKS_A_SECOND > len(problem.rate)
             is_falling = is_falling and has_time
             if is_falling or (turn % 4 == 0 and has_time):
-                levels = levels or Levels(problem, settings.max_links, root)
+                levels = levels or LevelBound(problem, settings.max_links, root)
                 levels.lower(best.value, _STEPS, budget)
                 is_falling, bound = levels.bound < _FALL * bound, min(bound, levels.bound)
             before = search.value
@@ -75,11 +68,11 @@ def close_minimum(
                 plain = problem.keep_best(problem.strongest(), problem.rate)
                 search = _annealed(problem, settings, plain, budget, seed=turn + 1)
         prices = None if levels is None else levels.prices
-        while decider.decide(best, bound, prices):
-            bound = min(bound, decider.bound)
+        while tests.decide(best, bound, prices):
+            bound = min(bound, tests.bound)
             if is_falling and bound > best.value * (1 + WIDE_GAP):
                 break  # Prices narrow a wide gap more cheaply.
-    return Answer(best.links, bound=max(bound, best.value))
+    return Answer(best.links, bound=bound)
 
 
 def _annealed(
@@ -97,7 +90,7 @@ def _pushes(problem: Problem, budget: Budget) -> int:
     return min(budget.allows(_PUSHES_A_SECOND), min(links, _PUSHES_A_LINK) * links, _MOST_PUSHES)
 
 
-class _Decider:
+class _LevelTests:
     """Asks HiGHS about levels, until it cannot tell. No association is worth more than `bound`.
 
     A level that some users cannot reach is out of reach for all. HiGHS gets the connected part that

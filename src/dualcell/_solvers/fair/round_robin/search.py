@@ -19,18 +19,16 @@ from dualcell._solvers.fair.prices.rounding import rounded
 from dualcell._solvers.fair.round_robin.integer_closing import close_mean
 from dualcell._solvers.fair.round_robin.local_search import improve
 from dualcell._solvers.fair.round_robin.max_min import close_minimum, raise_minimum
-from dualcell._solvers.fair.round_robin.seat_bound import Seats
+from dualcell._solvers.fair.round_robin.mean_bound import MeanBound
 from dualcell._solvers.rules import Starts
 
-_SMALL_LINKS = 10_000
-_NARROW_GAP = 1e-3
-"""Beyond `_SMALL_LINKS`, a gap under this is not worth the time that it takes to close."""
-
-_ANNEALING_LINKS_A_SECOND = 6e5
-_MOST_HOT_SWEEPS = 900
-_SEAT_LINKS_A_SECOND = 20_000
-_SEAT_STEPS_A_ROUND = 150
-_SEAT_ROUNDS = 8
+_SMALL_LINKS = 10_000  # Up to so many, a proof of optimality is within reach.
+_NARROW_GAP = 1e-3  # With more, a gap under this is not worth the time that it takes to close.
+_ANNEALING_LINKS_A_SECOND = 6e5  # Links that annealing visits, for each second of limit.
+_MOST_ANNEALING_SWEEPS = 900  # A small network is no better for cooling more slowly.
+_BOUND_LINKS_A_SECOND = 20_000  # Links times rounds of the bound, for each second of limit.
+_STEPS_A_ROUND = 150  # Of the volume algorithm, between tries of its suggestion.
+_MOST_ROUNDS = 8  # By then the bound has mostly stalled.
 
 
 def best_round_robin(
@@ -81,13 +79,13 @@ class _MeanSearch:
     ) -> None:
         self._problem, self._settings, self._root, self._budget = problem, settings, root, budget
         self._is_small = len(problem.rate) <= _SMALL_LINKS
-        self._seats: Seats | None = None
+        self._dual: MeanBound | None = None
         self.links, self.value, self.bound = links, 0.0, root.bound
         self._offer(improve(problem, settings, links, budget))
 
     def begin(self) -> None:
         """Anneal and tighten the bound. Up to pf, a round of the bound often spares the rest."""
-        rounds = self._seat_rounds()
+        rounds = self._bound_rounds()
         first = min(rounds, 1) if self._settings.alpha <= 1 else 0
         self._tighten(first)
         if self._is_open(GOOD_GAP if self._is_small else _NARROW_GAP):
@@ -98,11 +96,11 @@ class _MeanSearch:
         """Try a second start and HiGHS; then, while the gap is wide, go on as at first."""
         problem, settings, budget = self._problem, self._settings, self._budget
         has_pairs = settings.max_links == 2
-        if has_pairs and self._is_small and self._is_open(GOOD_GAP) and self._seat_rounds() > 1:
+        if has_pairs and self._is_small and self._is_open(GOOD_GAP) and self._bound_rounds() > 1:
             # The bound's choices are nearly exact for one link a user, and a good start for two.
             start = problem.keep_best(self.links, problem.rate)
             single = _MeanSearch(problem, replace(settings, max_links=1), self._root, start, budget)
-            single._tighten(self._seat_rounds())
+            single._tighten(self._bound_rounds())
             self._anneal(single.links)
         if self._is_open(CLOSED - 1):
             found = Answer(self.links, bound=self.bound)
@@ -128,22 +126,22 @@ class _MeanSearch:
         problem, budget = self._problem, self._budget
         sweeps = budget.allows(_ANNEALING_LINKS_A_SECOND / len(problem.rate))
         if sweeps >= 10 and budget.left_s() > 0:
-            sweeps = min(sweeps, _MOST_HOT_SWEEPS, 10 * problem.users)
+            sweeps = min(sweeps, _MOST_ANNEALING_SWEEPS, 10 * problem.users)
             self._offer(improve(problem, self._settings, links, budget, sweeps, seed))
 
-    def _seat_rounds(self) -> int:
-        rounds = self._budget.allows(_SEAT_LINKS_A_SECOND / (len(self._problem.rate) + 1_000))
-        return min(rounds, _SEAT_ROUNDS)
+    def _bound_rounds(self) -> int:
+        rounds = self._budget.allows(_BOUND_LINKS_A_SECOND / (len(self._problem.rate) + 1_000))
+        return min(rounds, _MOST_ROUNDS)
 
     def _tighten(self, rounds: int) -> None:
-        """Lower the `Seats` bound round by round, and climb from the association it suggests."""
+        """Lower the Lagrangian bound round by round, and climb from the association it suggests."""
         problem, settings, budget = self._problem, self._settings, self._budget
         gap = CLOSED - 1 if self._is_small else _NARROW_GAP
         for _ in range(rounds):
             if not self._is_open(gap):
                 break
-            self._seats = self._seats or Seats(problem, settings, self._root, self.value)
-            self._seats.lower(self.value, _SEAT_STEPS_A_ROUND, gap, budget)
-            self.bound = min(self.bound, self._seats.bound)
+            self._dual = self._dual or MeanBound(problem, settings, self._root, self.value)
+            self._dual.lower(self.value, _STEPS_A_ROUND, gap, budget)
+            self.bound = min(self.bound, self._dual.bound)
             if self._is_open(gap):
-                self._offer(improve(problem, settings, self._seats.suggestion(), budget))
+                self._offer(improve(problem, settings, self._dual.suggestion(), budget))

@@ -2,30 +2,21 @@
 
 from dualcell._base.arrays import Floats
 from dualcell._base.compiled import entry_kernel, inner_kernel
-from dualcell._solvers.fair.round_robin.seating import Records, relink, utility
+from dualcell._solvers.fair.round_robin.state import SearchState, relink, utility
 
-NOISES = 4096
-"""The length of a table of noise: a power of two."""
+NOISES = 4096  # The length of a table of noise: a power of two, so that a mask wraps it.
 
 
 @inner_kernel
 def best_choice(
-    users: Records,
-    legs: Records,
-    cells: Records,
-    links: Records,
-    k: int,
-    alpha: float,
-    pairs: bool,
-    heat: float,
-    noise: Floats,
-    drawn: int,
+    state: SearchState, k: int, alpha: float, temperature: float, noise: Floats, drawn: int
 ) -> tuple[float, int, int]:
     """What user `k` would add to the total utility by its best choice, and that choice's links.
 
     A choice is worth the user's own utility plus its effect on each cell, which is exact except
-    for users in two of the cells touched. It also gets `heat` times the next entry of `noise`.
+    for users in two of the cells touched. It also gets `temperature` times the next `noise`.
     """
+    users, legs, cells, links, pairs = state
     user = users[k]
     now, macro, small = user.utility, legs[2 * k].link, legs[2 * k + 1].link
     for place in range(2 * k, 2 * k + 2):
@@ -45,7 +36,7 @@ def best_choice(
                 got = first_got + links[j].rate / (cell.load + 1)
                 worth = first_worth + cell.rise * cell.scale
             drawn += 1
-            total = worth + heat * noise[drawn & (NOISES - 1)]
+            total = worth + temperature * noise[drawn & (NOISES - 1)]
             may_win = total > best or alpha <= 1  # Above an alpha of 1, utilities are negative.
             if may_win:
                 total += user.weight * utility(got, alpha)
@@ -64,13 +55,9 @@ def best_choice(
 
 @entry_kernel
 def sweep(
-    users: Records,
-    legs: Records,
-    cells: Records,
-    links: Records,
+    state: SearchState,
     alpha: float,
-    pairs: bool,
-    heat: Floats,
+    temperature: Floats,
     noise: Floats,
     least_gain: float,
     crowd: int,
@@ -81,19 +68,17 @@ def sweep(
     A move is undone unless the rescored total has risen by `least_gain`. The pass ends early once
     more than `allowed` users have been rescored.
     """
-    work, stood = 0, False
-    for k in range(len(users)):
+    work, stood, legs = 0, False, state.legs
+    for k in range(len(state.users)):
         old_macro, old_small = legs[2 * k].link, legs[2 * k + 1].link
-        _, macro, small = best_choice(
-            users, legs, cells, links, k, alpha, pairs, heat[k], noise, 17 * k
-        )
+        _, macro, small = best_choice(state, k, alpha, temperature[k], noise, 17 * k)
         if macro != old_macro or small != old_small:
-            gain, rescored = relink(users, legs, cells, links, k, macro, small, alpha, crowd)
+            gain, rescored = relink(state, k, macro, small, alpha, crowd)
             work += rescored
             if gain > least_gain:
                 stood = True
             else:
-                relink(users, legs, cells, links, k, old_macro, old_small, alpha, crowd)
+                relink(state, k, old_macro, old_small, alpha, crowd)
             if work > allowed:
                 break
     return work if stood else 0

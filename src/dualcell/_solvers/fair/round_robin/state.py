@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from dualcell._base.arrays import Floats, Ints
 from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
+from dualcell._solvers.utility import compiled_alpha_fair
 
 Records = NDArray[Any]
 
-_SHORT = 0.03
-"""Under max-min, what a user loses by being under the level at all."""
+_UNDER_LEVEL = 0.03  # Under max-min, what a user loses by being under the level at all.
 
 
 def _records(count: int, whole: str, real: str) -> Records:
@@ -24,29 +24,33 @@ def _records(count: int, whole: str, real: str) -> Records:
     return np.zeros(count, np.dtype(fields, align=True))
 
 
-class Seating(NamedTuple):
-    """The arguments that every kernel here starts with.
+class SearchState(NamedTuple):
+    """What the local searches work on.
 
     Attributes:
         users: The range of each user's links, its `weight`, and its weighted `utility`.
         legs: Entry ``2 k + tier`` has the `link` that user ``k`` uses there or -1, its `cell` and
-            `rate`, the user's `seat`, and the user's part in the cell's `rise` and `fall`.
-        cells: The `first` of each cell's seats, and its `load`. Times `scale`, `rise` and `fall`
+            `rate`, its number as a `member`, and its part in the cell's `rise` and `fall`.
+        cells: The `first` of each cell's members, and its `load`. Times `scale`, `rise` and `fall`
             are the change in its users' summed utility if the load rises, and falls, by one.
-        links: Each link's `cell` and `rate`. There are as many seats as links, so the `leg` in
-            each seat is kept here too.
+        links: Each link's `cell` and `rate`. There is room for as many members as links, so each
+            member's `leg` is kept here too.
+        pairs: Whether a user may have two links.
     """
 
     users: Records
     legs: Records
     cells: Records
     links: Records
+    pairs: bool
 
     @classmethod
-    def of(cls, problem: Problem, chosen: Ints, rate: Floats, weight: Floats) -> "Seating":
-        """Seat the association `chosen`. Call `refresh` before reading any utility."""
+    def of(
+        cls, problem: Problem, chosen: Ints, rate: Floats, weight: Floats, max_links: int
+    ) -> "SearchState":
+        """Start from the association `chosen`. Call `refresh` before reading any utility."""
         users = _records(problem.users, "start split end", "weight utility")
-        legs = _records(2 * problem.users, "link cell seat", "rate rise fall")
+        legs = _records(2 * problem.users, "link cell member", "rate rise fall")
         cells = _records(problem.cells, "first load", "rise fall scale")
         links = _records(len(rate), "cell leg", "rate")
         users["start"], users["end"] = problem.start[:-1], problem.start[1:]
@@ -55,7 +59,7 @@ class Seating(NamedTuple):
         reach = np.bincount(problem.cell, minlength=problem.cells)
         cells["first"] = np.cumsum(reach) - reach
         legs["link"] = chosen.ravel()
-        return cls(users, legs, cells, links)
+        return cls(users, legs, cells, links, bool(max_links == 2))
 
     def association(self) -> Ints:
         """Shape (users, 2): the links in use."""
@@ -66,12 +70,10 @@ class Seating(NamedTuple):
 def utility(rate: float, alpha: float) -> float:
     """The alpha-fair utility; at infinity, minus the shortfall from a level of 1."""
     if alpha == math.inf:
-        return rate - 1 - _SHORT if rate < 1 else 0.0
-    if alpha == 1:
-        return math.log(rate)
-    if alpha == 2:
+        return rate - 1 - _UNDER_LEVEL if rate < 1 else 0.0
+    if alpha == 2:  # A division is quicker than two transcendental functions.
         return -1 / rate
-    return math.exp((1 - alpha) * math.log(rate)) / (1 - alpha)
+    return float(compiled_alpha_fair(math.log(rate), alpha, False, math.inf))
 
 
 @inner_kernel
@@ -100,8 +102,9 @@ def rescore(users: Records, legs: Records, cells: Records, k: int, alpha: float)
 
 
 @entry_kernel
-def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha: float) -> None:
+def refresh(state: SearchState, alpha: float) -> None:
     """Work everything out afresh from the legs' links, which clears all rounding and scaling."""
+    users, legs, cells, links, _ = state
     for c in range(len(cells)):
         cell = cells[c]
         cell.load, cell.rise, cell.fall, cell.scale = 0, 0.0, 0.0, 1.0
@@ -111,8 +114,8 @@ def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha
         if leg.link >= 0:
             leg.cell, leg.rate = links[leg.link].cell, links[leg.link].rate
             cell = cells[leg.cell]
-            leg.seat = cell.first + cell.load
-            links[leg.seat].leg = place
+            leg.member = cell.first + cell.load
+            links[leg.member].leg = place
             cell.load += 1
     for k in range(len(users)):
         rescore(users, legs, cells, k, alpha)
@@ -120,21 +123,14 @@ def refresh(users: Records, legs: Records, cells: Records, links: Records, alpha
 
 @inner_kernel
 def relink(
-    users: Records,
-    legs: Records,
-    cells: Records,
-    links: Records,
-    k: int,
-    macro: int,
-    small: int,
-    alpha: float,
-    crowd: int,
+    state: SearchState, k: int, macro: int, small: int, alpha: float, crowd: int
 ) -> tuple[float, int]:
     """Put user `k` on these links; return the change in total utility, and the users rescored.
 
     A cell with more than `crowd` users is not rescored. Its `scale` follows the load as it would
     if they all had one link, and the change that is returned leaves them out.
     """
+    users, legs, cells, links, _ = state
     before = (legs[2 * k].link, legs[2 * k + 1].link, macro, small)
     for turn in range(4):  # Leave the old cells, then join the new.
         leg, link = legs[2 * k + turn % 2], before[turn]
@@ -147,12 +143,12 @@ def relink(
         cell = cells[leg.cell]
         load = cell.load
         if turn > 1:
-            leg.seat = cell.first + load
-            links[leg.seat].leg = 2 * k + turn - 2
+            leg.member = cell.first + load
+            links[leg.member].leg = 2 * k + turn - 2
             cell.load += 1
         else:
             last = links[cell.first + load - 1].leg
-            links[leg.seat].leg, legs[last].seat = last, leg.seat
+            links[leg.member].leg, legs[last].member = last, leg.member
             cell.load -= 1
             cell.rise -= leg.rise
             cell.fall -= leg.fall
@@ -165,6 +161,6 @@ def relink(
             cell = cells[links[before[turn]].cell]
             if cell.load <= crowd:
                 rescored += cell.load
-                for seat in range(cell.first, cell.first + cell.load):
-                    gain += rescore(users, legs, cells, links[seat].leg >> 1, alpha)
+                for member in range(cell.first, cell.first + cell.load):
+                    gain += rescore(users, legs, cells, links[member].leg >> 1, alpha)
     return gain, rescored

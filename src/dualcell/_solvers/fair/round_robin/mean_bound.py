@@ -1,4 +1,4 @@
-"""A bound for fair means that knows that round-robin gives equal shares.
+"""The Lagrangian bound for fair means, which knows that round-robin gives equal shares.
 
 Each cell chooses its own load ``s`` and users. It takes a user either *alone*, for the user's true
 utility ``U(r / s)`` plus a price ``u``, or as one of a *pair*, for ``lambda r / s`` plus a price
@@ -28,28 +28,20 @@ from dualcell._solvers.load_choice import (
     SLOPE,
     WEIGHT,
     LoadChoice,
-    utility,
 )
+from dualcell._solvers.utility import alpha_fair, rate_for
 from dualcell._solvers.volume import Volume
 
-_MOST_SLACK = 0.01
+_MOST_SLACK = 0.01  # Of the value: more would show in the bound, however wide the gap.
 
 
-def rate_for(mean_utility: float, alpha: float) -> float:
-    """The inverse of `utility`; infinite where no rate has so much."""
-    order = 1 - alpha
-    if 1 + order * mean_utility <= 0:
-        return math.inf if alpha > 1 else 0.0
-    return math.exp(min(math.log1p(order * mean_utility) / order if order else mean_utility, 200))
-
-
-class Seats:
+class MeanBound:
     """The bound for one problem. Rates are in units of `value`, the best found at the start."""
 
     def __init__(self, problem: Problem, settings: Settings, root: Relaxed, value: float) -> None:
         self._problem, self._settings, self._unit = problem, settings, value
         self._rate = problem.rate / value
-        self._cells = LoadChoice(problem, self._rate, settings.alpha)
+        self._cells = LoadChoice(problem, self._rate, settings.alpha, problem.slot(2))
         self._side = 1.0 - 2 * problem.is_small[problem.cell]
         self._weight = problem.weight / problem.weight.mean()
         self._can_pair = (problem.strongest() >= 0).all(axis=1) & (settings.max_links == 2)
@@ -63,7 +55,7 @@ class Seats:
         self._log_bought = np.log(bought)
         self._slope = self._weight * bought**-settings.alpha
         spend = self._slope * bought
-        self._alone = spend - self._weight * utility(self._log_bought, settings.alpha)
+        self._alone = spend - self._weight * alpha_fair(self._log_bought, settings.alpha)
         self._scale = np.sqrt(0.5 + 0.5 * spend / spend.mean())
         self._rate_scale = 0.3 * self._scale / np.maximum(spend, 0.1 * spend.mean())
         self._volume = Volume(self._evaluate, np.zeros((3, problem.users)), signed=True)
@@ -71,7 +63,7 @@ class Seats:
     def lower(self, value: float, steps: int, gap: float, budget: Budget) -> None:
         """Take `steps` steps, unless time is up or the bound is within `gap` of `value`."""
         volume, alpha, users = self._volume, self._settings.alpha, self._problem.users
-        target = users * float(utility(np.log([value / self._unit]), alpha)[0])
+        target = users * float(alpha_fair(np.log([value / self._unit]), alpha)[0])
         for done in range(steps):
             progress.report("Tightening the bound", done, steps)
             self._slack = self._slack_for(value)
@@ -100,17 +92,17 @@ class Seats:
         slope = self._slope * np.exp(log_change)
         log_wanted = np.minimum(self._log_bought - log_change / alpha, 100.0)
         wanted = np.exp(log_wanted)
-        surplus = self._weight * utility(log_wanted, alpha) - slope * wanted
+        surplus = self._weight * alpha_fair(log_wanted, alpha) - slope * wanted
         paired = np.where(self._can_pair, (alone + surplus) / 2, NEVER)
         for tier, side in enumerate((tilt, -tilt)):
             terms[:, tier, PRICE], terms[:, tier, SLOPE] = alone, slope
             terms[:, tier, PAIR_PRICE] = paired + side
         choice = self._cells.choose(terms.reshape(-1, 4), self._slack)
 
-        user = self._problem.user[choice.link]
-        link, load, in_pair = (part[choice.paired] for part in (choice.link, choice.load, user))
+        user, is_paired = self._problem.user[choice.link], choice.kind > 0
+        link, load, in_pair = (part[is_paired] for part in (choice.link, choice.load, user))
         slopes = np.empty((3, users))
-        slopes[0] = self._scale * (sum_by(user, 1 - choice.paired / 2, users) - 1)
+        slopes[0] = self._scale * (sum_by(user, 1 - is_paired / 2, users) - 1)
         slopes[1] = self._scale * sum_by(in_pair, self._side[link], users)
         excess = sum_by(in_pair, self._rate[link] / load - wanted[in_pair] / 2, users)
         slopes[2] = self._rate_scale * slope * excess

@@ -1,8 +1,8 @@
-"""What users buy at given prices, with "the cheapest link" smoothed.
+"""Demand at given prices, with "the cheapest link" smoothed.
 
 A user spreads its spending over links in proportion to ``cost ** -sharpness``. At a cost ``q`` a
 bit, it buys ``(w / q) ** (1 / alpha)`` of rate, or its floor if that is more. Under max-min it buys
-its weight times the level that a fixed sum of money pays for.
+its weight times the level that a fixed budget pays for.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, owners, sum_by
-from dualcell._base.compiled import kernel
+from dualcell._base.compiled import entry_kernel
 from dualcell._model.score import SLACK
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
 from dualcell._solvers.fair.prices.newton_step import Payments
@@ -18,8 +18,8 @@ from dualcell._solvers.fair.prices.newton_step import Payments
 _NOTHING = np.empty(0)
 
 
-class Market:
-    """The purchases at the prices of the last `buy`.
+class Demand:
+    """The demand at the prices of the last `update`.
 
     Attributes:
         spend: Each user's spending, and `elasticity` how its rate answers its cost, in logs.
@@ -37,7 +37,7 @@ class Market:
             self._order = np.argsort(self._floor / convex.weight, kind="stable")
             self._steps = np.append((self._floor / convex.weight)[self._order], np.inf)
         self._cheapest, self._total = np.empty(users), np.empty(users)
-        self._costs = np.empty(links)
+        self._work = (np.empty(links), self._cheapest, self._total)
         bought = _room_for(users, links)
         self._bought = self.payments = bought._replace(part=bought.link_part)
         if kinds > 1:
@@ -46,7 +46,7 @@ class Market:
         self.sold = self.chosen = np.empty(convex.resources)
         self.pairs, self._level, self._alpha, self._softness = 0, 1.0, convex.alpha, 1.0
 
-    def buy(self, price: Floats, doublings: int) -> None:
+    def update(self, price: Floats, doublings: int) -> None:
         """Work out demand at a sharpness of ``2 ** doublings``."""
         convex, bought, paid = self._convex, self._bought, self.payments
         self._softness = 0.5**doublings
@@ -55,16 +55,10 @@ class Market:
         for kind in range(1, len(convex.use)):
             cost = price.take(convex.resource[kind]) * convex.use[kind]
             others = cost if kind == 1 else others + cost
-        self.pairs = _shop(
-            convex.start, convex.resource[0], convex.use[0], others, price, doublings,
-            math.exp(self._cutoff * self._softness), self._costs, self._cheapest, self._total,
-            bought.first, bought.link, bought.resource, bought.link_part,
-        )  # fmt: skip
+        reach = math.exp(self._cutoff * self._softness)
+        self.pairs = _cheap_links(convex, others, price, doublings, reach, self._work, bought)
         if paid is not bought:
-            self.pairs = _itemise(
-                convex.resource, convex.use, price, bought.first, bought.link, bought.link_part,
-                *paid,
-            )  # fmt: skip
+            self.pairs = _itemise(convex, price, bought, paid)
         is_free = None
         if convex.alpha != 1 or self._floor is not None:
             cost = self._cost()
@@ -78,14 +72,14 @@ class Market:
         if is_free is not None:
             self.chosen = self._sold(self.spend * is_free)
 
-    def is_overdrawn(self, price: Floats) -> bool:
+    def is_infeasible(self, price: Floats) -> bool:
         """Whether the floors alone cost more than there is, which proves them impossible."""
         if self._floor is None:
             return False
         return bool((self._cheapest * self._convex.floor).sum() > price.sum() * (1 + 2 * SLACK))
 
     def iterate(self, price: Floats, sliver: float) -> Iterate:
-        """The purchases made to fit, without links that carry only a `sliver` of user and cell."""
+        """The demand made to fit, without links that carry only a `sliver` of user and cell."""
         convex, bought = self._convex, self._bought
         user = owners(bought.first)
         link, part = bought.link[: len(user)], bought.link_part[: len(user)]
@@ -115,7 +109,7 @@ class Market:
             return np.exp(np.clip(rate, -200, 200, out=rate), out=rate)
         if self._floor is None:
             self._level = len(weight) / (weight * cost).sum()
-        else:  # The money goes to the users whose floors are under the level.
+        else:  # The budget goes to the users whose floors are under the level.
             levels = len(weight) / np.cumsum((weight * cost)[self._order])
             self._level = np.minimum(levels, self._steps[1:]).max()
         return weight * self._level
@@ -145,27 +139,22 @@ def _room_for(users: int, entries: int) -> Payments:
     return Payments(first, link, np.empty(entries), resource, np.empty(entries))
 
 
-@kernel
-def _shop(
-    start: Ints,
-    cell: Ints,
-    time: Floats,
+@entry_kernel
+def _cheap_links(
+    convex: Convex,
     others: Floats,
     price: Floats,
     doublings: int,
     reach: float,
-    costs: Floats,
-    cheapest: Floats,
-    total: Floats,
-    first: Ints,
-    link: Ints,
-    resource: Ints,
-    part: Floats,
+    work: tuple[Floats, Floats, Floats],
+    bought: Payments,
 ) -> int:
     """List each user's links that cost at most `reach` times its cheapest; count their pairs.
 
-    A link costs its `time` in its cell's band, plus its `others` if there are any.
+    A link costs its time in its cell's band, plus its `others` if there are any.
     """
+    start, cell, time = convex.start, convex.resource[0], convex.use[0]
+    (first, link, part, resource, _), (costs, cheapest, total) = bought, work
     entries = pairs = 0
     for k in range(len(cheapest)):
         least, begin = np.inf, entries
@@ -200,42 +189,31 @@ def _shop(
     return pairs
 
 
-@kernel
+@entry_kernel
 def _add_up(first: Ints, resource: Ints, part: Floats, spend: Floats, sold: Floats) -> None:
     for k in range(len(spend)):
         for entry in range(np.uint64(first[k]), np.uint64(first[k + 1])):
             sold[np.uint64(resource[entry])] += spend[k] * part[entry]
 
 
-@kernel
-def _itemise(
-    resources: Ints,
-    use: Floats,
-    price: Floats,
-    bought_first: Ints,
-    bought_link: Ints,
-    bought_part: Floats,
-    first: Ints,
-    link: Ints,
-    link_part: Floats,
-    resource: Ints,
-    part: Floats,
-) -> int:
+@entry_kernel
+def _itemise(convex: Convex, price: Floats, bought: Payments, paid: Payments) -> int:
     """Split what is spent on each link among the resources that it uses; count the pairs."""
+    resources, use, (first, link, link_part, resource, part) = convex.resource, convex.use, paid
     entries = pairs = 0
     for k in range(len(first) - 1):
-        for bought in range(bought_first[k], bought_first[k + 1]):
-            item, begin, cost = bought_link[bought], entries, 0.0
+        for row in range(bought.first[k], bought.first[k + 1]):
+            item, begin, cost = bought.link[row], entries, 0.0
             for kind in range(len(use)):
                 if use[kind, item] > 0:
                     link[entries] = item
-                    link_part[entries] = bought_part[bought]
+                    link_part[entries] = bought.link_part[row]
                     resource[entries] = resources[kind, item]
                     part[entries] = use[kind, item] * price[resources[kind, item]]
                     cost += part[entries]
                     entries += 1
             for entry in range(begin, entries):
-                part[entry] *= bought_part[bought] / cost
+                part[entry] *= bought.link_part[row] / cost
         first[k + 1] = entries
         pairs += (entries - first[k]) * (entries - first[k] - 1) >> 1
     return pairs

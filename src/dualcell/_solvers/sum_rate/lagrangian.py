@@ -1,4 +1,4 @@
-"""A bound for any network: let each cell choose its users alone, and price their disagreements.
+"""The Lagrangian bound for any network: each cell chooses its users alone, at a price for each.
 
 User ``k`` pays ``u[k] >= 0`` to each cell that takes it, since it needs one, and charges
 ``v[k, tier] >= 0``, since it takes at most one a tier. With single connectivity it needs exactly
@@ -15,7 +15,6 @@ from dualcell._base import progress
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.problem import Problem
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.columns import by_cell
 from dualcell._solvers.load_choice import (
     NEVER,
     PAIR_PRICE,
@@ -29,7 +28,7 @@ from dualcell._solvers.load_model import Columns
 from dualcell._solvers.volume import Volume
 
 
-class Decoupled:
+class SumRateBound:
     """The best prices so far, their bound, and how often each link has been chosen of late.
 
     Prices have shape (3, users): ``u``, then ``v`` for each tier. `cells` holds the limits on
@@ -39,7 +38,7 @@ class Decoupled:
     def __init__(self, problem: Problem, max_links: int) -> None:
         self._problem, self._max_links = problem, max_links
         self._rate = problem.rate * problem.weight[problem.user]
-        self.cells = LoadChoice(problem, self._rate, 0.0)
+        self.cells = LoadChoice(problem, self._rate, 0.0, problem.slot(2))
         self._slot = problem.is_small[problem.cell] * problem.users + problem.user
         self._terms = np.zeros((problem.users, 2, 4))
         self._terms[:, :, WEIGHT], self._terms[:, :, PAIR_PRICE] = 1.0, NEVER
@@ -78,9 +77,7 @@ class Decoupled:
 
     def evaluate(self, prices: Floats, slack: float = 0.0) -> tuple[float, Floats, Choice]:
         """The bound that these prices prove, its slope in each, and what the cells chose."""
-        for tier in range(2):
-            np.subtract(prices[0], prices[1 + tier], out=self._terms[:, tier, PRICE])
-        choice = self.cells.choose(self._terms.reshape(-1, 4), slack)
+        choice = self.cells.choose(self._terms_at(prices), slack)
         count = np.bincount(self._slot[choice.link], minlength=prices[1:].size).reshape(2, -1)
         slopes = np.empty_like(prices)
         slopes[0] = count[0] + count[1] - 1
@@ -93,6 +90,11 @@ class Decoupled:
         return sum_by(
             problem.cell[choice.link], self._rate[choice.link] / choice.load, problem.cells
         )
+
+    def _terms_at(self, prices: Floats) -> Floats:
+        for tier in range(2):
+            np.subtract(prices[0], prices[1 + tier], out=self._terms[:, tier, PRICE])
+        return self._terms.reshape(-1, 4)
 
     def _with_usage(self, prices: Floats) -> tuple[float, Floats, Floats]:
         bound, slopes, choice = self.evaluate(prices, self._slack)
@@ -117,18 +119,7 @@ class Decoupled:
             The columns, and a bound on every association that uses any other.
         """
         problem = self._problem
-        bonus = (self.prices[0] - self.prices[1:]).ravel()[self._slot]
-        first, order = by_cell(problem.cell, self._rate, problem.cells)
-        found = []
-        for link in filter(len, np.split(order, first[1:-1])):
-            credit = self._rate[link] / np.arange(1, len(link) + 1)[:, None] + bonus[link]
-            ranked = -np.sort(-credit, axis=1)
-            worth = ranked.cumsum(axis=1).diagonal()
-            loss = np.maximum(ranked.diagonal()[:, None] - credit, 0.0)
-            loss += (max(worth.max(), 0.0) - worth)[:, None]
-            load, row = np.nonzero(loss <= limit)
-            found.append((link[row], load + 1, loss[load, row]))
-        link, load, loss = (np.concatenate(part) for part in zip(*found, strict=True))
+        link, load, _, loss = self.cells.losses(self._terms_at(self.prices)[:, : PRICE + 1], limit)
         if len(loss) > most:
             limit = float(np.partition(loss, most)[most])
             link, load = link[loss < limit], load[loss < limit]
