@@ -8,8 +8,10 @@ from dualcell import score, solve
 from dualcell._model.problem import build_problem
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
+from dualcell._solvers.moves import exchange
 from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.move_price import MovePrice
+from dualcell._solvers.moves.position import Position
 from dualcell._solvers.moves.search import position_of
 from tests.networks import network_of, random_rates, served_matrix
 from tests.references import associations, objective_value
@@ -81,7 +83,7 @@ def check_bounds(seed, objective):
     links = problem.as_pairs(np.flatnonzero(current[problem.user, problem.cell]))
     start = position_of(problem, settings, links)
     prices = MovePrice(start, links, limit, 2, (0.0, np.zeros(problem.users)))
-    prices.lower(start.total, 100)
+    prices.lower(start.value, 100, Budget.starting_now(10))
     assert start.utility.value(prices.bound) >= best * (1 - 1e-9), seed
     for columns in (12, 10_000):
         bound = close(prices, start, columns, Budget.starting_now(10))[1]
@@ -152,3 +154,14 @@ def test_no_time_still_gives_moves_and_a_bound():
 def test_a_refusal_names_what_would_work(options, cure):
     with pytest.raises(dualcell.InputError, match=cure):
         solve(network_of([[1, 2], [3, 4]]), **{"current": "stronger", "max_moves": 1} | options)
+
+
+def test_taking_back_moves_takes_few_steps_however_many_users_share_a_cell(monkeypatch):
+    """Each step reads every user, so a step for each move would take quadratic time."""
+    monkeypatch.setattr(exchange, "_FIRST_ANSWER_CHOICES", 0)
+    steps, gains = [], Position.gains
+    monkeypatch.setattr(Position, "gains", lambda *a: steps.append(1) or gains(*a))
+    network = network_of(np.random.default_rng(0).uniform(1, 50, (4_000, 2)))
+    result = solve(network, "pf", current="1a-only", max_moves=5, time_limit=0)
+    assert len(result.moves) == 5 and result.current.value < result.value
+    assert len(steps) < 100

@@ -22,21 +22,20 @@ class Exchange:
         self._most_steps = budget.allows(_CHOICES_A_SECOND / work)
         # Moves are made one by one where there is time for that, and else in this many batches.
         self._batches = max(int(_FIRST_ANSWER_CHOICES / work / 8), 4)
+        self._first_steps = 8 * self._batches
 
     def moved(self, position: Position) -> Bools:
         return differs(position.links, self._current)
 
     def improved(self, position: Position) -> Position:
         """Take back the moves that are too many, make those that are left, and then exchange."""
-        while (excess := int(self.moved(position).sum()) - self._limit) > 0:
-            back = position.best_apart(self._stays, self._returns(position), self._batch(excess))
-            position = position.taking(self._stays, back)
+        position = self._within_limit(position)
         steps = 0
         while True:
             moved = self.moved(position)
             left = self._limit - int(moved.sum())
             has_time = steps < self._most_steps and self._budget.left_s() > 0
-            if not has_time and (left == 0 or steps > 8 * self._batches):
+            if not has_time and (left == 0 or steps > self._first_steps):
                 return position
             gains = position.gains(self._choices)
             is_new = ~moved[self._choices.user]
@@ -55,7 +54,27 @@ class Exchange:
         best = np.zeros(len(position.rate))
         np.maximum.at(best, self._choices.user, position.gains(self._choices))
         moved = self.moved(position)
-        return float(best[~moved].max(initial=0.0)) * (moved.sum() == self._limit), best
+        if moved.sum() < self._limit:
+            return 0.0, best
+        # Where the search was cut short, the best move left is far better than the worst one made.
+        returns = self._returns(position)
+        worst = max(-float(returns.max()), 0.0) if moved.any() else np.inf
+        return min(float(best[~moved].max(initial=0.0)), 2 * worst), best
+
+    def _within_limit(self, position: Position) -> Position:
+        """Take back the moves that are worth least, in a number of steps that hardly grows.
+
+        Moves in different cells do not disturb each other's gains, but there are only so many
+        cells. Where that pace would not finish in a first answer's steps, a whole batch goes.
+        """
+        steps_left = self._first_steps
+        while (excess := int(self.moved(position).sum()) - self._limit) > 0:
+            gains, count = self._returns(position), self._batch(excess)
+            back = position.best_apart(self._stays, gains, min(count, position.problem.cells))
+            if len(back) < count and len(back) * steps_left < excess:
+                back = highest(gains, count)
+            position, steps_left = position.taking(self._stays, back), steps_left - 1
+        return position
 
     def _batch(self, count: int) -> int:
         return 1 + count // self._batches

@@ -18,10 +18,12 @@ import numpy as np
 
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
+from dualcell._solvers.budget import Budget
 from dualcell._solvers.load_choice import ALONE, NEVER, PAIR, Choice, LoadChoice
 from dualcell._solvers.moves.position import Position
 from dualcell._solvers.volume import Volume
 
+FIRST_STEPS = 10  # Those of a first answer, which takes no notice of the deadline.
 _RECENT = 30  # Steps whose loads show which cell wavers.
 _USER, _TILTS, _TANGENTS, _PER_USER = 0, slice(1, 3), slice(3, 5), 5
 """A user's prices: its own; each pair's tilt to the macro; and where each pair's tangent is."""
@@ -105,12 +107,15 @@ class MovePrice:
         """The links times the loads of their cells, which is what listing them all takes."""
         return float((self.high - self.low + overhead)[self.problem.cell].sum())
 
-    def lower(self, total: float, steps: int) -> None:
-        """Take `steps` steps; `total` is the best utility known."""
-        for _ in range(steps):
-            if self.bound <= total + 1e-9 * self.problem.users:
+    def lower(self, value: float, steps: int, budget: Budget) -> None:
+        """Take `steps` steps, or fewer if the `budget` ends them; `value` is the best known."""
+        utility = self.utility
+        total = self.problem.users * utility.of(np.array([value / utility.to_value / utility.unit]))
+        for done in range(steps):
+            is_late = done >= FIRST_STEPS and budget.left_s() <= 0
+            if is_late or budget.is_met(value, utility.value(self.bound), 1e-9):
                 break
-            self._volume.step(total)
+            self._volume.step(float(total[0]))
 
     def suggestion(self) -> Ints:
         """An association near the cells' recent choices, which may have too many moves."""

@@ -8,12 +8,12 @@ import numpy as np
 from dualcell._base import progress
 from dualcell._base.arrays import Ints
 from dualcell._model.problem import Problem
-from dualcell._model.score import CLOSED, Answer, value_of
+from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._solvers.budget import Budget
 from dualcell._solvers.moves.closing import close
 from dualcell._solvers.moves.exchange import Exchange
-from dualcell._solvers.moves.move_price import MovePrice
+from dualcell._solvers.moves.move_price import FIRST_STEPS, MovePrice
 from dualcell._solvers.moves.position import Neighbourhood, Position, differs
 from dualcell._solvers.utility import Utility
 
@@ -46,7 +46,7 @@ def best_within(
         return Answer(current, bound=value_of(problem, settings, Answer(current)))
     start = current if settings.max_links == 2 else problem.keep_best(current, problem.rate)
     is_within = differs(free.links, current).sum() <= limit
-    if is_within and free.bound <= value_of(problem, settings, free) * CLOSED:
+    if is_within and budget.is_met(value_of(problem, settings, free), free.bound):
         return free
     search = _Search(problem, settings, current, start, limit, free.bound, budget)
     for links in (start, free.links):
@@ -88,7 +88,7 @@ class _Search:
         problem, budget = self._problem, self._budget
         margin = self._exchange.margin(self.best)
         prices = MovePrice(self.best, self._current, self._limit, self._settings.max_links, margin)
-        allowed = max(budget.allows(_CREDITS_A_SECOND / (prices.size(40.0) + 50_000)), 10)
+        allowed = max(budget.allows(_CREDITS_A_SECOND / (prices.size(40.0) + 50_000)), FIRST_STEPS)
         steps, bound = min(allowed, _ROUNDS * _STEPS_A_ROUND), np.inf
         for done in range(0, steps, _STEPS_A_ROUND):
             progress.report("Tightening the bound", done, steps)
@@ -120,7 +120,7 @@ class _Search:
             inherited, _, prices = heapq.heappop(waiting)
             bound = min(-inherited, self._lowered(prices, _STEPS_A_NODE))
             halves = []
-            if bound > self.best.value * CLOSED:
+            if not self._budget.is_met(self.best.value, bound):
                 halves = prices.halves()
                 most = easy if halves else self._budget.allows(_COLUMNS_A_SECOND)
                 bound = min(bound, self._closed(prices, most, whole=True))
@@ -130,9 +130,9 @@ class _Search:
 
     def _lowered(self, prices: MovePrice, steps: int) -> float:
         """The bound after some more steps, whose suggestion is tried."""
-        prices.lower(Position(self._problem, prices.utility, self.best.links).total, steps)
+        prices.lower(self.best.value, steps, self._budget)
         bound = prices.utility.value(prices.bound)
-        if bound > self.best.value * CLOSED and self._budget.left_s() > 0:
+        if not self._budget.is_met(self.best.value, bound) and self._budget.left_s() > 0:
             self.offer(prices.suggestion())
         return bound
 
@@ -148,4 +148,4 @@ class _Search:
         return not self._is_closed() and self._budget.left_s() > 0
 
     def _is_closed(self) -> bool:
-        return self.bound <= self.best.value * CLOSED
+        return self._budget.is_met(self.best.value, self.bound)

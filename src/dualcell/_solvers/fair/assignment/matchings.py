@@ -10,7 +10,9 @@ from dualcell._model.score import Answer
 from dualcell._options.solve import Settings
 from dualcell._solvers.columns import by_cell
 from dualcell._solvers.fair.assignment.augmenting_paths import assign
-from dualcell._solvers.fair.prices.relaxation import Relaxed
+from dualcell._solvers.fair.prices.relaxation import FINE, Relaxation, Relaxed
+
+_MANY_USERS = 20_000  # With more, rough prices leave so many paths that the time grows as a square.
 
 
 def is_single_pf(problem: Problem, settings: Settings) -> bool:
@@ -22,6 +24,8 @@ def single_pf(problem: Problem, near: Relaxed) -> Answer:
 
     The sum of log rates is ``sum log r - sum over cells of n log n``, and ``n log n`` is convex.
     """
+    if problem.users > _MANY_USERS:
+        near = Relaxation(problem, 1.0, 1).solve(None, FINE, near)
     load = np.arange(problem.users + 1.0)
     marginal = np.append(np.diff(load * np.log(np.maximum(load, 1))), np.inf)
     expected_load = np.clip(near.cell_price * problem.users, 1e-12, problem.users)
