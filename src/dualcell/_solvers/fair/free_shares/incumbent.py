@@ -11,6 +11,7 @@ from dualcell._model.network import MACRO, SMALL
 from dualcell._model.problem import Problem
 from dualcell._model.score import CLOSED, Answer, fair_mean
 from dualcell._solvers.budget import WIDE_GAP, Budget, checked_bound
+from dualcell._solvers.fair.prices.backhaul import backhaul_prices
 from dualcell._solvers.fair.prices.relaxation import (
     FINE,
     GOOD_GAP,
@@ -47,7 +48,7 @@ class Incumbent:
         self.bound, self.flow = self.root.bound, self.root.flow
         self.links = self.rounded(self.root)
         self.needed, self.enough, self.hopeless = 0.0, math.inf, 0.0
-        self._price: Floats | None = None
+        self._priced: Relaxed | None = None
         if self.bound >= 0:
             self.offer(self.links, required=True)
 
@@ -58,7 +59,9 @@ class Incumbent:
         """Whether nothing is left to search for."""
         if self.value >= self.enough or self.bound < self.hopeless:
             return True
-        return self.bound <= self.value * CLOSED
+        if self.value < self.needed:
+            return self.bound <= self.value * CLOSED
+        return self.budget.is_met(self.value, self.bound)
 
     def is_wide(self) -> bool:
         is_open = self.gap() > WIDE_GAP or self.value < self.needed <= self.bound
@@ -113,7 +116,7 @@ class Incumbent:
             )
         if settled.value > self.value:
             self.links, self.flow, self.value = links, settled.flow, settled.value
-            self._price = settled.cell_price
+            self._priced = settled
             if required or self.budget.left_s() >= self.budget.seconds / 3:
                 self.assured = self.value
 
@@ -129,7 +132,10 @@ class Incumbent:
         value = fair_mean(carried.sum(axis=1), problem.weight, self.alpha)
         if self.value < 0 or value > self.value * CLOSED:
             self.links, self.flow, self.value = answer.links, np.zeros(len(self.flow)), value
-            self.flow[answer.links[used]], self._price = carried[used], None
+            self.flow[answer.links[used]] = carried[used]
+            # Only the dual knows what a full backhaul is worth; `marginal_prices` does not.
+            has_backhaul = np.isfinite(problem.backhaul).any()
+            self._priced = (self._priced or self.root) if has_backhaul else None
 
     def answer(self) -> Answer:
         """The best found, with a `fair_mean` for a bound. Links that carry nothing are dropped."""
@@ -142,7 +148,10 @@ class Incumbent:
         # Rates that miss a floor within its tolerance leave others more than any bound allows.
         is_strict = (sum_by(problem.user, flow) >= problem.floor * (1 - 1e-14)).all()
         bound = (checked_bound if is_strict else max)(self.bound, self.value)
-        return Answer(carrying, shares, bound, self._price)
+        if (priced := self._priced) is None:
+            return Answer(carrying, shares, bound)
+        backhaul = backhaul_prices(problem, self.alpha, priced, links, flow)
+        return Answer(carrying, shares, bound, priced.cell_price, backhaul_prices=backhaul)
 
     def rounded(self, relaxed: Relaxed) -> Ints:
         return rounded(self.problem, relaxed, self.max_links)
