@@ -54,7 +54,7 @@ def solve_columns(
     matrix, lower, upper = _constraints(problem, columns, per_user, rows or Rows())
     cost = np.zeros(len(matrix[0]) - 1)
     cost[:count] = -columns.worth * (_WHOLE / scale)
-    gap = CLOSING_GAP
+    gap = max(CLOSING_GAP, budget.gap / 3)  # It counts twice: in HiGHS's bound, and on top.
     options = {**limits(budget, budget.nodes(count)), **PRECISE}
     options |= {"mip_rel_gap": 0.0, "mip_abs_gap": gap * _WHOLE}
     found = minimise(Programme(cost, matrix, lower, upper, upper=1.0, integer=True), options)

@@ -31,7 +31,7 @@ def test_equals_exhaustive_and_sometimes_needs_the_closing_step(monkeypatch):
 def test_the_closing_step_finds_the_optimum_when_the_bounds_do_not(monkeypatch):
     """Leave every load open, with a true but idle bound, and no association to start from."""
 
-    def open_everything(star, served):
+    def open_everything(star, *_):
         loads = range(max(star.macro_held, 1), star.macro_held + len(star.a) + 1)
         return 0.0, 0.0, np.array([(n, 1.0, 1e9) for n in loads])
 

@@ -35,8 +35,8 @@ class SumRateBound:
     loads under which `evaluate` works.
     """
 
-    def __init__(self, problem: Problem, max_links: int) -> None:
-        self._problem, self._max_links = problem, max_links
+    def __init__(self, problem: Problem, max_links: int, gap: float = 0.0) -> None:
+        self._problem, self._max_links, self._gap = problem, max_links, max(gap, 1e-8)
         self._rate = problem.rate * problem.weight[problem.user]
         self.cells = LoadChoice(problem, self._rate, 0.0, problem.slot(2))
         self._slot = problem.is_small[problem.cell] * problem.users + problem.user
@@ -65,7 +65,7 @@ class SumRateBound:
     def lower(self, value: float, steps: int, budget: Budget | None = None) -> None:
         """Take `steps` steps, or those that fit in a `budget`; `value` is the best known."""
         for done in range(steps):
-            if self.bound <= value * (1 + 1e-8) or (budget and budget.left_s() <= 0):
+            if self.bound <= value * (1 + self._gap) or (budget and budget.left_s() <= 0):
                 break
             progress.report("Tightening the bound", done, steps)
             self._slack = SLACK_OF_GAP * (self.bound - value)

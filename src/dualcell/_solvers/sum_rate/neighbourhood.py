@@ -14,7 +14,7 @@ _MOST_PASSES = 6  # Over all macros; later passes change little.
 
 
 def solve_users(
-    problem: Problem, pairs: Ints, cell: Ints, held: Ints, held_rate: Floats
+    problem: Problem, pairs: Ints, cell: Ints, held: Ints, held_rate: Floats, gap: float = 0.0
 ) -> tuple[Ints, float]:
     """The best use of `pairs`, each user's macro link (all to one macro) and small-cell link.
 
@@ -29,7 +29,7 @@ def solve_users(
     held = held + np.bincount(cell[~has_macro], minlength=len(held))
     held_rate = held_rate + np.bincount(cell[~has_macro], b[~has_macro], len(held))
     star, order = build_star(a[free], b[free], cell[free], held, held_rate, a[~has_small])
-    served, bound = solve_star(star)
+    served, bound = solve_star(star, gap)
     keep = np.ones(pairs.shape, dtype=np.bool_)
     keep[free[order]] = served
     return np.where(keep, pairs, -1), bound

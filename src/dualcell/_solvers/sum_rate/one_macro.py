@@ -14,6 +14,7 @@ from dualcell._base import progress
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.compiled import kernel
 from dualcell._model.network import MACRO, SMALL
+from dualcell._model.score import PROVEN_GAP
 from dualcell._solvers.budget import checked_bound
 from dualcell._solvers.sum_rate.cell_choice import STACK_SIZE, Cell, choose
 from dualcell._solvers.sum_rate.closing import close_load
@@ -27,12 +28,13 @@ _MU = 1  # A single load that stays open has its best mu in place of _HIGH.
 _MOST_CUTS_A_RANGE = 100  # Only a guard against cycling in floating point.
 
 
-def solve_star(star: Star) -> tuple[Bools, float]:
+def solve_star(star: Star, gap: float = 0.0) -> tuple[Bools, float]:
     """Return who is served, shape (rows, 2) for the macro and the small cell, and the bound."""
+    near = 1 + max(gap * (1 - PROVEN_GAP), _TOLERANCE)
     served = np.ones((len(star.a), 2), dtype=np.bool_)
-    best, bound, open_loads = _search_loads(star, served)
+    best, bound, open_loads = _search_loads(star, served, near)
     for done, (n, mu, ceiling) in enumerate(open_loads):
-        if ceiling > best * (1 + _TOLERANCE):
+        if ceiling > best * near:
             progress.report("Closing the proof", done, len(open_loads))
             closed = close_load(star, int(n), mu, ceiling - best)
             if closed is not None and closed[0] > best:
@@ -44,11 +46,12 @@ def solve_star(star: Star) -> tuple[Bools, float]:
 
 
 @kernel
-def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
+def _search_loads(star: Star, served: Bools, near: float) -> tuple[float, float, Floats]:
     """Bisect the macro's loads, best bound first, and leave the best association in `served`.
 
     Every association met is a cut ``(A, m, B)`` that underestimates ``L`` at every ``n`` and
-    ``mu``. The cuts suggest the next ``mu`` to try, and show when no ``mu`` can drop a range.
+    ``mu``. The cuts suggest the next ``mu`` to try, and show when no ``mu`` can drop a range,
+    which takes a bound of at most `near` times the best value.
 
     Returns:
         The best value, a bound on the dropped loads, and a row ``(n, mu, bound)`` for each load
@@ -93,10 +96,10 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
 
         own_ceiling, own_mu = np.inf, 0.0
         for attempt in range(_MOST_CUTS_A_RANGE):
-            if ceiling <= best * (1 + _TOLERANCE):
+            if ceiling <= best * near:
                 break
             mu, estimate = _least_estimate(cuts, min(made, _CUTS), low, high)
-            hopeless = low < high and estimate > best * (1 + _TOLERANCE)
+            hopeless = low < high and estimate > best * near
             if attempt > 0 and (hopeless or own_ceiling <= estimate * (1 + 1e-13)):
                 break
             ends = -np.inf
@@ -116,7 +119,7 @@ def _search_loads(star: Star, served: Bools) -> tuple[float, float, Floats]:
                 own_ceiling, own_mu = ends, mu
             ceiling = min(ceiling, ends)
 
-        if ceiling <= best * (1 + _TOLERANCE):
+        if ceiling <= best * near:
             dropped = max(dropped, ceiling)
         elif low == high:
             open_loads[opened, _LOW], open_loads[opened, _MU] = low, own_mu

@@ -20,6 +20,7 @@ from dualcell._solvers.sum_rate.lagrangian import SumRateBound
 from dualcell._solvers.sum_rate.load_branching import LoadTree
 from dualcell._solvers.sum_rate.neighbourhood import improve_by_macro, solve_users
 
+_LARGEST_WEIGHT = 1e15  # Beyond it, or its inverse, weights are scaled to keep prices in range.
 _FEW_LINKS = 200  # Up to here, single moves find all that re-solving whole macros would.
 _LINKS_A_MACRO = 50  # With fewer, re-solving a macro is mostly overhead.
 _FEW_PARTS = 8  # More parts than this get their first answer together.
@@ -39,14 +40,19 @@ def best_sum_rate(problem: Problem, settings: Settings, starts: Starts, budget: 
     if settings.objective != "sum-rate":  # alpha:0 is the same problem, as a mean.
         answer = best_sum_rate(problem, replace(settings, objective="sum-rate"), starts, budget)
         return as_objective(problem, settings, answer, is_sum=True)
+    if not 1 / _LARGEST_WEIGHT < (heaviest := float(problem.weight.max())) < _LARGEST_WEIGHT:
+        scaled = replace(problem, weight=problem.weight / heaviest)
+        answer = best_sum_rate(scaled, settings, starts, budget)
+        assert answer.bound is not None
+        return replace(answer, bound=answer.bound * heaviest)
     if _is_star(problem, settings):
-        return _solve_exactly(problem)
+        return _solve_exactly(problem, budget.gap)
     links, bound = np.full((problem.users, 2), -1), 0.0
     tangled = []
     for users in connected_users(problem):
         if _is_star(problem, settings, users):
             part_links, part = part_of(problem, users)
-            answer = _solve_exactly(part)
+            answer = _solve_exactly(part, budget.gap)
             assert answer.bound is not None
             links[users] = outside(part_links, answer.links)
             bound += answer.bound
@@ -72,8 +78,10 @@ def _search_parts(
 
     def search(users: Ints, budget: Budget) -> _Search:
         part_links, part = part_of(problem, users)
-        found = _Search(part, settings, [within(part_links, start[users]) for start in starts])
-        found.run(budget)
+        found = _Search(
+            part, settings, [within(part_links, start[users]) for start in starts], budget
+        )
+        found.run()
         links[users] = outside(part_links, found.links)
         return found
 
@@ -81,7 +89,7 @@ def _search_parts(
     values = np.zeros(len(parts))
     if len(parts) > _FEW_PARTS:
         everyone = np.sort(np.concatenate(parts))
-        first = search(everyone, Budget(0.0, 0.0))
+        first = search(everyone, Budget(0.0, 0.0, budget.gap))
         starts = [links]
         places = np.searchsorted(everyone, np.concatenate(parts))
         bounds, values = (
@@ -90,14 +98,16 @@ def _search_parts(
     while True:
         is_open = np.flatnonzero(bounds > values * CLOSED)
         for place, left in zip(is_open, np.cumsum(sizes[is_open][::-1])[::-1], strict=True):
-            if bounds[place] < np.inf and (budget.left_s() <= 0 or budget.seconds == 0):
+            is_late = budget.left_s() <= 0 or budget.seconds == 0
+            is_met = budget.gap > 0 and budget.is_met(values.sum(), bounds.sum())
+            if is_met or (is_late and bounds[place] < np.inf):
                 break
             whole = left if budget.has_clock else sizes.sum()
             found = search(parts[place], budget.part(sizes[place] / whole))
             bounds[place], values[place] = min(bounds[place], found.bound), found.value
         # The last parts may have left time that the first were short of.
         starts = [links]
-        is_wide = bounds.sum() > values.sum() * (1 + WIDE_GAP)
+        is_wide = not budget.is_met(values.sum(), bounds.sum(), WIDE_GAP)
         if not (is_wide and budget.has_clock and budget.left_s() > 0):
             return float(np.sum(list(map(checked_bound, bounds, values))))
 
@@ -114,12 +124,12 @@ def _is_star(problem: Problem, settings: Settings, users: Ints | slice = slice(N
     )
 
 
-def _solve_exactly(problem: Problem) -> Answer:
+def _solve_exactly(problem: Problem, gap: float) -> Answer:
     progress.report("Searching the macro's loads")
     pairs = problem.strongest()
     nobody = np.zeros(problem.cells, dtype=np.int64)
     links, bound = solve_users(
-        problem, pairs, problem.cell_of(pairs[:, SMALL]), nobody, np.zeros(problem.cells)
+        problem, pairs, problem.cell_of(pairs[:, SMALL]), nobody, np.zeros(problem.cells), gap
     )
     return Answer(links, bound=bound)
 
@@ -127,14 +137,17 @@ def _solve_exactly(problem: Problem) -> Answer:
 class _Search:
     """The best association of one part so far, and the steps that better it or its bound."""
 
-    def __init__(self, problem: Problem, settings: Settings, starts: list[Ints]) -> None:
-        self._problem, self._settings = problem, settings
-        self._dual = SumRateBound(problem, settings.max_links)
+    def __init__(
+        self, problem: Problem, settings: Settings, starts: list[Ints], budget: Budget
+    ) -> None:
+        self._problem, self._settings, self._budget = problem, settings, budget
+        self._dual = SumRateBound(problem, settings.max_links, budget.gap)
         self.links, self.value, self.bound = problem.strongest(), -np.inf, np.inf
         for links in [*starts, solve_paper(problem).links] if settings.max_links == 2 else starts:
             self._offer(links)
 
-    def run(self, budget: Budget) -> None:
+    def run(self) -> None:
+        budget = self._budget
         problem, dual, size = self._problem, self._dual, len(self._problem.rate)
         self._polish(self.links, budget)
         steps = int(np.clip(5e6 / size, 20, 150))
@@ -164,7 +177,7 @@ class _Search:
         return self._dual.by_user(), rates.sum(axis=1) * problem.weight
 
     def _is_within(self, gap: float) -> bool:
-        return self.bound <= self.value * (CLOSED + gap)
+        return self._budget.is_met(self.value, self.bound, CLOSED - 1 + gap)
 
     def _offer(self, links: Ints) -> None:
         value = value_of(self._problem, self._settings, Answer(links))

@@ -63,6 +63,8 @@ def _test_levels(best: Incumbent, effort: float) -> None:
         level = low + (best.bound - low) / 4
         if is_narrow or (done == 0 and best.problem.users <= _FEW_USERS):
             level = low * (1 + 0.4 * PROVEN_GAP)
+        if best.value >= best.needed:  # The highest level that proves the gap is the easiest.
+            level = max(level, best.value * (1 + 0.99 * best.budget.gap))
         _test(best, level, effort)
         if best.value < level * (1 - 0.1 * PROVEN_GAP) and level < best.bound:
             undecided = level

@@ -117,7 +117,8 @@ def _best_mean(
     if settings.max_links == 1 and best.wants_more():
         balance(best, 0.0)
     is_sparse = problem.users < _FEW_USERS_A_CELL * problem.cells
-    if is_sparse and best.gap() > GOOD_GAP and not has_limits and settings.alpha > 0:
+    is_open = best.gap() > max(GOOD_GAP, budget.gap)
+    if is_sparse and is_open and not has_limits and settings.alpha > 0:
         equal = search_equal_shares(problem, settings, best.root, starts(), budget)
         best.offer(equal.links)
     for links in starts() if best.wants_more() else []:
@@ -147,7 +148,7 @@ def _close_with_highs(best: Incumbent, effort: float) -> None:
         return
     progress.report(f"Closing a gap of {best.gap():.3%} with HiGHS")
     nodes = 1 + int(effort * _HIGHS_NODE_WORK_A_SECOND / links)
-    found, bound = most_utility(best, nodes, gap / 3)
+    found, bound = most_utility(best, nodes, max(gap, best.budget.gap) / 3)
     if found is not None:
         best.offer(found)
     best.bound = min(best.bound, bound)

@@ -35,7 +35,7 @@ def raise_minimum(
 ) -> Ints:
     """A first association, at least as good as `links`, in a small part of the budget."""
     value = value_of(problem, settings, Answer(links))
-    if root.bound <= value * CLOSED:
+    if budget.is_met(value, root.bound):
         return links
     search = _annealed(problem, settings, links, budget)
     if root.bound > search.value * (1 + GOOD_GAP):
@@ -51,7 +51,7 @@ def close_minimum(
     bound, levels = root.bound, None
     tests, is_falling = _LevelTests(problem, settings, budget), True
     for turn in budget.turns(_TURN_LINKS_A_SECOND / (len(problem.rate) + 2_000)):
-        if bound <= best.value * (CLOSED if turn < 3 else 1 + WIDE_GAP):
+        if budget.is_met(best.value, bound, CLOSED - 1 if turn < 3 else WIDE_GAP):
             break
         if turn > 0 or len(problem.rate) > _FEW_CHOICES:
             has_time = budget.left_s() * _LEVEL_LINKS_A_SECOND > len(problem.rate)
@@ -64,7 +64,8 @@ def close_minimum(
             search.run(_pushes(problem, budget), bound, budget)
             best = max(best, search, key=lambda each: each.value)
             # A search that stalls has put some weak user on the wrong cell: start another.
-            if search.value == before and not is_falling and has_time and budget.left_s() > 0:
+            has_stalled = search.value == before and not budget.is_met(best.value, bound, 0.0)
+            if has_stalled and not is_falling and has_time and budget.left_s() > 0:
                 plain = problem.keep_best(problem.strongest(), problem.rate)
                 search = _annealed(problem, settings, plain, budget, seed=turn + 1)
         prices = None if levels is None else levels.prices
@@ -109,7 +110,7 @@ class _LevelTests:
     def decide(self, search: WeightedSearch, bound: float, prices: Floats | None) -> bool:
         """Try one level between the search's value and `bound`: whether either has moved."""
         problem, budget = self._problem, self._budget
-        if self._has_given_up or bound <= search.value * CLOSED or budget.left_s() <= 0:
+        if self._has_given_up or budget.is_met(search.value, bound) or budget.left_s() <= 0:
             return False
         links, gap = search.links.copy(), bound / search.value - 1
         rates = (equal_shares(problem, links) * problem.rate_of(links)).sum(axis=1)
@@ -118,7 +119,8 @@ class _LevelTests:
         for users in [whole, *priced]:
             part_links, part = part_of(problem, users)
             is_near = gap < WIDE_GAP or (users is whole and len(part.rate) <= _FEW_CHOICES)
-            level = search.value * (1 + (PROVEN_GAP / 3 if is_near else min(gap / 3, 0.1)))
+            step = PROVEN_GAP / 3 if is_near else min(gap / 3, 0.1)
+            level = search.value * (1 + max(step, 0.99 * budget.gap))  # A higher one is easier.
             choices = choices_at(part, self._max_links, level, budget.allows(_CHOICES_A_SECOND))
             if choices is not None:
                 break

@@ -70,7 +70,7 @@ class MeanBound:
             volume.step(target)
             proven = self._unit * rate_for(volume.bound / users + 1e-10, alpha)
             self.bound = min(self.bound, proven)
-            if self.bound <= value * (1 + gap) or budget.left_s() <= 0:
+            if budget.is_met(value, self.bound, gap) or budget.left_s() <= 0:
                 break
 
     def suggestion(self) -> Ints:

@@ -112,10 +112,11 @@ class _MeanSearch:
             if not self._is_open(WIDE_GAP):
                 break
             self._tighten(1)
-            self._anneal(self.links, seed=turn + 1)
+            if self._is_open(0.0):
+                self._anneal(self.links, seed=turn + 1)
 
     def _is_open(self, gap: float) -> bool:
-        return self.bound > self.value * (1 + gap) and self._budget.left_s() > 0
+        return not self._budget.is_met(self.value, self.bound, gap) and self._budget.left_s() > 0
 
     def _offer(self, links: Ints) -> None:
         value = value_of(self._problem, self._settings, Answer(links))

@@ -50,7 +50,7 @@ class WeightedSearch:
         """Look at about `work` users, unless `bound` is as good as reached or time is up."""
         problem, state = self._problem, self._state
         batch = min(_BATCH_A_USER * problem.users, _MOST_BATCH)
-        while work > 0 and self.value * _RISE <= bound and budget.left_s() > 0:
+        while work > 0 and not budget.is_met(self.value, bound, _RISE - 1) and budget.left_s() > 0:
             progress.report("Raising the least rate")
             refresh(state, math.inf)
             noise = self._generator.gumbel(size=NOISES)
