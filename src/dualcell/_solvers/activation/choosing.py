@@ -107,6 +107,8 @@ class ActivationSearch:
                     self._anneal(incumbent, most_on, turn, budget.part(0.2))
                     self._climb(incumbent, neighbours, budget.part(0.3))
                 budget = budget if budget.has_clock else budget.part(0.4)
+        elif is_free and budget.seconds == 0:
+            self.descend(incumbent, most_on, ~switching.optional)
         elif incumbent.best is not None and neighbours is not None:
             self._climb(incumbent, neighbours, budget.part(0.1))
         if self._choices <= _TREE_CELLS:

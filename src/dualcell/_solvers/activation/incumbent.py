@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from dualcell._base import progress
@@ -11,6 +11,9 @@ from dualcell._model.score import CLOSED
 from dualcell._solvers.budget import Budget
 
 Found = TypeVar("Found")
+
+HASTE = Budget(0.0, math.inf)
+"""For a first answer and bound. With a deadline, a wide gap would keep a search going."""
 
 _BETTER = 1 + 1e-12
 """A later answer must win by more than rounding, so that the earlier of two equals stays."""
@@ -45,7 +48,7 @@ class Incumbent(Generic[Found]):
 
         `solve` is also told the value to beat. It gives None for an on-set that is not feasible.
         """
-        self._solve, self._haste = solve, Budget(0.0, math.inf, gap)
+        self._solve, self._haste = solve, replace(HASTE, gap=gap)
         self._useless, self._enough = useless, enough
         self._bounds: dict[bytes, float] = {}
         self._in_full: set[bytes] = set()

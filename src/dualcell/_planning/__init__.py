@@ -1,0 +1,1 @@
+"""Chooses which cells to build, or to switch off."""
