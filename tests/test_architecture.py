@@ -63,9 +63,10 @@ def test_no_folder_is_a_heap():
 def test_the_public_names_are_kept():
     assert sorted(dualcell.__all__) == [
         *("Calibration", "Comparison", "Controller", "InfeasibleError", "InputError"),
-        *("InputWarning", "Network", "Replay", "Result", "Scenario", "Trace", "TrafficResult"),
-        *("calibrate", "compare", "load_scenario", "plots", "read_network", "read_trace"),
-        *("replay", "run_study", "save", "score", "simulate_traffic", "solve"),
+        *("InputWarning", "Network", "Plan", "Replay", "Result", "Scenario", "Trace"),
+        *("TrafficResult", "calibrate", "compare", "load_scenario", "plan", "plots"),
+        *("read_network", "read_trace", "replay", "run_study", "save", "score"),
+        *("simulate_traffic", "solve"),
     ]
     for name in dualcell.__all__:
         assert inspect.getdoc(getattr(dualcell, name)), name

@@ -17,6 +17,7 @@ _HOMES = {
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
     "Network": "_model.network",
+    "Plan": "_results.plan",
     "Replay": "_results.replay",
     "Result": "_results.result",
     "Scenario": "_scenario.scenario",
@@ -25,6 +26,7 @@ _HOMES = {
     "calibrate": "_api.calibrate",
     "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
+    "plan": "_api.plan",
     "read_network": "_readers.network",
     "read_trace": "_readers.trace",
     "replay": "_api.replay",
@@ -43,6 +45,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Network",
+    "Plan",
     "Replay",
     "Result",
     "Scenario",
@@ -51,6 +54,7 @@ __all__ = [
     "calibrate",
     "compare",
     "load_scenario",
+    "plan",
     "plots",
     "read_network",
     "read_trace",
@@ -67,6 +71,7 @@ if _TYPE_CHECKING:
     from dualcell._api.calibrate import calibrate
     from dualcell._api.compare import compare
     from dualcell._api.control import Controller
+    from dualcell._api.plan import plan
     from dualcell._api.replay import replay
     from dualcell._api.save import save
     from dualcell._api.score import score
@@ -80,6 +85,7 @@ if _TYPE_CHECKING:
     from dualcell._readers.trace import read_trace
     from dualcell._results.calibration import Calibration
     from dualcell._results.comparison import Comparison
+    from dualcell._results.plan import Plan
     from dualcell._results.replay import Replay
     from dualcell._results.result import Result
     from dualcell._results.traffic import TrafficResult

@@ -8,11 +8,13 @@ from typing import Any
 from dualcell._base.errors import InputError
 from dualcell._report.files.association_files import association_files
 from dualcell._report.files.calibration_files import calibration_files
+from dualcell._report.files.plan_files import plan_files
 from dualcell._report.files.replay_files import replay_files
 from dualcell._report.files.result_folder import Files, check_results_folder, write_results
 from dualcell._report.files.traffic_files import traffic_files
 from dualcell._results.calibration import Calibration
 from dualcell._results.comparison import Comparison
+from dualcell._results.plan import Plan
 from dualcell._results.replay import Replay
 from dualcell._results.result import Result
 from dualcell._results.traffic import TrafficResult
@@ -22,6 +24,7 @@ _FILES: dict[type, Callable[[Any], Files]] = {
     Comparison: association_files,
     TrafficResult: traffic_files,
     Replay: replay_files,
+    Plan: plan_files,
     Calibration: calibration_files,
 }
 

@@ -17,13 +17,13 @@ class InputWarning(UserWarning):
 
 
 class InfeasibleError(Exception):
-    """The minimum rates were not met.
+    """The minimum rates were not met, or no plan serves everyone or reaches its target.
 
     Attributes:
         proven: True where no association can meet them; False where none was found.
         ues: Ids of the users at fault.
-        cells: Ids of the cells at fault.
-        floor_mbps: A rate that every user can be given at once.
+        cells: Ids of the cells at fault; from `plan`, of a set that would serve everyone.
+        floor_mbps: A rate that every user can be given at once; from `plan`, the best value found.
     """
 
     def __init__(

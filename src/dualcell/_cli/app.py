@@ -7,14 +7,14 @@ import typer
 from typer.core import TyperGroup
 
 from dualcell._base.version import __version__
-from dualcell._cli import calibrate, control, generate, inspect, replay, solve, study, traffic
+from dualcell._cli import calibrate, control, generate, inspect, plan, replay, solve, study, traffic
 from dualcell._cli.flags import Command
 from dualcell._cli.warm_up import warm_up_when_compiling
 
 _TASKS: dict[str, list[Command]] = {
     "Who should serve whom": [solve.solve, solve.score, solve.compare],
     "Over time": [traffic.traffic, replay.replay, control.control],
-    "Plan and experiment": [study.study],
+    "Plan and experiment": [plan.plan, study.study],
     "Prepare the input": [inspect.inspect, calibrate.calibrate, generate.generate, generate.preset],
 }
 

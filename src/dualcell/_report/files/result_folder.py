@@ -32,6 +32,8 @@ _STARTS = {
     "cell_traffic.csv": b"policy,load_mbps,cell,",
     "rate_points.csv": b"cell,sinr_db,bits_per_hz,",
     "settings.csv": b"setting,name_in_3gpp,",
+    "plan.csv": b"cell,tier,optional,on,",
+    "plan_curve.csv": b"keep,value,bound,",
     "policies.csv": b"policy,max_links,value,",
     "events.csv": b"policy,max_links,time_s,ue,",
     "frontier.csv": b"max_links,handover_cost,",

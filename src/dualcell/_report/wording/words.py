@@ -80,8 +80,6 @@ def verdict(result: Result) -> str:
     solution = solution_of(result)
     head = f"The {objective_name(result)} is {mbps(result.value)} Mb/s"
     if result.bound is None or result.gap is None:
-        if solution.settings.is_search or result.optimum is not None:
-            return f"{head}. {_without_bound(result)}"
         if solution.settings.is_given:
             return f"{head}. The command dualcell score measures it against the optimum."
         return f"{head}. The method {result.method} is a rule of thumb, and proves no bound."
@@ -101,17 +99,6 @@ def verdict(result: Result) -> str:
     return (
         f"{head}. No {rivals} gives more than {mbps(result.bound)} Mb/s, "
         f"so at most {percent(result.gap)} is left to gain."
-    )
-
-
-def _without_bound(result: Result) -> str:
-    text = ""
-    if (best := yardstick(result)) is not None:
-        more = gain(result.value, best.value)
-        text = f"The best found gives {mbps(best.value)} Mb/s, which is {more} more. "
-    return (
-        f"{text}Under --interference load, {result.objective} has no bound, so a better "
-        "association may exist. --objective pf has one, and so has --interference full."
     )
 
 
