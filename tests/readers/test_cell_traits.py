@@ -50,3 +50,10 @@ def test_like_named_columns_are_left_alone(tmp_path):
     assert read(links, CELLS | {"CIO": 3}, columns={"cio_db": "CIO"}).cells["cio_db"][0] == 3
     by_name = {"name": CELLS["cell"], "tier": CELLS["tier"], "bandwidth_mhz": 10}
     assert read(links, by_name).cells.equals(plain)
+
+
+@pytest.mark.parametrize(
+    ("weights", "cause"), [([1e-200, 1e200], "span too wide a range"), ([1e150, 1e151], "scale")]
+)
+def test_absurd_weights_are_refused(tmp_path, weights, cause):
+    assert cause in refusal(saved(tmp_path, LINKS), CELLS, {"ue": ["u1", "u2"], "weight": weights})

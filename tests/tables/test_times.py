@@ -119,3 +119,36 @@ def test_what_cannot_be_told_is_refused_or_noted():
     assert "day or the month first" in refusal(log("01/02 08:00", "02/01 08:00"))
     with pytest.warns(InputWarning, match="give times in different ways"):
         read_network([NEW_YEAR, CET | {"ue": "other"}], CELLS)
+
+
+def seconds_of(times, header="time"):
+    table = read_table({header: times}, "links", Naming(RADIO))
+    found = read_times(table, table.require("time"), exact=True).seconds()
+    return (found - found[0]).round(6).tolist()
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ([round(45000.25 + s / 86400, 6) for s in range(4)], [0, 1, 2, 3]),
+        ([round(45000.25 + s / 86400, 8) for s in (0, 0.2, 0.4)], [0, 0.2, 0.4]),
+        ([45000.25 + s / 86400 for s in (0, 300, 600)], [0, 300, 600]),
+        ([0.4 + s / 86400 for s in (0, 1, 2)], [0, 1, 2]),
+        ([45000.2, 45000.4, 45000.6], [0, 0.2, 0.4]),
+        ([45000.001, 45000.002, 45000.003], [0, 0.001, 0.002]),
+        ([0.000214, 0.001214, 0.002214], [0, 0.001, 0.002]),
+        (["59:59.5", "00:00.0", "00:00.5"], [0, 0.5, 1]),
+        (["10:50.25", "10:50.75", "10:51"], [0, 0.5, 0.75]),
+        (["10:50", "10:51"], [0, 60]),
+    ],
+)
+def test_what_a_spreadsheet_makes_of_times(times, expected):
+    assert seconds_of(times) == expected
+
+
+def test_a_unit_of_time_in_the_header_counts():
+    for header in ("time (msec)", "timeMillis", "Time in milliseconds"):
+        assert seconds_of([0, 250], header) == [0, 0.25]
+    assert seconds_of([45000.00001, 45000.00002], "time_s") == [0, 1e-5]
+    with pytest.warns(InputWarning, match="may hold a spreadsheet's day serials"):
+        seconds_of([45000.000113, 45000.000231, 45000.000349])

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dualcell._base.errors import counted
 from dualcell._cli import terminal
 
 ScenarioArgument = Annotated[
@@ -41,8 +42,15 @@ def generate(
         loaded = load_scenario(scenario, parse_overrides(assignments or []))
         check_folder(out, input_files(loaded), _FILES)
         drawn = loaded.trace(drop) if trace else loaded.drop(drop)
+        parts = trace_parts(drawn) if isinstance(drawn, Trace) else parts_of(drawn)
         for note in drawn.notes:
             terminal.say(f"note: {note}")
+        if cut := parts.origin.cut:
+            terminal.say(
+                f"note: links.csv lists each user's strongest {counted(cut.links_per_tier, 'cell')}"
+                " in a tier, so a proof on it leaves the weaker links out. "
+                f"--set links_per_tier={cut.needed} lists them all."
+            )
         with staged_folder(out, last=_FILES[-1]) as staging:
             for name in _FILES:
                 report(f"Writing {name}")
@@ -50,7 +58,7 @@ def generate(
                     write_csv(log_table(drawn), staging / name)
                 else:
                     write_csv(getattr(drawn, name.removesuffix(".csv")), staging / name)
-        return (trace_parts(drawn) if isinstance(drawn, Trace) else parts_of(drawn)).size()
+        return parts.size()
 
     size = terminal.run(work, interruptible=True)
     terminal.show(f"Wrote links.csv, cells.csv and ues.csv to {out}:\n{size}.")

@@ -20,6 +20,7 @@ def inspect(
     missing: reading.Missing = None,
     one_handset: reading.OneHandset = False,
     encoding: reading.Encoding = None,
+    skip_bad_lines: reading.SkipBadLines = False,
     write_cells: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a cell table to fill in, as a new CSV file."),
@@ -42,12 +43,14 @@ def inspect(
                 raise InputError(f"{write_cells} exists already. Remove it, or choose a new name.")
             check_folder(write_cells.parent)
         overrides = reading.overrides(columns)
-        options = LogOptions(overrides, names, dialect, missing, one_handset, encoding)
+        options = LogOptions(
+            overrides, names, dialect, missing, one_handset, encoding, skip_bad_lines
+        )
         table = None if cells is None else read_table(cells, "cells", options.naming)
         listed = None if table is None else read_cell_list(table, by_dialect=bool(options.dialects))
         users = None if ues is None else read_user_table(ues, options.naming, at)
         ids = None if users is None else read_users(users).ids
-        log = read_log(links, options, listed, at, ids)
+        log = read_log(links, options, listed, at, ids, with_hints=write_cells is not None)
         terminal.show(describe(log, len(listed.cells.ids) if listed else None))
         remarks = [f"{p.table.place}: {remark}" for p in log.parts for remark in p.table.remarks]
         remarks += [note for own in (table, users) if own for note in own.notes()]
@@ -60,6 +63,8 @@ def inspect(
             terminal.say(
                 f"Wrote {write_cells}, with {counted(blank, 'cell')} to fill in: tier (macro or "
                 "small), bandwidth_mhz, and carrier if a tier has more than one."
+                + " Check what the log suggested."
+                * any(hint.tier or hint.carrier for hint in log.hints or ())
             )
 
     terminal.run(work, interruptible=True)

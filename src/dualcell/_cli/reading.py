@@ -64,8 +64,8 @@ Dialect = Annotated[
     typer.Option(
         "--dialect",
         metavar="NAME",
-        help="The tool that wrote the links: gnettrack, nemo, ns3-lena, ns3-mmwave, tems, xcal or "
-        "none. Default: told from the headers.",
+        help="The tool that wrote the links: gnettrack, nemo, ns3-lena, ns3-mmwave, romes, tems, "
+        "xcal or none. Default: told from the headers.",
     ),
 ]
 Missing = Annotated[
@@ -82,6 +82,12 @@ OneHandset = Annotated[
 Encoding = Annotated[
     str | None,
     typer.Option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as gbk."),
+]
+SkipBadLines = Annotated[
+    bool,
+    typer.Option(
+        "--skip-bad-lines", help="Leave out a few damaged lines of the links, and count them."
+    ),
 ]
 
 

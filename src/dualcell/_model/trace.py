@@ -1,8 +1,8 @@
 """A trace: each user's links at steps of time, as flat read-only arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -146,17 +146,27 @@ def log_table(trace: Trace) -> pl.DataFrame:
     """`Trace.links`, plus a row without values wherever a user stops hearing a cell.
 
     A reader holds a link's value until its next report, so without these the link would linger.
+    For the same reason, where a user leaves before the end they have ``away`` set.
     """
-    cells, _, samples, links, _ = trace_parts(trace)
-    sample, count = links.user(), len(cells.ids)
-    key = sample * count + links.cell
-    ends = ~np.isin(key + count, key) & ~np.isin(sample + 1, samples.start)
-    sample = np.append(sample, sample[ends] + 1)
-    order = np.argsort(sample, kind="stable")
-    columns: dict[str, Any] = {"cell": np.append(links.cell, links.cell[ends])[order]}
-    for name in optional_columns(links):
-        values = getattr(links, name)
-        empty = np.full(ends.sum(), np.nan if values.dtype.kind == "f" else 0, values.dtype)
-        columns[name] = np.append(values, empty)[order]
-    start = np.append(0, np.cumsum(np.bincount(sample, minlength=len(samples.step))))
-    return replace(trace, _links=replace(links, start=start, **columns)).links
+    cells, users, samples, links, _ = trace_parts(trace)
+    steps, count = samples.steps(), len(cells.ids)
+    sample_key = samples.user() * steps + samples.step
+    key = sample_key[links.user()] * count + links.cell
+    ended = key[~np.isin(key + count, key) & (key // count % steps < steps - 1)] + count
+    at, cell = np.divmod(ended, count)
+    following = np.minimum(np.searchsorted(sample_key, at), len(sample_key) - 1)
+    is_there = sample_key[following] == at
+    ends = pl.DataFrame(
+        {
+            "time_s": np.round(samples.first_s + at % steps * float(samples.step_s), 6),
+            "ue": users.ids.gather(at // steps),
+            "cell": cells.ids.gather(cell),
+        }
+        | {
+            n: v.gather(following).set(pl.Series(~is_there), None)
+            for n, v in optional_columns(samples).items()
+        }
+        | ({} if is_there.all() else {"away": pl.Series(~is_there).replace(False, None)})
+    )
+    order = np.argsort(np.append(key // count, at), kind="stable")
+    return pl.concat([trace.links, ends], how="diagonal")[order]

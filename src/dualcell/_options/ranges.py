@@ -10,3 +10,6 @@ CIO_DB = (-100.0, 100.0)
 """RRC signals 24 dB either way. A study may go further, to shut a cell out."""
 POWER_DRAWN_W = (0.0, 1e6)
 """A whole site draws some kilowatts."""
+WEIGHT = (1e-100, 1e100)
+WEIGHT_SPREAD = 1e30
+"""The greatest weight over the least. Within these limits the solvers' sums fit in a float."""

@@ -68,7 +68,8 @@ class Assembly:
         self._user_table = None if ues is None else read_user_table(ues, options.naming, at)
         self._rows, user_places = None, _NOWHERE
         if self._user_table:
-            self._rows, user_places = read_users(self._user_table), read_places(self._user_table)
+            self._rows = read_users(self._user_table)
+            user_places = read_places(self._user_table, of_users=True)
         self._cell_places = read_places(self._cell_table)
         self._places = on_one_map(self._cell_places, user_places)
 

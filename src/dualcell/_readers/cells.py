@@ -8,6 +8,7 @@ import polars as pl
 from dualcell._base.arrays import Bools, Floats
 from dualcell._base.errors import warn
 from dualcell._model.network import Cells
+from dualcell._options.ranges import WEIGHT, WEIGHT_SPREAD
 from dualcell._readers.cell_traits import read_traits, with_defaults
 from dualcell._readers.channels import (
     channel_columns,
@@ -19,6 +20,7 @@ from dualcell._readers.channels import (
 from dualcell._readers.tiers import read_tiers
 from dualcell._readers.unread_columns import warn_of_unread
 from dualcell._tables import limits
+from dualcell._tables.column_choice import Column
 from dualcell._tables.numbers import MISSING_MARKS
 from dualcell._tables.table import Table
 
@@ -95,11 +97,26 @@ def read_users(table: Table) -> UserRows:
     if column := table.find("weight"):
         weight = _filled(table.numbers(column), 1.0)
         table.refuse(weight <= 0, column, "must be more than zero")
+        check_weights(table, column, weight)
     if column := table.find("min_rate_mbps"):
         floor = table.numbers(column)
         table.refuse(floor < 0, column, "must be zero or more")
     warn_of_unread(table, "weight", "min_rate_mbps")
     return UserRows(table.ids(key) if key else None, weight, floor)
+
+
+def check_weights(table: Table, column: Column, weight: Floats) -> None:
+    """Refuse positive weights that no solver can work with. NaN counts as 1."""
+    weight = _filled(weight, 1.0)
+    table.refuse(
+        weight / WEIGHT_SPREAD > weight.min(),
+        column,
+        f"makes the weights span too wide a range, from {weight.min():g} to {weight.max():g}. The "
+        f"largest may be at most {WEIGHT_SPREAD:g} times the least",
+    )
+    low, high = WEIGHT
+    cause = f"must be from {low:g} to {high:g}. Only the ratios matter, so scale the weights"
+    table.refuse((weight < low) | (weight > high), column, cause)
 
 
 def _filled(values: Floats, default: float) -> Floats:

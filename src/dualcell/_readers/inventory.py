@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.errors import counted, listing
+from dualcell._readers.identities.hints import suggested
 from dualcell._readers.logs.latest_links import CLAIM
 from dualcell._readers.logs.log import Log
 from dualcell._readers.logs.parts import Part
@@ -108,6 +109,11 @@ def cell_template(log: Log, given: Table | None) -> tuple[pl.DataFrame, int]:
         key = next(h for h, column in given.used.items() if column.name in ("cell", "site"))
         rows = pl.DataFrame({header: _as_written(given, header, key) for header in given.headers})
     new = log.cells.ids.gather(_listed(log, 0)).to_frame(key)
+    for name, values in suggested(log.hints or [], _listed(log, 0)).items():
+        like = (name, "earfcn") if name == "carrier" else (name,)
+        headers = [name] if given is None else [h for h, c in given.used.items() if c.name in like]
+        for header in (h for h in headers[:1] if rows.schema[h] == pl.String):
+            new = new.with_columns(pl.Series(header, values, dtype=pl.String))
     return pl.concat([rows, new], how="diagonal"), len(new)
 
 

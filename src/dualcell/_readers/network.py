@@ -30,6 +30,7 @@ def read_network(
     missing: Missing | None = None,
     one_handset: bool = False,
     encoding: str | None = None,
+    skip_bad_lines: bool = False,
 ) -> Network:
     """Read a network from files, data frames or arrays.
 
@@ -40,7 +41,7 @@ def read_network(
     Args:
         links: One source or a list: a row a link, a row a report, or a column a cell.
         cells: ``cell``, ``tier`` and ``bandwidth_mhz``; optionally ``carrier``, ``scs_khz``,
-            ``backhaul_mbps`` and a position.
+            ``backhaul_mbps``, ``layers``, ``dl_fraction``, ``cio_db`` and a position.
         ues: ``ue``; optionally ``weight``, ``min_rate_mbps`` and a position.
         columns: From our name to a header or a list of them, as ``--column``. For a matrix,
             ``{"rate_mbps": "*"}`` says what it holds.
@@ -53,6 +54,7 @@ def read_network(
         missing: The log's own mark for no value, or a list; ``"rsrp_dbm=0"`` is for one quantity.
         one_handset: Each links table is one user, named after its file.
         encoding: That of any text file that is not plainly Unicode. By default it is guessed.
+        skip_bad_lines: Leave out damaged lines of `links`, up to 10 or 1% of them, with a warning.
 
     Returns:
         The network. Its ``notes`` say which column was read as what, and which ids were merged.
@@ -64,7 +66,9 @@ def read_network(
         InputWarning: The input was used, but something in it deserves a look.
     """
     with recorded_warnings() as said:
-        options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
+        options = LogOptions(
+            columns, names, dialect, missing, one_handset, encoding, skip_bad_lines
+        )
         tables = Assembly(cells, ues, options, unknown_cells, noise_figure_db, at)
         log = read_log(links, options, tables.listed, at, tables.user_ids())
         users, listed = tables.users(log)

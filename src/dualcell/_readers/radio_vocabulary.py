@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from dualcell._readers.dialects.long_rows import surplus_fields
 from dualcell._readers.dialects.opencellid import headers_of
 from dualcell._tables.units import (
     HERTZ,
@@ -94,6 +95,12 @@ USAGE = ("throughput_mbps", "share")
 """What a link carried, which is read only to calibrate."""
 
 _OTHER_QUANTITY = re.compile(r"(?i)[(\[{][^)\]}]*\b(ul|uplink|pusch|pucch|srs|amsl|asl)\b")
+_STATISTIC = re.compile(r"(?i)[(\[{]\s*(avg|average|mean|median|count|sum|#|%)\s*[)\]}]|^#|#$|%")
+_FILLER = {"ue", "kpi", "rf", "radio", "info", "signal", "strength", "measurement", "meas", "value"}
+_OTHER_LINK = {
+    *("ul", "uplink", "target", "source", "prev", "previous", "next", "best", "neighbor"),
+    *("neighbour", "nbr", "num", "count", "min", "max", "std", "delta"),
+}
 _PER_ELEMENT = re.compile(r"(?i)power.*[(\[{][^)\]}]*\b(c?rs|ssb|re|epre|eirp)\b")
 _SLOT = re.compile(
     r"(?P<serving>serving|serv|srv)|(?P<neighbour>neighbou?r|neigh|nbr(?!sr[pq]|ssi|ate)|nb|adj)"
@@ -146,6 +153,20 @@ def _is_id_word(word: str) -> bool:
 @lru_cache(maxsize=2**16)
 def meanings(header: str) -> tuple[Meaning, ...]:
     """The columns of ours that a header could be."""
+    is_statistic = _STATISTIC.search(header)
+    return tuple(m for m in _meanings(header) if not (is_statistic and m.name == "cell"))
+
+
+def prefixed_meanings(header: str) -> tuple[Meaning, ...]:
+    """The same, past whatever a vendor puts around the technology: ``modem.lte.signal.rsrp``."""
+    words = header_words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[A-Z]{2})", " ", header))
+    start = next((i for i, word in enumerate(words) if word in ("lte", "4g", "nr", "5g")), None)
+    if start is None or _OTHER_QUANTITY.search(header) or not _OTHER_LINK.isdisjoint(words):
+        return ()
+    return meanings(" ".join(word for word in words[start:] if word not in _FILLER))
+
+
+def _meanings(header: str) -> tuple[Meaning, ...]:
     if _OTHER_QUANTITY.search(header) or _PER_ELEMENT.search(header):
         return ()
     stem, unit = split_unit(header)
@@ -166,8 +187,8 @@ def meanings(header: str) -> tuple[Meaning, ...]:
     rest = re.sub(r"\d+", "", _SLOT.sub("", stem))
     if not slot:
         return ()
-    if rest in ("", "id") and not slot.isdigit():
-        return (Meaning("cell", 1, slot),)
+    if rest in ("", "id") and not slot.isdigit():  # With a unit, as in 5G_RB, it is a quantity.
+        return () if unit and unit != "index" else (Meaning("cell", 1, slot),)
     found = _WORDS.get(rest) or _WORDS.get(rest.removeprefix("cell")) or []
     return tuple(Meaning(m.name, max(m.rank, 1), slot) for m in found if m.name in _SLOTTED)
 
@@ -210,4 +231,5 @@ RADIO = Vocabulary(
     },
     guess_names=_guess_names,
     implied_headers=headers_of,
+    surplus_fields=surplus_fields,
 )

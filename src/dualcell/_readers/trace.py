@@ -34,6 +34,7 @@ def read_trace(
     missing: Missing | None = None,
     one_handset: bool = False,
     encoding: str | None = None,
+    skip_bad_lines: bool = False,
 ) -> Trace:
     """Read moving users from a log with times. It takes whatever `read_network` takes.
 
@@ -43,7 +44,7 @@ def read_trace(
     Args:
         step: Seconds from one step to the next. Default: the log's usual interval.
         stale: For how many seconds at most a value holds, short of its next report.
-            Default: five of the log's usual intervals.
+            Default: five of the log's usual intervals, or of a far slower user's or leg's own.
 
     Returns:
         The trace, whose times are the log's own, in seconds.
@@ -56,15 +57,20 @@ def read_trace(
     if stale is not None and not (isinstance(stale, Real) and stale >= 0):
         raise InputError(f"--stale must be zero or more seconds, not {stale!r}.")
     with recorded_warnings() as said:
-        options = LogOptions(columns, names, dialect, missing, one_handset, encoding)
+        options = LogOptions(
+            columns, names, dialect, missing, one_handset, encoding, skip_bad_lines
+        )
         tables = Assembly(cells, ues, options, unknown_cells, noise_figure_db)
         log, steps = read_log_over_time(links, options, tables.listed, step, stale)
         users, _ = tables.users(log)
         all_cells, places = tables.mapped(log, None, len(steps.user))
         all_links = tables.links(log, len(steps.user))
+    slower = ""
+    if steps.longest_s > steps.stale_s:
+        slower = f", or up to {steps.longest_s:g} s where a user or a leg reports less often"
     log.notes.append(
         f"the steps are {steps.step_s:g} s apart, and a value holds until its next report, for "
-        f"{steps.stale_s:g} s at most."
+        f"{steps.stale_s:g} s at most{slower}."
     )
     start = np.searchsorted(steps.user, np.arange(len(users.ids) + 1))
     samples = Samples(start, steps.step, float(steps.step_s), steps.first_s, **places.fields())

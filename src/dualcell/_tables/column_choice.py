@@ -63,7 +63,12 @@ class Naming:
         flag: How messages spell the setting that picks a header.
         option: How they spell any other setting; empty if there are none.
         encoding: That of any text file that is not plainly Unicode.
+
+    Attributes:
+        skips_bad_lines: A log's damaged lines are left out, if they are few.
     """
+
+    skips_bad_lines = False
 
     def __init__(
         self,

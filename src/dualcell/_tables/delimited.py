@@ -1,6 +1,7 @@
 """Text tables: finds the separator, and parses with Polars wherever the file is regular."""
 
 import csv
+import dataclasses
 import io
 import re
 from collections import Counter
@@ -11,8 +12,9 @@ import numpy as np
 import polars as pl
 
 from dualcell._base.arrays import Ints
-from dualcell._base.errors import InputError
+from dualcell._base.errors import InputError, counted
 from dualcell._tables import limits
+from dualcell._tables.bad_lines import ADVICE
 from dualcell._tables.column_choice import Naming
 from dualcell._tables.decoding import PlainFile
 from dualcell._tables.header_row import (
@@ -37,7 +39,12 @@ _BATCH_ROWS = 100_000
 
 
 def read_delimited(
-    data: bytes | PlainFile, place: str, naming: Naming, heads: Mapping[str, str]
+    data: bytes | PlainFile,
+    place: str,
+    naming: Naming,
+    heads: Mapping[str, str],
+    *,
+    is_log: bool = False,
 ) -> Table:
     """Read UTF-8 text whose line ends are ``\\n``. `heads` maps each `id_key` to its id."""
     if len(data) > limits.ROWS:
@@ -53,7 +60,8 @@ def read_delimited(
         sample = [_split(x.replace(_STRAY_TAB, "\t"), separator) for x in lines[header.body :]]
     schema = _likely_schema(headers, sample, naming.vocabulary, heads)
     parsed = _parse_regular(data, separator, header, schema) if sample else None
-    frame, numbers = parsed or _parse_by_row(bytes(data), place, separator, header, headers)
+    parser = _RowParser(place, separator, headers, naming, is_log)
+    frame, numbers = parsed or parser.parse(bytes(data), header.body)
     table = Table(
         place,
         frame,
@@ -63,7 +71,9 @@ def read_delimited(
         line_word="line",
         is_text=True,
         decimal_comma=_has_decimal_commas(sample, separator),
+        damaged=parser.damaged,
     )
+    table.skipped += [f"{what}, in {counted(n, 'row')}" for what, n in parser.surplus.items()]
     if has_strays:
         table.skipped.append("a blank field that some rows have, and the header has not")
     tidy(table, rows[: header.body], header.row)
@@ -193,21 +203,52 @@ def _parse_regular(
     return None
 
 
-def _parse_by_row(
-    data: bytes, place: str, separator: str, header: Header, headers: list[str]
-) -> tuple[pl.DataFrame, Ints]:
-    """Parse rows of uneven length, loose quotes and line breaks inside fields."""
-    width, schema = len(headers), dict.fromkeys(headers, pl.String)
-    frames, numbers = [pl.DataFrame(schema=schema)], [np.zeros(0, dtype=np.int64)]
-    rows = _numbered_rows(data, place, separator, header.body)
-    while batch := list(islice(rows, _BATCH_ROWS)):
-        for number, row in batch:
+@dataclasses.dataclass(eq=False)
+class _RowParser:
+    """Parses rows of uneven length, loose quotes and line breaks inside fields.
+
+    Attributes:
+        damaged: As in `Table`.
+        surplus: From what a tool adds to its rows to how many have it.
+    """
+
+    place: str
+    separator: str
+    headers: list[str]
+    naming: Naming
+    is_log: bool
+    damaged: list[str] = dataclasses.field(default_factory=list)
+    surplus: Counter[str] = dataclasses.field(default_factory=Counter)
+
+    def parse(self, data: bytes, skip: int) -> tuple[pl.DataFrame, Ints]:
+        """The rows after the first `skip` lines, and each one's line."""
+        schema = dict.fromkeys(self.headers, pl.String)
+        frames, numbers = [pl.DataFrame(schema=schema)], [np.zeros(0, dtype=np.int64)]
+        rows = self._fitted(data, skip)
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            frames.append(pl.DataFrame([row for _, row in batch], schema=schema, orient="row"))
+            numbers.append(np.array([number for number, _ in batch]))
+        return pl.concat(frames), np.concatenate(numbers)
+
+    def _fitted(self, data: bytes, skip: int) -> Iterator[tuple[int, Row]]:
+        width, skips = len(self.headers), self.is_log and self.naming.skips_bad_lines
+        advice = f" {ADVICE}" * self.is_log
+        for number, row in _numbered_rows(data, self.place, self.separator, skip, skips, advice):
+            fields = row
             if len(row) > width and any(field.strip() for field in row[width:]):
-                row[:] = _overlong(row, f"{place}, line {number}", width, separator)
-            row[:] = row[:width] + [""] * (width - len(row))
-        frames.append(pl.DataFrame([row for _, row in batch], schema=schema, orient="row"))
-        numbers.append(np.array([number for number, _ in batch]))
-    return pl.concat(frames), np.concatenate(numbers)
+                if what := self.naming.vocabulary.surplus_fields(self.headers, row):
+                    self.surplus[what] += 1
+                else:
+                    try:
+                        fields = _overlong(
+                            row, f"{self.place}, line {number}", width, self.separator
+                        )
+                    except InputError as error:
+                        if not skips:
+                            raise InputError(f"{error}{advice}") from None
+                        self.damaged.append(str(error))
+                        continue
+            yield number, fields[:width] + [""] * (width - len(fields))
 
 
 def _overlong(row: Row, place: str, width: int, separator: str) -> Row:
@@ -228,16 +269,19 @@ def _overlong(row: Row, place: str, width: int, separator: str) -> Row:
     raise InputError(f"{place}: there are {len(row)} fields, but {width} columns. {cause}")
 
 
-def _numbered_rows(data: bytes, place: str, separator: str, skip: int) -> Iterator[tuple[int, Row]]:
+def _numbered_rows(
+    data: bytes, place: str, separator: str, skip: int, by_line: bool, advice: str
+) -> Iterator[tuple[int, Row]]:
+    """If `by_line`, no field runs over a line's end, so a stray quote spoils only its own row."""
     lines = islice((line.decode() for line in io.BytesIO(data)), skip, None)
-    if separator in _SPLITTERS:
+    if separator in _SPLITTERS or by_line:
         for number, line in enumerate(lines, skip + 1):
             row = _split(line, separator)
-            yield number, [line.strip()] if is_remark(line) else row
+            yield number, [line.strip()] if separator in _SPLITTERS and is_remark(line) else row
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = skip + 1
-    unclosed = "a quote opens here and is not closed."
+    unclosed = f"a quote opens here and is not closed.{advice}"
     try:
         for row in reader:
             if skip + reader.line_num > number and any(_swallows(f, separator) for f in row):

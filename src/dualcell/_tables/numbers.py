@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dualcell._base.arrays import Floats
+from dualcell._base.arrays import Bools, Floats
 from dualcell._tables.units import UNITS, as_unit
 
 NO_VALUE = (2147483647, -2147483648, 4294967295, 9223372036854775807, 18446744073709551615)
@@ -18,10 +18,10 @@ _GROUPED = r"^[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({point}\d*)?$"
 
 
 class BadNumberError(Exception):
-    """The value in `row` cannot be read, for the reason `cause`."""
+    """The values in `rows` cannot be read, for the reason `cause`."""
 
-    def __init__(self, row: int, cause: str) -> None:
-        self.row, self.cause = row, cause
+    def __init__(self, rows: Bools, cause: str) -> None:
+        self.rows, self.cause = rows, cause
 
 
 def parse(values: pl.Series, unit: str, wanted: str, decimal_comma: bool) -> Floats:
@@ -121,4 +121,4 @@ def _with_decimal_point(text: pl.Series, never_thousands: bool, decimal_comma: b
 
 def _refuse(bad: pl.Series, cause: str) -> None:
     if bad.any():
-        raise BadNumberError(bad.arg_true()[0], cause)
+        raise BadNumberError(bad.fill_null(False).to_numpy(), cause)

@@ -86,7 +86,7 @@ def _from_bytes(
 ) -> Table:
     keys = {} if heads is None else dict(zip(id_keys(heads), heads, strict=True))
     if isinstance(data, PlainFile):
-        return read_delimited(data, place, naming, keys)
+        return read_delimited(data, place, naming, keys, is_log=role == "links")
     if data.startswith(b"PAR1"):
         try:
             rows = pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item()
@@ -99,7 +99,7 @@ def _from_bytes(
     if data.startswith(_WORKBOOK_MARKS):
         return read_workbook(data, place, sheet, role, naming, keys)
     text = to_utf8(data, place, keys, encoding, naming.option("encoding", "{}"))
-    return read_delimited(text, place, naming, keys)
+    return read_delimited(text, place, naming, keys, is_log=role == "links")
 
 
 def _first_line(error: BaseException) -> str:

@@ -24,6 +24,7 @@ from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError, did_you_mean, listing
 from dualcell._base.spreadsheets import FORMULA_START
 from dualcell._tables import numbers, units
+from dualcell._tables.bad_lines import ADVICE, BadRowsError, are_few
 from dualcell._tables.column_choice import Column, Naming
 
 BLANKS = " \t\n\r\u00a0\u200b\u202f\u3000\ufeff"
@@ -43,6 +44,7 @@ class Table:
         used: The columns read so far.
         remarks: Whole notes on how it was read, without its place.
         joins: For each column that was built from others, their headers.
+        damaged: For each line that was skipped as it could not be parsed, its place and cause.
         is_log: Whether it holds measurements, so that ``--missing`` applies to it.
     """
 
@@ -58,6 +60,7 @@ class Table:
     used: dict[str, Column] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     joins: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    damaged: list[str] = field(default_factory=list)
     is_log: bool = False
 
     @property
@@ -90,10 +93,18 @@ class Table:
             return InputError(f"{self.place}, {self.line_word} {self.header_line}: {cause}")
         return InputError(f"{self.place}: {cause}")
 
-    def refuse(self, bad: Bools, column: Column, cause: str) -> None:
-        """Raise for the first row that is `bad`: ``FILE, line N: HEADER 'VALUE' cause.``"""
+    def refuse(self, bad: Bools, column: Column, cause: str, *, is_damage: bool = False) -> None:
+        """Raise for the first row that is `bad`: ``FILE, line N: HEADER 'VALUE' cause.``
+
+        Args:
+            is_damage: A garbled line may be the cause, so that skipping it would help.
+        """
         if bad.any():
-            raise self._bad_value(int(bad.argmax()), column, cause)
+            message = str(self._bad_value(int(bad.argmax()), column, cause))
+            may_skip = is_damage and self.is_log and are_few(int(bad.sum()), len(self))
+            error = BadRowsError(f"{message} {ADVICE}" if may_skip else message)
+            error.rows = bad
+            raise error from None
 
     def _bad_value(self, row: int, column: Column, cause: str) -> InputError:
         value = self.frame.get_column(column.header)[row]
@@ -231,14 +242,14 @@ class Table:
                 text = values.cast(pl.String)
                 found = numbers.parse(text, column.unit, wanted, self.decimal_comma)
         except numbers.BadNumberError as bad:
-            cause = bad.cause
+            cause, row = bad.cause, int(bad.rows.argmax())
             if cause == "is not a number" and column.name in self.naming.vocabulary.optional:
                 off = self.naming.flag(column.name, "")
                 cause += f". Leave the field empty for the default, or ignore the column with {off}"
             elif cause.startswith("is not a number") and self.is_log:
-                mark = shlex.quote(str(self.as_text(values[bad.row : bad.row + 1])[0] or "NaN"))
+                mark = shlex.quote(str(self.as_text(values[row : row + 1])[0] or "NaN"))
                 cause = f"is not a number. If it marks a missing value, use --missing {mark}"
-            raise self._bad_value(bad.row, column, cause) from None
+            self.refuse(bad.rows, column, cause, is_damage=cause.startswith("is not a number"))
         if not infinite:
             self.refuse(np.isinf(found), column, "is not a finite number")
         return found

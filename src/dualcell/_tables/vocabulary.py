@@ -38,6 +38,8 @@ class Vocabulary:
         sheets: For each role: what its sheet may be called, and the columns that give it away.
         guess_names: From a row of data to a likely name for each field, for messages.
         implied_headers: From a first row to its headers, if it is in a form that has none.
+        surplus_fields: From the headers and a longer row to a phrase for what a known tool has
+            added to it; empty if the row is simply too long.
     """
 
     names: tuple[str, ...]
@@ -52,6 +54,7 @@ class Vocabulary:
     sheets: Mapping[str, tuple[tuple[str, ...], tuple[str, ...]]]
     guess_names: Callable[[Sequence[str]], list[str]]
     implied_headers: Callable[[Sequence[str]], list[str] | None]
+    surplus_fields: Callable[[Sequence[str], Sequence[str]], str] = lambda headers, row: ""
 
     def headers_called(self, wanted: str, headers: Sequence[str]) -> list[str]:
         """The headers that are `wanted`: exactly, or but for case and spacing, or but for units."""

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from dualcell._base.errors import counted
 from dualcell._readers.dialects.base import Dialect, by_word
 from dualcell._readers.identities.tags import technology
-from dualcell._readers.logs.layout import Export
+from dualcell._readers.logs.layout import AWAY, Export
 from dualcell._tables.ids import match_ids
 from dualcell._tables.joined_ids import given_digits, join_numbers, joined
+from dualcell._tables.numbers import lenient_numbers
 from dualcell._tables.table import Table
 
 _ID_WORDS = ("node", "nodehex", "cellid", "rawcellid", "psc", "cellname")
@@ -19,6 +21,8 @@ _NO_NODE = [str(node) for node in (-1, 2**18 - 1, 2**23 - 1, 2**24 - 1)]
 """What is left of Android's marks for an unknown identity, once the sector is split off."""
 _PCI_NAME = pl.format("PCI {}/{}", "pci", pl.col("on").fill_null("")).str.strip_suffix("/")
 """The id of a cell that is known only by its PCI and its channel, which is the column ``on``."""
+_SAME_CELL_DB = 3
+"""From one row to the next, a cell's level is taken to move by no more than this."""
 
 
 class GNetTrack(Dialect):
@@ -52,10 +56,18 @@ class GNetTrack(Dialect):
         export.add(header.get("cqi"), "cqi", "serving")
         export.add(header.get("dlbitrate"), "throughput_mbps", "serving", "kbps")
         export.add(header.get("arfcn") if by_pci else None, "channel", "serving")
+        if "arfcn" in header:
+            export.carriers["serving"] = header["arfcn"]
+        second = _second_cell(table, header, cell)
         for word in header:
             if match := re.fullmatch(r"nrxlev(\d+)", word):
                 _add_neighbour(table, export, header, match[1], None if by_pci else cell)
-        _add_second_cell(table, export, header, cell)
+        for own, name in second:
+            export.add(own, name, "pscell")
+        if "secondcellarfcn" in header:
+            export.carriers["pscell"] = header["secondcellarfcn"]
+        if cell is not None:
+            _mark_reselections(table, header, cell, export)
         return export
 
 
@@ -128,14 +140,24 @@ def _add_neighbour(
     other_ids = header.keys() & {f"ncellid{number}", f"ncellname{number}"}
     export.spare.update(header[word] for word in other_ids)
     channel, ids = header.get(f"narfcn{number}"), given_digits(table, pci)
+    levels = [header[word] for word in (f"nrxlev{number}", f"nqual{number}") if word in header]
     if said := header.get(f"ntech{number}"):
         words = table.as_text(table.frame[said]).fill_null("")
         older = words.is_in([word for word in words.unique() if technology(word) == "older"])
         ids = ids.set(older, None)
-        levels = [header[word] for word in (f"nrxlev{number}", f"nqual{number}") if word in header]
         table.frame = table.frame.with_columns(pl.when(~older).then(pl.col(levels)))
     if serving is not None:
         ids = _served_as(table, header, ids, channel, serving)
+        is_repeat = ids == given_digits(table, serving)
+    else:
+        is_repeat = ids == given_digits(table, header["psc"])
+        if channel and "arfcn" in header:
+            is_repeat &= given_digits(table, channel) == given_digits(table, header["arfcn"])
+    is_repeat = is_repeat.fill_null(False)  # The first neighbour of a 5G row is its anchor.
+    ids = ids.set(is_repeat, None)
+    table.frame = table.frame.with_columns(pl.when(~is_repeat).then(pl.col(levels)))
+    if channel:
+        export.carriers[leg] = channel
     table.frame = table.frame.with_columns(ids.alias(pci))
     export.add(pci, "cell", leg)
     export.add(header[f"nrxlev{number}"], "rsrp_dbm", leg)
@@ -143,48 +165,95 @@ def _add_neighbour(
     export.add(channel if serving is None else None, "channel", leg)
 
 
-def _add_second_cell(
-    table: Table, export: Export, header: dict[str, str], serving: str | None
-) -> None:
-    """The other leg of dual connectivity, of which phones mostly tell only the PCI."""
+def _second_cell(
+    table: Table, header: dict[str, str], serving: str | None
+) -> list[tuple[str | None, str]]:
+    """The headers and names of the other leg's columns. Phones mostly tell only its PCI."""
     pci, rsrp = header.get("secondcellpsc"), header.get("secondcellrsrp")
     if pci is None or rsrp is None:
-        return
+        return []
     channel = header.get("secondcellarfcn")
     by_pci = serving is not None and serving == header.get("psc")
-    is_anchor = _repeats_the_anchor(table, header, by_pci=by_pci)
+    is_anchor = _repeats_the_anchor(table, header)
+    written = given_digits(table, pci)
     if not by_pci:
-        ids = pl.DataFrame({"pci": given_digits(table, pci)})
+        ids = pl.DataFrame({"pci": written})
         ids = ids.with_columns(on=given_digits(table, channel) if channel else pl.lit(""))
         table.frame = table.frame.with_columns(ids.select(_PCI_NAME.alias(pci)))
     if serving is not None and is_anchor.any():
-        _part_the_legs(table, header, serving, is_anchor)
-    export.add(pci, "cell", "pscell")
-    export.add(rsrp, "rsrp_dbm", "pscell")
-    export.add(header.get("secondcellsnr"), "sinr_db", "pscell")
-    export.add(header.get("secondcellrsrq"), "rsrq_db", "pscell")
-    export.add(channel if by_pci else None, "channel", "pscell")
+        is_mixed = _holds_nr_level(table, header, is_anchor)
+        _part_the_legs(table, header, serving, is_anchor, written)
+        if is_mixed.any():
+            table.skipped.append(f"{counted(int(is_mixed.sum()), 'row')} of 4G with NR's level")
+            table.keep(~is_mixed.to_numpy())
+    return [
+        *[(pci, "cell"), (rsrp, "rsrp_dbm"), (header.get("secondcellsnr"), "sinr_db")],
+        *[(header.get("secondcellrsrq"), "rsrq_db"), (channel if by_pci else None, "channel")],
+    ]
 
 
-def _repeats_the_anchor(table: Table, header: dict[str, str], *, by_pci: bool) -> pl.Series:
+def _repeats_the_anchor(table: Table, header: dict[str, str]) -> pl.Series:
     """The 5G rows whose two cells have one identity, which is that of the LTE anchor."""
-    for words in (("psc", "arfcn"),) if by_pci else (("node", "cellid"), ("psc", "arfcn")):
+    for words in (("node", "cellid"), ("psc", "arfcn")):
         if header.keys() >= {"networktech", *words, *(f"secondcell{word}" for word in words)}:
-            rows = table.as_text(table.frame[header["networktech"]]).str.contains("(?i)^(5g|nr)")
+            rows = _is_5g(table, header)
             for word in words:
                 second = given_digits(table, header[f"secondcell{word}"])
                 rows &= given_digits(table, header[word]) == second
-            return rows.fill_null(False)
+            if rows.any():
+                return rows.fill_null(False)
     return pl.Series([False])
 
 
-def _part_the_legs(table: Table, header: dict[str, str], serving: str, rows: pl.Series) -> None:
-    """In these `rows` ``Level`` is of the NR leg, which has no id, and the second cell is LTE's."""
+def _is_5g(table: Table, header: dict[str, str]) -> pl.Series:
+    return table.as_text(table.frame[header["networktech"]]).str.contains("(?i)^(5g|nr)")
+
+
+def _numbers(table: Table, header: dict[str, str], *words: str) -> list[pl.Series]:
+    none = pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
+    return [lenient_numbers(table.frame[header[w]]) if w in header else none for w in words]
+
+
+def _holds_nr_level(table: Table, header: dict[str, str], is_anchor: pl.Series) -> pl.Series:
+    """The 4G rows beside a 5G one that have its ``Level``: the app updates fields one by one."""
+    level, quality, anchor = _numbers(table, header, "level", "qual", "secondcellrsrp")
+    rows = pl.repeat(False, len(table), eager=True)
+    for by in (1, -1):
+        is_copy = (level == level.shift(by)) & quality.eq_missing(quality.shift(by))
+        is_far = (level - anchor.shift(by)).abs() > _SAME_CELL_DB
+        rows |= (is_anchor.shift(by) & is_copy & is_far).fill_null(False)
+    return rows & ~_is_5g(table, header).fill_null(False)
+
+
+def _part_the_legs(
+    table: Table, header: dict[str, str], serving: str, rows: pl.Series, pci: pl.Series
+) -> None:
+    """In these `rows` ``Level`` is of the NR leg, which has no id, and the second cell is LTE's.
+
+    Where it only repeats the second cell's, with no SNR, the NR leg is not there yet, or gone.
+
+    Args:
+        pci: The second cell's.
+    """
+    words = ("level", "qual", "snr", "secondcellrsrp", "secondcellrsrq")
+    level, quality, snr, anchor, anchor_quality = _numbers(table, header, *words)
+    has_nr = ~((level == anchor) & quality.eq_missing(anchor_quality) & snr.is_null()).fill_null(
+        False
+    )
     ids, nothing = given_digits(table, serving) + "/NR", pl.lit(None)
-    new = {"secondcellpsc": pl.lit(ids), "secondcellarfcn": nothing}
-    for pair in (("level", "secondcellrsrp"), ("snr", "secondcellsnr"), ("qual", "secondcellrsrq")):
-        for word, other in (pair, pair[::-1]):
-            new[word] = pl.col(header[other]) if other in header else nothing
+    new = {"secondcellpsc": pl.when(has_nr).then(ids), "psc": pl.lit(pci)}
+    for word in ("level", "snr", "qual", "arfcn"):
+        second = "secondcell" + {"level": "rsrp", "qual": "rsrq"}.get(word, word)
+        nr, other = (pl.col(header[w]) if w in header else nothing for w in (word, second))
+        new[word], new[second] = other, pl.when(has_nr).then(nr)
+    if header.keys() >= {"arfcn", "secondcellarfcn"}:  # Some phones give NR the anchor's channel.
+        channel, other = (pl.col(header[w]).cast(pl.String) for w in ("arfcn", "secondcellarfcn"))
+        new["arfcn"] = pl.coalesce(other, channel)
+        new["secondcellarfcn"] = pl.when(has_nr & (channel != other)).then(channel)
+    else:
+        del new["arfcn"]
+    if serving == header.get("psc"):
+        new["secondcellpsc"] = pl.when(has_nr).then(pci + "/NR")
     table.frame = table.frame.with_columns(
         pl.when(rows).then(values.cast(pl.String)).otherwise(pl.col(own).cast(pl.String)).alias(own)
         for word, values in new.items()
@@ -194,6 +263,27 @@ def _part_the_legs(table: Table, header: dict[str, str], serving: str, rows: pl.
         "its 5G rows give the NR leg the LTE anchor's identity, so that leg is named after the "
         f"anchor, as in {ids.filter(rows)[0]!r}."
     )
+
+
+def _mark_reselections(table: Table, header: dict[str, str], serving: str, export: Export) -> None:
+    """An idle phone changes its cell unaided. In a trace it is away then, and attaches anew."""
+    state, event = (
+        table.as_text(table.frame[header[word]]).fill_null("") if word in header else pl.lit("")
+        for word in ("state", "event")
+    )
+    users = [pl.col(column.header) for column in export.columns if column.name == "ue"]
+    rows = table.frame.select(
+        cell=given_digits(table, serving), state=state, event=event, user=(*users, pl.lit(0))[0]
+    )
+    cell, said = pl.col("cell"), pl.col("event").str.to_uppercase().str
+    is_idle = ((pl.col("state") == "I") & ~said.contains("HANDOVER")) | said.contains("RESELECTION")
+    away = rows.select((is_idle & (cell != cell.shift()).over("user")).fill_null(False)).to_series()
+    if away.any():
+        table.frame = table.frame.with_columns(away.alias(AWAY))
+        table.remarks.append(
+            f"{counted(int(away.sum()), 'change')} of cell came by idle reselection, which is no "
+            "handover: in a replay the phone is away for that report."
+        )
 
 
 def _served_as(

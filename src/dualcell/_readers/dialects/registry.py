@@ -6,11 +6,14 @@ from dualcell._readers.dialects.gnettrack import GNetTrack
 from dualcell._readers.dialects.nemo import Nemo
 from dualcell._readers.dialects.ns3_lena import Ns3Lena
 from dualcell._readers.dialects.ns3_mmwave import Ns3Mmwave
+from dualcell._readers.dialects.romes import Romes
 from dualcell._readers.dialects.tems import Tems
 from dualcell._readers.dialects.xcal import Xcal
 from dualcell._tables.units import folded
 
-DIALECTS = {d.name: d for d in (GNetTrack(), Ns3Lena(), Ns3Mmwave(), Nemo(), Xcal(), Tems())}
+DIALECTS = {
+    d.name: d for d in (GNetTrack(), Ns3Lena(), Ns3Mmwave(), Nemo(), Romes(), Xcal(), Tems())
+}
 
 _OTHER_NAMES = {"lena": "ns3-lena", "mmwave": "ns3-mmwave"}
 

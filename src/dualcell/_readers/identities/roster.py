@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
-from dualcell._base.arrays import Ints
+from dualcell._base.arrays import Bools, Ints
 from dualcell._base.errors import listing, warn
 from dualcell._readers.identities.channels import Channel
+from dualcell._readers.identities.tags import is_pci
 from dualcell._tables import limits
 from dualcell._tables.column_choice import Column
 from dualcell._tables.ids import factorize, match_ids, positions_in
@@ -72,7 +73,7 @@ def user_numbers(table: Table, column: Column, users: Roster) -> Ints:
     lengths = np.diff(starts, append=len(raw))
     code, ids = factorize(raw if len(starts) == len(raw) else raw.gather(starts), table.as_text)
     if code.min() < 0:
-        table.refuse(np.repeat(code < 0, lengths), column, "names no user")
+        table.refuse(np.repeat(code < 0, lengths), column, "names no user", is_damage=True)
     if ids.str.contains("E+", literal=True).any():
         rounded = ids.str.contains(_ROUNDED).to_numpy()
         table.refuse(
@@ -105,6 +106,16 @@ def cell_numbers(table: Table, columns: list[Column], cells: Roster) -> Ints:
         bare = ids.zip_with(is_listed, ids.str.replace(r"^(\d+)\.0$", "${1}"))
         merged, ids = factorize(bare)
         code = np.append(merged, -1)[code]
+        if all(is_pci(column.header) for column in columns):
+            is_mean = np.append(ids.str.contains(r"^\d+\.\d*[1-9]").to_numpy(), False)[code]
+            for column, rows in zip(
+                columns, _marked(rest[is_mean], len(columns), len(table)), strict=True
+            ):
+                table.refuse(
+                    rows,
+                    column,
+                    "is no PCI, but may be a mean of several. Resample ids by their last value",
+                )
         is_id = ~ids.str.to_lowercase().is_in([*MISSING_MARKS, "nan"]).to_numpy()
         is_id |= positions_in(cells.ids, ids) >= 0
         limits.check_limit(table.place, len(ids), limits.CELLS, "cells")
@@ -112,3 +123,8 @@ def cell_numbers(table: Table, columns: list[Column], cells: Roster) -> Ints:
         numbers[:-1][is_id] = cells.add(ids.filter(pl.Series(is_id)), table.place)
         found[rest] = numbers[code]
     return found.reshape(len(columns), -1).T
+
+
+def _marked(places: Ints, slots: int, rows: int) -> Bools:
+    """Shape (slots, rows): True at these `places`, which count through one slot after another."""
+    return np.bincount(places, minlength=slots * rows).reshape(slots, rows) > 0

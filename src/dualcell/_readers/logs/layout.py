@@ -9,6 +9,8 @@ from dualcell._tables.column_choice import Column
 QUANTITIES = (*VALUES, "coupling_loss_db")
 UNSTATED = "unstated"
 """The quantity in a matrix that does not say what it holds."""
+AWAY = "away"
+"""The header of the column that is true where a user leaves a trace."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,14 @@ class Export:
         legs: The leg of each header that has one, also of those that are not read. A leg is a
             technology, if known, then ``serving``, ``scell`` or ``neighbour``, then any number.
         spare: Headers that are not to be recognised, though they look like part of a link.
+        carriers: For a leg whose ids need no channel, the header that gives it all the same.
         has_events: A report may run over several rows, and a row that names no cell is none.
     """
 
     columns: list[Column] = field(default_factory=list)
     legs: dict[str, str] = field(default_factory=dict)
     spare: set[str] = field(default_factory=set)
+    carriers: dict[str, str] = field(default_factory=dict)
     has_events: bool = False
 
     def add(self, header: str | None, name: str, leg: str = "", unit: str = "") -> None:

@@ -9,14 +9,17 @@ import polars as pl
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError, counted, listing, warn
 from dualcell._readers.identities.cell_list import CellList
+from dualcell._readers.identities.hints import Hint, slot_hints
 from dualcell._readers.identities.matching import number_cells
 from dualcell._readers.identities.roster import Roster
+from dualcell._readers.logs.clocks.serving_cells import follow_serving_cells
+from dualcell._readers.logs.clocks.steps import Steps, at_steps
 from dualcell._readers.logs.latest_links import CLAIM, Entries, has_value, joined, latest_links
+from dualcell._readers.logs.layout import AWAY
 from dualcell._readers.logs.measurements import read_values
 from dualcell._readers.logs.parts import LogOptions, Part, by_headers, open_parts
 from dualcell._readers.logs.places import latest_places, row_places
 from dualcell._readers.logs.serving import read_claims, without_twins_of_serving
-from dualcell._readers.logs.steps import Steps, at_steps
 from dualcell._readers.logs.users import number_users, user_notes
 from dualcell._readers.positions import Places
 from dualcell._readers.unread_columns import warn_of_link_columns
@@ -35,6 +38,7 @@ class Log:
     Attributes:
         cells: Those of the cell table, then any others.
         unknown: From the number of each other cell that has a value to where it first has one.
+        hints: What the log's slots say of their cells' tiers and carriers, if that is asked for.
         older: How many values of a link gave way to later ones.
         twice: How many links were listed twice at one time.
     """
@@ -46,6 +50,7 @@ class Log:
     places: Places = field(init=False)
     unknown: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    hints: list[Hint] | None = None
     older: int = 0
     twice: int = 0
 
@@ -56,15 +61,19 @@ def read_log(
     listed: CellList | None,
     at: Moment | None,
     row_ids: pl.Series | None = None,
+    *,
+    with_hints: bool = False,
 ) -> Log:
     """Read and combine `links`, one source or a list of them, as they stand at one moment.
 
     Args:
         listed: The cell table, if there is one.
         row_ids: The ids in the user table, for links that have a row a user and no user column.
+        with_hints: Gather the log's `hints`.
     """
     parts = open_parts(links, options, listed, exact_times=at is not None)
     log = Log(Roster("user"), Roster("cell", listed.cells.ids if listed else None), parts)
+    log.hints = [] if with_hints else None
     _check_clocks(log.parts, at)
     number_users(parts, log.users, at, row_ids)
     parts = [part for part in log.parts if len(part.table)]
@@ -93,7 +102,7 @@ def read_log_over_time(
     stale_s: float | None,
 ) -> tuple[Log, Steps]:
     """Like `read_log`, but at every step: the log's links and places are those of samples."""
-    parts = open_parts(links, options, listed, exact_times=True)
+    parts = open_parts(links, options, listed, exact_times=True, over_time=True)
     log = Log(Roster("user"), Roster("cell", listed.cells.ids), parts)
     for part in parts:
         if not part.times:
@@ -110,8 +119,11 @@ def read_log_over_time(
     number_users(parts, log.users, None, None)
     for part, entries in zip(parts, _all_entries(log, parts, listed, None), strict=True):
         part.entries = entries
-    steps = at_steps(parts, step_s, stale_s)
+    log.notes += follow_serving_cells(parts, listed.cells.is_small, log.users.ids)
+    steps = at_steps(parts, listed.cells.is_small, step_s, stale_s)
     log.places = row_places(parts, steps.row)
+    remarks = (f"{p.table.place}: {remark}" for p in parts for remark in p.table.remarks)
+    log.notes += [note for note in remarks if note not in log.notes]
     _free_text(log)
     _keep_latest(log, steps.links, steps.user)
     return log, steps
@@ -220,6 +232,8 @@ def _entries(
     table, shape = part.table, part.shape
     cell = without_twins_of_serving(table, shape, cell)
     measured, named = has_value(values), cell >= 0
+    if log.hints is not None:
+        log.hints += slot_hints(table, shape, part.export, cell)
     if len(log.cells.ids) > known:
         _record_unknown(log, table, cell, measured & (cell >= known))
     if (claims := read_claims(table, shape, cell, log.cells)) is not None:
@@ -234,6 +248,8 @@ def _entries(
         _warn_of_empty_reports(log, part, keep, current)
         keep = keep & current[:, None]
     half = named != measured if shape.kind == "report" else ~(named & measured)
+    if AWAY in table.headers:
+        half &= ~part.away()[:, None]
     if missing := int(np.count_nonzero(half)):
         part.dropped["missing values"] = missing
         if shape.kind != "matrix":

@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from dualcell._base import progress
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import InputError, warn
 from dualcell._readers.dialects.base import Dialect, narrow
 from dualcell._readers.dialects.registry import dialects_called, names_a_log
 from dualcell._readers.identities.cell_list import CellList
+from dualcell._readers.identities.placeholders import blank_placeholders
+from dualcell._readers.logs.clocks.handsets import stack_handsets, with_handsets
+from dualcell._readers.logs.clocks.legs import join_legs
+from dualcell._readers.logs.damaged_rows import drop_damaged_rows
 from dualcell._readers.logs.latest_links import Entries
-from dualcell._readers.logs.layout import Export, Shape
+from dualcell._readers.logs.layout import AWAY, Export, Shape
 from dualcell._readers.logs.row_filters import (
     Missing,
     blank_marks,
@@ -23,9 +28,9 @@ from dualcell._readers.logs.row_filters import (
 )
 from dualcell._readers.logs.shapes import find_shape
 from dualcell._readers.logs.side_columns import with_side_columns
-from dualcell._readers.logs.split_rows import join_legs, join_split_rows
+from dualcell._readers.logs.split_rows import join_split_rows
 from dualcell._readers.radio_vocabulary import INDICATORS, RADIO, VALUES
-from dualcell._tables.column_choice import Naming, Overrides
+from dualcell._tables.column_choice import Column, Naming, Overrides
 from dualcell._tables.sources import Source, read_table
 from dualcell._tables.table import Table
 from dualcell._tables.times import Times, read_times
@@ -42,8 +47,10 @@ class LogOptions:
         missing: Missing | None = None,
         one_handset: bool = False,
         encoding: str | None = None,
+        skip_bad_lines: bool = False,
     ) -> None:
         self.naming = Naming(RADIO, columns, names, encoding=encoding)
+        self.naming.skips_bad_lines = bool(skip_bad_lines)
         self.dialects, self.is_named = dialects_called(dialect), names_a_log(dialect)
         self.marks = read_marks(missing)
         self.one_handset = bool(one_handset)
@@ -60,6 +67,8 @@ class Part:
         user: Each row's user.
         dropped: From a cause to how many rows or values it cost.
         is_handset: Whether the whole table is one user.
+        export: What its tool means by its columns, if that is known.
+        slowest_s: The usual interval of its slowest leg, where legs have clocks of their own.
         entries: Its measurements.
         entry_row: Each entry's row, where a row is a report and all reports are kept.
     """
@@ -72,12 +81,21 @@ class Part:
     user: Ints = field(default_factory=lambda: np.arange(0))
     dropped: dict[str, int] = field(default_factory=dict)
     is_handset: bool = False
+    export: Export | None = None
+    slowest_s: float = 0.0
     entries: Entries = field(init=False)
     entry_row: Ints = field(init=False)
 
     def reports(self) -> int:
         """How many rows there are, or how many reports if those run over several."""
         return len(self.table) if self.report is None else int(self.report.max()) + 1
+
+    def away(self) -> Bools:
+        """The rows that say that their user is not there, or not connected."""
+        if AWAY not in self.table.headers or self.table.frame.schema[AWAY].is_nested():
+            return np.zeros(len(self.table), dtype=np.bool_)
+        words = self.table.text(Column(AWAY, AWAY)).str.to_lowercase()
+        return words.is_in(["true", "1"]).fill_null(False).to_numpy()
 
     def seconds(self) -> Floats:
         """Each row's time."""
@@ -86,9 +104,14 @@ class Part:
 
 
 def open_parts(
-    links: Source, options: LogOptions, listed: CellList | None, *, exact_times: bool
+    links: Source,
+    options: LogOptions,
+    listed: CellList | None,
+    *,
+    exact_times: bool,
+    over_time: bool = False,
 ) -> list[Part]:
-    """Read `links`, which is one source or a list of them."""
+    """Read `links`, which is one source or a list of them. `over_time` follows each handset."""
     sources, cells = _as_list(links), listed.cells.ids if listed else None
     tables = []
     for done, source in enumerate(sources):
@@ -99,11 +122,25 @@ def open_parts(
         tables.append(table)
     options.naming.check_all_used()
     names = listed.names() if listed and listed.written is not None else cells
-    return [_opened(table, options, names, exact_times) for table in tables]
+    parts = []
+    for table in tables:
+        prefix = f"{Path(table.place).name.partition('.')[0]}/" if tables[1:] else ""
+        rows, table.is_log = len(table), True
+        if not options.one_handset:
+            stack_handsets(table, prefix)
+        shape, export = _shaped(table, options, names)
+        if not options.one_handset and (over_time or shape.ue):
+            shape = with_handsets(table, shape, prefix)
+        part = Part(table, shape, None, rows, None, is_handset=options.one_handset, export=export)
+        _make_reports(part, exact_times)
+        parts.append(part)
+    return parts
 
 
-def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_times: bool) -> Part:
-    rows, table.is_log = len(table), True
+def _shaped(
+    table: Table, options: LogOptions, cells: pl.Series | None
+) -> tuple[Shape, Export | None]:
+    """Find what the columns are, and clear the table of all that is no measurement."""
     headers = [narrow(header) for header in table.headers]
     dialect = next((d for d in options.dialects if options.is_named or d.recognises(headers)), None)
     is_from_phone = bool(dialect and dialect.is_from_phone)
@@ -113,16 +150,23 @@ def _opened(table: Table, options: LogOptions, cells: pl.Series | None, exact_ti
     if options.one_handset:
         shape = replace(shape, ue=None)
     blank_marks(table, shape, options.marks)
+    blank_placeholders(table, shape, cells)
+    if table.naming.skips_bad_lines:
+        drop_damaged_rows(table, shape)
     if export and is_from_phone:
         warn_of_unreportable(table, shape)
-    has_events = bool(export and export.has_events)
-    report = join_split_rows(table, shape, has_events=has_events)
-    times = read_times(table, shape.time, exact=exact_times) if shape.time else None
-    part = Part(table, shape, times, rows, report, is_handset=options.one_handset)
-    if has_events and times and (joined := join_legs(table, shape, report, part.seconds())):
-        source, part.report = joined
-        part.times = replace(times, values=times.values[source])
-    return part
+    return shape, export
+
+
+def _make_reports(part: Part, exact_times: bool) -> None:
+    """Read the times, and join the rows of each report."""
+    table, shape = part.table, part.shape
+    has_events = bool(part.export and part.export.has_events)
+    part.report = join_split_rows(table, shape, has_events=has_events)
+    part.times = times = read_times(table, shape.time, exact=exact_times) if shape.time else None
+    if times and (joined := join_legs(table, shape, times.seconds(), has_events=has_events)):
+        part.times = replace(times, values=times.values[joined.source])
+        part.report, part.slowest_s = joined.report, joined.slowest_s
 
 
 def _as_its_tool_means(

@@ -155,7 +155,7 @@ def blank_marks(table: Table, shape: Shape, marks: Sequence[Mark]) -> None:
                 is_mark |= words.is_in(wanted.str.to_lowercase().to_list()).fill_null(False)
             blanked[column.header] = pl.when(~is_mark).then(pl.col(column.header))
             count += int(is_mark.sum())
-    if marks:
+    if count:
         table.frame = table.frame.with_columns(**blanked)
         table.remarks.append(f"{counted(count, 'field')} held a mark that --missing names.")
 

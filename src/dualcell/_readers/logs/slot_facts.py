@@ -75,7 +75,10 @@ def _with_roles(slots: list[Slot]) -> list[Slot]:
         said = {_leg(slot).lower(), *(meaning.slot for meaning in meanings(slot.header()))}
         words = " ".join([*said, header.lower()])
         is_plain = said <= {"", "lte", "nr", "4g", "5g"} and not _has_twin(slot, slots)
-        is_first = not marked and isinstance(slot.cell, Column) and slot.cell.chosen
+        own = stated_technology(slot.header())
+        is_new_leg = own and all(stated_technology(s.header()) not in ("", own) for s in marked)
+        is_first = (not marked or is_new_leg) and isinstance(slot.cell, Column) and slot.cell.chosen
+        is_first = is_first or (not meanings(slot.header()) and _leg(slot) in ("lte", "nr"))
         if re.search(r"neigh|nbr|detected|monitored", words):
             marked.append(slot)
         elif re.search(r"(?<![a-z])scell", words):

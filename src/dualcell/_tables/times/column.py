@@ -188,7 +188,12 @@ def _holds_dates(table: Table, header: str) -> bool:
 def _minutes(table: Table, column: Column, text: pl.Series) -> Times:
     """A spreadsheet shows a time with fractions of a second as ``10:50.2``, and saves that."""
     seconds = spreadsheets.minutes_and_seconds(text)
-    table.refuse(np.isnan(seconds), column, "is not in minutes and seconds, as other rows are")
+    table.refuse(
+        np.isnan(seconds),
+        column,
+        "is not in minutes and seconds, as other rows are",
+        is_damage=True,
+    )
     seconds = spreadsheets.with_hours(seconds)
     table.remarks.append(
         f"read times such as {text[0]!r} as minutes and seconds. A spreadsheet leaves out the "
@@ -233,7 +238,12 @@ def _read_stamps(table: Table, column: Column, text: pl.Series, code: Ints, exac
     ignore = (
         "" if exact else f". To read the links without times, use {table.naming.flag('time', '')}"
     )
-    table.refuse(unread[code], column, f"is not a time such as 12.5 or 2024-01-31 12:00{ignore}")
+    table.refuse(
+        unread[code],
+        column,
+        f"is not a time such as 12.5 or 2024-01-31 12:00{ignore}",
+        is_damage=True,
+    )
     doubt = None
     if other is not None:
         row = int(stamps["is_unclear"].to_numpy()[code].argmax())
@@ -278,7 +288,7 @@ def _numbers(table: Table, column: Column, values: Floats) -> Times | None:
     if np.isnan(values).all() and table.text(column).is_null().all():
         return None
     is_missing = ~np.isfinite(values) | (values == NO_VALUE[0])
-    table.refuse(is_missing, column, "is not a time like those in the other rows")
+    table.refuse(is_missing, column, "is not a time like those in the other rows", is_damage=True)
     span = f"from {values.min():.15g} to {values.max():.15g}"
     longer = _LONGER_UNIT.search(column.header)
     unit = column.unit or (longer[1][0].lower() if longer else "")

@@ -1,0 +1,1 @@
+"""Legs and users that report on clocks of their own."""
