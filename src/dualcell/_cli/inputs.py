@@ -70,6 +70,7 @@ class Input:
     missing: reading.Missing = None
     one_handset: reading.OneHandset = False
     encoding: reading.Encoding = None
+    skip_bad_lines: reading.SkipBadLines = False
 
     def network(self) -> "Network":
         """Read or draw the network, and print its notes."""
@@ -179,6 +180,7 @@ class Input:
             "missing": self.missing,
             "one_handset": self.one_handset,
             "encoding": self.encoding,
+            "skip_bad_lines": self.skip_bad_lines,
         }
 
     def _refuse(self, names: tuple[str, ...], cause: str) -> None:
