@@ -90,7 +90,9 @@ def test_numbers_that_are_not_what_their_header_says(listed):
         listed("x,y,nr_arfcn\n0,0,1300\n")
     with pytest.raises(InputError, match="SCS '1' is not a subcarrier spacing in kHz"):
         listed("x,y,SCS\n0,0,1\n")
-    assert "band 'low' gives no frequency" in " ".join(listed("x,y,band\n0,0,low\n")._notes)
+    assert "band 'low' gives no frequency" in " ".join(
+        listed("x,y,band\n0,0,low\n")._parts.lists.notes
+    )
 
 
 def test_a_given_spacing_counts_before_the_bands_also_once_stored(listed):

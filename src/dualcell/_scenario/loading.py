@@ -54,25 +54,28 @@ def load_scenario(
             key = key.rpartition(".")[0]
         return f"{name}, line {lines[key]}" if key else name
 
-    return _build(name, _keys(name, text, folder, in_file), overrides, folder, in_file, None)
+    keys = _keys(name, text, folder, in_file)
+    return Scenario(_build(name, keys, overrides, folder, in_file, None))
 
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """A copy with further keys set. It reads no file unless a key about the files changes."""
     parts = scenario_parts(scenario)
     name = parts.name
-    return _build(name, parts.given, overrides, Path(name).parent, lambda _: name, parts)
+    parts = _build(name, parts.given, overrides, Path(name).parent, lambda _: name, parts)
+    return replace(scenario, _parts=parts)
 
 
 def with_study(scenario: Scenario, study: Keys) -> Scenario:
     """A copy with this ``study`` table, which is not checked."""
-    return Scenario(replace(scenario_parts(scenario), study=study))
+    return replace(scenario, _parts=replace(scenario_parts(scenario), study=study))
 
 
 def with_literal_sites(scenario: Scenario) -> Scenario:
     """A copy that infers nothing in its site list, and so draws the networks of release 0.1.0."""
     parts = scenario_parts(scenario)
-    return Scenario(replace(parts, lists=replace(parts.lists, sites=parts.lists.literal_sites)))
+    lists = replace(parts.lists, sites=parts.lists.literal_sites)
+    return replace(scenario, _parts=replace(parts, lists=lists))
 
 
 def input_files(scenario: Scenario) -> list[Path]:
@@ -167,7 +170,7 @@ def _build(
     folder: Path,
     in_file: Place,
     before: ScenarioParts | None,
-) -> Scenario:
+) -> ScenarioParts:
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map keys to values, as in {'users.count': 100}.")
     check_keys(overrides or {}, "--set")
@@ -204,7 +207,7 @@ def _build(
         users = settings.users.model_copy(update={"count": count})
         parts = replace(parts, settings=settings.model_copy(update={"users": users}))
     _ = parts.plans  # A scenario that is too large fails now, not at its first drop.
-    return Scenario(parts)
+    return parts
 
 
 def _about_files(settings: ScenarioSettings) -> list[object]:

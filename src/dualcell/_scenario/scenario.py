@@ -1,7 +1,6 @@
 """A scenario: a recipe from which any number of networks can be drawn."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,12 +20,6 @@ class Scenario:
     """
 
     _parts: ScenarioParts
-    _study: Any = None
-
-    def __post_init__(self) -> None:
-        if self._study is not None:
-            vars(self)["_parts"] = replace(self._parts, study=self._study)
-        vars(self)["_study"] = self._parts.study
 
     @property
     def seed(self) -> int:
@@ -55,16 +48,6 @@ class Scenario:
         """
         self._parts.check_trace_size()
         return self._parts.trace_draw(number).whole()
-
-    def __getattr__(self, name: str) -> Any:
-        """The names by which `_study` still opens a scenario."""
-        if name in ("_notes", "_user_list"):
-            return getattr(self._parts.lists, "notes" if name == "_notes" else "users")
-        if name == "_trace_plan":
-            return self._parts.check_trace_size()
-        if name in ("_name", "_given", "_settings", "_plans", "_toml", "_fingerprint"):
-            return getattr(self._parts, name[1:])
-        raise AttributeError(name)
 
     def __repr__(self) -> str:
         return f"Scenario({self._parts.name!r}, seed={self.seed})"
