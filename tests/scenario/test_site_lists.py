@@ -222,3 +222,8 @@ def test_a_registers_abbreviated_azimuth_and_height_are_not_lost_in_silence(list
 def test_a_list_without_a_header_is_advised_a_lists_names(listed):
     with pytest.raises(InputError, match=r'layout\.names = "cell,x_m,y_m"'):
         listed("A,0,0\nB,400,300\n")
+
+
+def test_absurd_weights_in_a_user_file_are_refused(listed):
+    with pytest.raises(InputError, match=r"users\.csv, line 4: weight"):
+        listed(TWO, users="x,y,weight\n1,1,1\n2,2,\n3,3,1e300\n")

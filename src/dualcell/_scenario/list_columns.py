@@ -12,6 +12,7 @@ from dualcell._base.errors import InputError, counted, listing, warn
 from dualcell._radio.cells import OMNI
 from dualcell._radio.settings import RANGES, Layout, ScenarioSettings
 from dualcell._readers.cell_traits import read_traits
+from dualcell._readers.cells import check_weights
 from dualcell._readers.channels import (
     band_frequency_mhz,
     channel_columns,
@@ -233,6 +234,7 @@ def user_columns(table: Table) -> _Columns:
     if weight := table.find("weight"):
         columns["weight"] = table.numbers(weight)
         table.refuse(columns["weight"] <= 0, weight, "must be positive")
+        check_weights(table, weight, columns["weight"])
     if floor := table.find("min_rate_mbps"):
         columns["min_rate_mbps"] = table.numbers(floor)
         table.refuse(columns["min_rate_mbps"] < 0, floor, "must be 0 or more")
