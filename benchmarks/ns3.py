@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+import dualcell
 from benchmarks.harness import heading, show, show_target
-from examples.ns3.drops import draw
+from examples.ns3.drops import Drop, draw
 from examples.ns3.live import Run, run_a3, run_controller, speed_of
 from examples.ns3.simulator import STARVED_MBPS, Rates, is_installed, program
 from examples.ns3.snapshots import Outcome, Testbed, calibrated_curve, carriers_of
@@ -61,9 +62,13 @@ def snapshots(drops: int) -> None:
         if "rate_model" in options:
             show_target("  % of drops within 5 points", 100 * (apart <= 0.05).mean(), at_least=90)
 
-    show("the same curve, with every user on two links where it can be", "")
-    dual = [t for t, seed in zip(testbeds, seeds, strict=True) if carriers_of(seed) == 2][:5]
-    _show_accuracy([t.try_solve(realistic=True, rate_model=curve, method="3c-only") for t in dual])
+    two = [t for t, seed in zip(testbeds, seeds, strict=True) if carriers_of(seed) == 2]
+    show("the same curve on two carriers, with --method best-bias", "")
+    biased = [t.try_solve(realistic=True, rate_model=curve, method="best-bias") for t in two]
+    show("  measured", _spread([each.measured_gain for each in biased]))
+    show("the same curve on two carriers, with --method 3c-only", "")
+    dual = [t.try_solve(realistic=True, rate_model=curve, method="3c-only") for t in two[:5]]
+    _show_accuracy(dual)
 
 
 def _show_accuracy(outcomes: list[Outcome]) -> None:
@@ -78,9 +83,11 @@ def live(drops: int) -> None:
     seeds = range(_LIVE_SEED, _LIVE_SEED + drops)
     for carriers in (2, 1):
         places = [draw(seed, carriers, speed_of(seed)) for seed in seeds]
+        offsets_db = [_best_offset_db(each) for each in places] if carriers == 2 else []
         with ThreadPoolExecutor(os.cpu_count()) as pool:  # Each thread waits on its own processes.
             a3 = list(pool.map(run_a3, places))
             ours = {n: list(pool.map(run_controller, places, [n] * drops)) for n in (1, 2)}
+            tuned = list(pool.map(run_a3, places, [1] * drops, offsets_db))
             both = list(pool.map(run_a3, places, [2] * drops)) if carriers == 2 else []
         show(f"{carriers} carrier(s): A3", _costs(a3))
         for links, runs in ours.items():
@@ -92,8 +99,18 @@ def live(drops: int) -> None:
                 show_target("  mean gain, %", 100 * float(np.mean(gains)), at_least=15)
             show_target("  worst loss, %", _worst_loss(gains), at_most=3)
             show_target("  starved users", sum(_starved(each.mbps) for each in runs), at_most=0)
-        if both:
-            show("  gain over A3 with data on both carriers", _spread(_gains(ours[2], both)))
+        if carriers == 2:
+            show("one link, over A3 with each drop's best offset", _spread(_gains(ours[1], tuned)))
+            show("two links, over A3 with data on both carriers", _spread(_gains(ours[2], both)))
+
+
+def _best_offset_db(drop: Drop) -> float:
+    """The offset for small cells that the model predicts to be best, where the users start."""
+    network = Testbed(drop).network
+    return max(
+        range(-20, 41),
+        key=lambda db: dualcell.solve(network, "pf", method=f"bias:{db}", realistic=True).value,
+    )
 
 
 def _gains(runs: list[Run], baselines: list[Run]) -> list[float]:

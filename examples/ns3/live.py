@@ -89,25 +89,28 @@ class Steered:
         return [{leg.cell for leg in legs if leg in self.sending} for legs in self.legs]
 
 
-def run_a3(drop: Drop, max_links: int = 1) -> Run:
+def run_a3(drop: Drop, max_links: int = 1, offset_db: float = 0.0) -> Run:
     """ns-3's A3 hands each leg over within its carrier.
 
-    It measures no other carrier, so the same rule is applied here between a user's two legs. With
-    two links, both carry data all the time.
+    It measures no other carrier, so the same rule is applied here between a user's two legs, with
+    `offset_db` for the small cells' carrier. With two links, both carry data all the time.
     """
     with simulate(drop, _first_links(drop, 1), a3=True) as network:
         users = Steered(network, drop)
         ahead: set[Leg] = set()
 
+        def level_dbm(leg: Leg) -> float:
+            return _level_dbm(leg) + offset_db * leg.carrier
+
         def steer() -> None:
             for legs in users.legs:
-                best = max(legs, key=_level_dbm)
-                serving_dbm = max(_level_dbm(leg) for leg in legs if leg in users.sending)
+                best = max(legs, key=level_dbm)
+                serving_dbm = max(level_dbm(leg) for leg in legs if leg in users.sending)
                 was_ahead = best in ahead
                 ahead.difference_update(legs)
                 if max_links == 2:
                     users.use(legs, legs, legs)
-                elif _level_dbm(best) > serving_dbm + _HYSTERESIS_DB:
+                elif level_dbm(best) > serving_dbm + _HYSTERESIS_DB:
                     ahead.add(best)
                     if was_ahead:
                         users.use(legs, [best], [best])

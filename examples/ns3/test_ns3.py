@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from examples.ns3 import snapshots
+from examples.ns3 import live, snapshots
 from examples.ns3.drops import Cell, Drop, draw
 from examples.ns3.simulator import STARVED_MBPS, program, simulate, survey
 
@@ -57,3 +57,20 @@ def test_two_carriers_gain_what_was_predicted():
     outcome = snapshots.Testbed(draw(9, carriers=2)).try_solve(realistic=True)
     assert outcome.two_links and outcome.measured_gain > 0.05
     assert outcome.measured_gain == pytest.approx(outcome.predicted_gain, abs=0.05)
+
+
+def test_a_curve_from_two_drops_predicts_a_third():
+    curve = snapshots.calibrated_curve(range(2))
+    outcome = snapshots.Testbed(draw(3, carriers=2)).try_solve(realistic=True, rate_model=curve)
+    assert np.median(outcome.measured / outcome.predicted) == pytest.approx(1, abs=0.03)
+
+
+def test_the_controller_beats_a3_on_two_carriers():
+    drop = draw(0, carriers=2)
+    ours = live.run_controller(drop, max_links=2)
+    assert ours.gain_over(live.run_a3(drop)) > 0.15 and ours.mbps.min() > STARVED_MBPS
+
+
+def test_a3_and_the_controller_hand_a_walker_over():
+    drop = Drop(TWO_CELLS, np.array([[90.0, 0, 3, 0]]))
+    assert live.run_a3(drop).changes == live.run_controller(drop).changes == 1
