@@ -19,7 +19,7 @@ Rates = npt.NDArray[np.float64]
 REPORT_S = 0.2
 """ns-3's UEs report their RSRPs this often."""
 STARVED_MBPS = 0.05
-"""Under half of what the lowest CQI carries for one of four users of a cell."""
+"""Next to nothing: under five packets a second."""
 
 _SOURCE = Path(__file__).with_name("network.cc")
 _PROGRAM = _SOURCE.parents[2] / "build" / "ns3" / "network"

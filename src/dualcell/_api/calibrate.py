@@ -36,6 +36,7 @@ def calibrate(
     missing: Missing | None = None,
     one_handset: bool = False,
     encoding: str | None = None,
+    skip_bad_lines: bool = False,
     **options: Any,
 ) -> Calibration:
     """Fit the rate curve to measured throughputs of saturated downloads.
@@ -71,5 +72,6 @@ def calibrate(
         missing=missing,
         one_handset=one_handset,
         encoding=encoding,
+        skip_bad_lines=skip_bad_lines,
     )
     return calibrate_with(log, checked)
