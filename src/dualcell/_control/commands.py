@@ -78,7 +78,7 @@ class Ledger:
     def believe(self, time_s: float, present: Present, serving: Ints) -> Belief:
         """Square the memory with `serving`, which is of the last of the present users."""
         memory, slot = self._memory, present.slot
-        cells, bearer = memory.cells[slot], memory.bearer[slot]
+        cells, bearer = memory.cells.take(slot, axis=0), memory.bearer[slot]
         is_overruled, is_awaited = np.zeros((2, len(slot)), np.bool_)
         told = np.flatnonzero(serving[:, 0] != UNTOLD)
         if len(told):
@@ -106,7 +106,8 @@ class Ledger:
         # A user with no usable link is told so once, and then left wherever the network has it.
         is_told &= (bearer != UNSERVED) | (memory.bearer[slot] != UNSERVED)
         self.repeats += int(np.count_nonzero(belief.is_awaited & ~moves & is_told))
-        memory.cells[slot], memory.bearer[slot] = cells, bearer
+        changed = np.flatnonzero(moves | belief.is_overruled)
+        memory.cells[slot[changed]], memory.bearer[slot] = cells[changed], bearer
         if len(user := np.flatnonzero(moves & is_told)):
             leaves = user[~belief.is_awaited[user]]
             memory.origin[slot[leaves]], memory.sent_s[slot[leaves]] = belief.cells[leaves], time_s
@@ -127,8 +128,9 @@ class Ledger:
     def _lead_db(self, present: Present, user: Ints) -> Floats:
         """Of these users' commanded cells over their origins. A cell not heard is very weak."""
         memory, slot = self._memory, present.slot[user]
-        wanted, origin = (present.levels_db(user, x[slot]) for x in (memory.cells, memory.origin))
-        return (wanted - origin).sum(axis=1)
+        both = np.concatenate([memory.cells[slot], memory.origin[slot]])
+        level = present.levels_db(np.concatenate([user, user]), both).sum(axis=1)
+        return level[: len(user)] - level[len(user) :]
 
 
 def _differ(cells: Ints, others: Ints) -> Bools:

@@ -79,8 +79,9 @@ class Engine:
         present, self._time_s = self._present, time_s
         old_ids, old_links = present.ids, present.links
         new, stale = present.take(time_s, reports, gone)
-        self._feed.forget(new)
-        self.ledger.admit(new, present.slots)
+        if len(new):
+            self._feed.forget(new)
+            self.ledger.admit(new, present.slots)
         self.counts.update(updates=1, reports=len(reports.cell), arrivals=len(new), stale=stale)
 
         belief = self.ledger.believe(time_s, present, reports.serving)

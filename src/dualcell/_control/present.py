@@ -17,6 +17,7 @@ _TIME_SLACK_S = 1e-6
 """Times count to the microsecond, as in a log."""
 
 _UNHEARD_DB = -1000.0
+_NOBODY = np.empty(0, np.int64)
 
 
 class Present:
@@ -47,6 +48,9 @@ class Present:
             The slots of the users who are new, and how many users went stale.
         """
         slot_of, values = self._slot_of, self._with_sinr(reports)
+        if reports.ids is self.ids and not gone:
+            self._join(_NOBODY, time_s, reports._replace(values=values), self.slot)
+            return _NOBODY, 0
         left = [slot_of.pop(ue) for ue in gone if ue in slot_of]
         slot = np.array([slot_of.get(ue, -1) for ue in reports.ids], np.int64)
         is_held = np.ones(self.slots + 1, np.bool_)  # The last entry takes the new users' -1.
@@ -121,7 +125,7 @@ class Present:
             start = np.append(kept_start, start[1:] + len(kept))
             cell, slot = np.append(old.cell[kept], cell), np.append(self.slot[held], slot)
             reported_s = np.append(self._reported_s[held], reported_s)
-        if ids != self.ids:
+        if ids is not self.ids and ids != self.ids:
             weight = [self._weights.get(ue, 1.0) for ue in ids] if self._weights else None
             self.users = Users(
                 pl.Series(ids, dtype=pl.String), np.array(weight) if weight else None

@@ -1,6 +1,7 @@
 """One update's reports: checked, and grouped by user."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -42,8 +43,14 @@ class ReportReader:
     """Reads reports that name these cells."""
 
     def __init__(self, cells: Cells) -> None:
-        self._cells, self._known = cells, pl.Enum(cells.ids)
-        self._tier = cells.is_small.astype(np.int64)
+        self._cells, self._tier = cells, cells.is_small.astype(np.int64)
+        self._hashes = _hashes(cells.ids)
+        self._table = np.full(1 << (8 * len(cells.ids)).bit_length(), -1)
+        _look_up(self._hashes, self._hashes, self._table, True, np.empty_like(self._tier))
+        self._last_ue, self._grouping = (
+            pl.Series(dtype=pl.String),
+            _by_user(pl.Series([], dtype=str)),
+        )
 
     def read(self, given: Any) -> Reports:
         """From a data frame, a dict of columns, a list of dicts, or None.
@@ -57,11 +64,14 @@ class ReportReader:
         ue, cell = _ids(columns["ue"], "ue"), self._cell_numbers(_ids(columns["cell"], "cell"))
         values = {name: _measures(columns[name], name) for name in RANGES if name in columns}
         marks = _marks(columns["serving"]) if "serving" in columns else np.full(len(ue), np.nan)
-        keep = np.logical_or.reduce([value == value for value in values.values()])
+        keep = reduce(np.logical_or, (value == value for value in values.values()))
         if isinstance(given, list) and not keep.all():
             raise _fault(np.argmin(keep), f"it needs a number in one of {', '.join(RANGES)}")
 
-        ids, start, order = _by_user(ue)
+        if not ue.equals(self._last_ue):  # Periodic reports mostly list the same users again.
+            self._last_ue, self._grouping = ue.clone(), _by_user(ue)
+        ids, start, order = self._grouping
+        start = start.copy()
         if order is not None:
             cell, marks, keep = cell[order], marks[order], keep[order]
             values = {name: value[order] for name, value in values.items()}
@@ -73,12 +83,14 @@ class ReportReader:
         return Reports(ids, start, cell, values, serving)
 
     def _cell_numbers(self, names: pl.Series) -> Ints:
-        numbers = names.cast(self._known, strict=False)
-        if numbers.has_nulls():
-            row = numbers.is_null().arg_true()[0]
+        """By 64-bit hashes, which is several times quicker than Polars's own matching of text."""
+        numbers = np.empty(len(names), np.int64)
+        _look_up(_hashes(names), self._hashes, self._table, False, numbers)
+        if numbers.min(initial=0) < 0:
+            row = int(numbers.argmin())
             hint = did_you_mean(names[row][:_LONGEST_QUOTE], self._cells.ids.head(1000))
             raise InputError(f"report {row + 1}: unknown cell {quoted(names[row])}.{hint}")
-        return numbers.to_physical().to_numpy().astype(np.int64)
+        return numbers
 
 
 def quoted(value: object) -> str:
@@ -160,7 +172,7 @@ def _ids(values: Any, name: str) -> pl.Series:
     if isinstance(values, pl.Series):
         kind = values.dtype
         is_plain = kind.is_integer() or kind in (pl.String, pl.Categorical, pl.Enum)
-        ids = values.cast(pl.String) if is_plain else None
+        ids = (values if kind == pl.String else values.cast(pl.String)) if is_plain else None
     else:
         kinds = set(map(type, values))
         try:
@@ -168,7 +180,7 @@ def _ids(values: Any, name: str) -> pl.Series:
             ids = pl.Series(texts, dtype=pl.String) if kinds <= {str, int} else None
         except (TypeError, ValueError):
             ids = None
-    if ids is not None and not ids.has_nulls() and not (name == "ue" and (ids == "").any()):
+    if ids is not None and not ids.has_nulls():
         return ids
     for row, value in enumerate(values):
         if value is None or value == "":
@@ -218,12 +230,31 @@ def _by_user(ue: pl.Series) -> tuple[list[str], Ints, Ints | None]:
     """The users in order of appearance, where each starts, and any reordering that this needs."""
     runs = ue.rle().struct
     ids, count = runs.field("value").to_list(), runs.field("len").to_numpy().astype(np.int64)
-    order = None
-    if len(set(ids)) < len(ids):
+    order, distinct = None, set(ids)
+    if "" in distinct:
+        raise _fault(count[: ids.index("")].sum(), "it has no ue")
+    if len(distinct) < len(ids):
         number: dict[str, int] = {}
         user = np.repeat([number.setdefault(each, len(number)) for each in ids], count)
         ids, count, order = list(number), np.bincount(user), np.argsort(user, kind="stable")
     return ids, np.append(0, np.cumsum(count)), order
+
+
+def _hashes(names: pl.Series) -> Ints:
+    return np.array(names.hash().to_numpy()).view(np.int64)
+
+
+@entry_kernel
+def _look_up(hashes: Ints, known: Ints, table: Ints, adds: bool, numbers: Ints) -> None:
+    """Each hash's place in `known`, or -1, through a `table` with linear probing."""
+    mask = len(table) - 1
+    for row in range(len(hashes)):
+        place = hashes[row] & mask
+        while table[place] >= 0 and known[table[place]] != hashes[row]:
+            place = (place + 1) & mask
+        if adds:
+            table[place] = row
+        numbers[row] = table[place]
 
 
 @entry_kernel
