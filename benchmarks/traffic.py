@@ -1,20 +1,25 @@
-"""The file simulator: beside Ciw's processor-sharing queue, and as the network grows."""
+"""The file simulator: beside Ciw's processor-sharing queue, as the network grows, and its gains."""
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ciw
+import numpy as np
 
 import dualcell
 from benchmarks.harness import check, heading, isolated, show, show_target, timed
+from dualcell._base.arrays import Floats
 from dualcell._base.compiled import threads
+from dualcell._base.errors import recorded_warnings
 from dualcell._model.network import Network
 from dualcell._options.traffic import FEWEST_FILES, TrafficOptions
+from dualcell._traffic.policies.own import Link, Loads
 from dualcell._traffic.simulate import simulate_with
 
 _CIW_FILES = 30_000
 _FILES = 500_000
+_FAIR_LOADS = (0.2, 0.5, 0.8, 0.95)
 _MODES = ("load", "full")
 _LOAD_A_CELL_MBPS = 11.0
 """About half of hetnet's capacity."""
@@ -35,6 +40,34 @@ def run() -> None:
     show(f"hetnet, {points} policies and loads, on all threads", f"{seconds:.1f} s, {peak:.0f} MB")
     _, peak = isolated(_overloaded)
     show("hetnet, every policy at 100 times its capacity", f"{peak:.0f} MB")
+    _fair_baselines()
+
+
+def _fair_baselines() -> None:
+    heading("Bursty traffic: throughput at 20%, 50%, 80% and 95% of the capacity, on drop 0")
+    rules = {f"power {k}": partial(_power_rule, power=k) for k in (2, 3)}
+    for preset in ("hetnet", "endc"):
+        network = dualcell.load_scenario(preset).drop(0)
+        *simple, beside = _throughputs(network, ["single", *rules.items(), "best-single"], 20_000)
+        best, dual = _throughputs(network, ["best-single", "dual"], _FILES)
+        for label, ratios in (
+            ("best-single over the best simple rule", beside / np.max(simple, axis=0)),
+            ("dual over best-single", dual / best),
+        ):
+            show(f"{preset}, {label}", ", ".join(f"{ratio:.2f}" for ratio in ratios))
+            show_target("  the least", float(ratios.min()), at_least=0.97)
+
+
+def _power_rule(links: list[Link], loads: Loads, power: int) -> Link:
+    return max(links, key=lambda link: link.rate_mbps**power / (loads[link.cell] + 1))
+
+
+def _throughputs(network: Network, policies: list[Any], files: int) -> Floats:
+    """Shape (policies, loads); 0 where overloaded."""
+    options = TrafficOptions(_FAIR_LOADS, policies, files=files, relative=True)
+    with recorded_warnings(quiet=True):
+        rates = simulate_with(network, options).table["throughput_mbps"]
+    return rates.fill_null(0).to_numpy().reshape(len(policies), -1)
 
 
 def _beside_ciw() -> None:

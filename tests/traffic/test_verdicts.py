@@ -131,3 +131,13 @@ def test_a_third_argument_with_a_default_is_the_policys_own():
 
     cells = simulate_traffic(network_of([[1.0, 3.0]]), 1, pick, files=100).cells
     assert (cells["carried_mbps"] > 0).to_list() == [False, True]
+
+
+def test_a_load_near_capacity_that_leaves_cells_idle_is_pointed_out():
+    network = dualcell.read_network(
+        {"ue": ["a", "a"], "cell": ["A", "B"], "rsrp_dbm": [-90, -91]},
+        {"cell": ["A", "B"], "tier": ["macro"] * 2, "bandwidth_mhz": [10, 10]},
+    )
+    for interference, is_said in (("load", True), ("full", False)):
+        result = simulate_traffic(network, 18, "best-single", files=500, interference=interference)
+        assert any("give a higher --load" in line for line in cautions(result)) == is_said

@@ -107,7 +107,7 @@ def _rows_for(spec: FigureSpec, summary: pl.DataFrame) -> tuple[pl.DataFrame, li
 def _save(
     name: str, drawn: Sequence[_Panel], said: Sequence[str], methods: int, folder: Path
 ) -> Picture:
-    """The panels share their scale. `said` are the caption's sentences."""
+    """The panels share their vertical scale. `said` are the caption's sentences."""
     count = len(drawn)
     across = min(count, 2 if count == 4 else 3)
     down = math.ceil(count / across)

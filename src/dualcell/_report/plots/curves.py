@@ -31,7 +31,7 @@ from dualcell._report.wording.measures import (
 
 _LOG_FROM = 40
 """A key whose values span this factor gets a logarithmic axis."""
-_CROSS, _CROSS_PT = MarkerStyle("x").get_path().transformed(MarkerStyle("x").get_transform()), 7
+_CROSS, _CROSS_PT = MarkerStyle("x").get_path().transformed(MarkerStyle("x").get_transform()), 8
 _LEAST_DRAWN, _WIDEST_SPAN = 0.002, 1e6
 """A distribution's axis starts where a curve leaves the floor, and spans at most six decades."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -222,7 +222,7 @@ def _draw_lines(
     for number, each in enumerate(series):
         places = np.array([v if is_number else values.index(v) for v in each.rows[x.name]], float)
         if is_number:
-            ax.fill_between(places, each.low, each.high, color=each.colour, alpha=0.16, linewidth=0)
+            ax.fill_between(places, each.low, each.high, color=each.colour, alpha=0.11, linewidth=0)
         else:
             places += 0.5 * ((number + 0.5) / len(series) - 0.5)
             ax.errorbar(places, each.mean, _arms(each), fmt="none", color=each.colour, capsize=3)

@@ -18,6 +18,7 @@ _WIDE = 0.1
 """An interval wider than this part of its figure gets a caution, and a gain no figure."""
 _OVER_CAP = 0.05
 """Under this part of the files, uncapped rates hardly move the figures."""
+_LIGHT, _HEAVY = 1 / 3, 2 / 3
 _LEAST_GAIN = 5e-4
 """A smaller one would be printed as 0.0%."""
 
@@ -50,7 +51,7 @@ def interval(estimate: Estimate) -> str:
 
 def signed_percent(gain: Estimate) -> str:
     """``+52.1% ±0.6``."""
-    return f"{100 * gain.value:+.1f}% ±{max(100 * gain.ci95, 0.1):.1f}"
+    return f"{100 * gain.value:+z.1f}% ±{max(100 * gain.ci95, 0.1):.1f}"
 
 
 def setting(result: TrafficResult) -> str:
@@ -116,7 +117,21 @@ def cautions(result: TrafficResult) -> list[str]:
             f"At {counted(wide, 'point')} the throughput's interval is wider than {_WIDE:.0%}, "
             "and is itself rough. A higher --files narrows it."
         )
-    return lines + model_cautions(result)
+    return lines + _still_idle(result) + model_cautions(result)
+
+
+def _still_idle(result: TrafficResult) -> list[str]:
+    """The capacity is at full interference, so a load that is near it may leave cells idle."""
+    curves = curves_of(result)
+    policy, load = curves.leading_first[0], curves.loads_mbps[-1]
+    busy = result.cells.filter(policy=policy, load_mbps=load)["utilisation"].to_numpy()
+    if load < _HEAVY * result.capacity_mbps or not len(busy) or busy.max() >= _HEAVY:
+        return []
+    return [
+        f"At {_load(load, curves)} Mb/s no cell is busy more than {busy.max():.0%} of the time "
+        f"under {policy}, as idle neighbours raise the rates. For a congested network, give a "
+        "higher --load."
+    ]
 
 
 def model_cautions(result: TrafficResult) -> list[str]:
@@ -144,7 +159,7 @@ def _load(load_mbps: float, curves: Curves) -> str:
 
 def _at_load(load_mbps: float, result: TrafficResult) -> str:
     part = load_mbps / result.capacity_mbps
-    kind = "light" if part < 1 / 3 else "middle" if part < 2 / 3 else "heavy"
+    kind = "light" if part < _LIGHT else "middle" if part < _HEAVY else "heavy"
     load = _load(load_mbps, curves_of(result))
     return f"At {kind} load ({load} Mb/s, {number(round(100 * part, 6))}% of capacity)"
 

@@ -1,8 +1,8 @@
 """``dual``: the one or two cells that add the least delay, to the file itself and to all others.
 
 Each second that a file spends in a cell costs itself that second, and other files the cell's
-congestion *price*. Idle cells have none, so files split at light load; at heavy load
-a file takes a second leg only where that uses the band about as well as its first.
+congestion *price*. Idle cells have none, so files split at light load; at heavy load a file
+takes a second leg only where that uses the band about as well as its first.
 """
 
 import math
