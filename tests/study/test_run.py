@@ -118,8 +118,8 @@ def test_a_drop_that_kills_its_worker_fails_alone():
     with pytest.warns(InputWarning, match="1 of 7 drops failed.*drop 5: the worker died"):
         rows = run_study(paper_as(Dying), overrides, jobs=2, per_drop=True)
     whole = run_study("paper", overrides, jobs=1, per_drop=True)
-    kept = rows.filter(pl.col("error").is_null()).drop("seconds")
-    assert kept.equals(whole.filter(pl.col("drop") != 5).drop("seconds"))
+    kept = rows.filter(pl.col("error").is_null()).drop("seconds", "method_seconds")
+    assert kept.equals(whole.filter(pl.col("drop") != 5).drop("seconds", "method_seconds"))
 
 
 def test_minimum_rates_that_some_drops_miss_are_counted():
