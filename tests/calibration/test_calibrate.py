@@ -137,6 +137,11 @@ def test_a_log_with_no_throughput_is_refused(cli, files, tmp_path, throughput):
     assert not (tmp_path / "rates.csv").exists()
 
 
+def test_a_throughput_in_another_unit_is_refused():
+    with pytest.raises(dualcell.InputError, match=r"3,000 bit/s/Hz.* in Mb/s"):
+        dualcell.calibrate(log_of(lambda db: 1000 * truth(db)), CELLS)
+
+
 def test_other_mistakes_are_refused(cli, files):
     for arguments, cause in (
         (("hetnet",), "no measurements"),

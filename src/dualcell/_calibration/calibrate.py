@@ -17,6 +17,8 @@ _FOLDS = 5
 _PEERS = ("cqi", "shannon")
 _MOST_BITS_PER_HZ = 10.0
 """For one layer: 1024-QAM carries no more."""
+_ABSURD_BITS_PER_HZ = 100.0
+"""No miscount of layers or carriers explains this much, so the unit is wrong."""
 _LEAST_PEAK_BITS_PER_HZ = 1e-3
 """A hundredth of what the lowest CQI carries."""
 
@@ -72,8 +74,11 @@ def _check_peak(bits_per_hz: float, place: str) -> None:
             f"{place}: most rows have a throughput_mbps of 0 at every SINR, so the curve would "
             "carry nothing. Keep only the rows of saturated downloads."
         )
+    doubt = (
+        f"{place}: the curve peaks at {bits_per_hz:,.4g} bit/s/Hz, unlike any LTE or NR layer. "
+        "Check that the throughput is in Mb/s, and the cells' bandwidth_mhz and layers."
+    )
+    if bits_per_hz > _ABSURD_BITS_PER_HZ:
+        raise InputError(doubt)
     if not _LEAST_PEAK_BITS_PER_HZ <= bits_per_hz <= _MOST_BITS_PER_HZ:
-        warn(
-            f"the curve peaks at {bits_per_hz:.3g} bit/s/Hz, which is unlike any LTE or NR layer. "
-            "Check that the throughput is in Mb/s, and the cells' bandwidth_mhz and layers."
-        )
+        warn(doubt)

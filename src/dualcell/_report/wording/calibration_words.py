@@ -31,6 +31,8 @@ def verdict(calibration: Calibration) -> list[str]:
     fitted, cqi = (fit.accuracy[name].within_10_percent for name in ("fitted", "cqi"))
     unseen = "On times that it did not fit" if fit.times > 1 else "On rows that it did not fit"
     test = f"{unseen}, {fitted:.0%} of the throughputs are within 10% of it; with cqi, {cqi:.0%}."
+    if fitted < cqi:
+        test += " So on this log, --rate-model cqi is the better choice."
     if fit.times == 1:
         test += " The log has one time, so no other time could be tested."
     return [extent, test, ASSUMPTION]
