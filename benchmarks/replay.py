@@ -1,9 +1,8 @@
-"""Replay: the optimum's gaps, speed and memory, `priced` against `a3`, and growth with size."""
+"""Replay: the optimum's gaps, speed and memory, `priced` against `a3`, `tune`, and growth."""
 
 import itertools
 import math
 import time
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,13 +11,11 @@ from scipy.special import xlogy
 
 import dualcell
 from benchmarks.harness import check, heading, isolated, peak_mb, show, show_target, timed
+from dualcell._api.replay import tune
 from dualcell._base.arrays import owners
-from dualcell._base.compiled import in_threads
 from dualcell._mobility.block import Block, Costs
 from dualcell._mobility.hindsight.search import best_in_hindsight
-from dualcell._mobility.policies.a3 import A3
 from dualcell._mobility.replay import whole_block
-from dualcell._mobility.scorer import Score
 from dualcell._model.trace import Trace, trace_parts
 from dualcell._options.replay import ReplayOptions
 from dualcell._solvers.budget import Budget
@@ -32,7 +29,7 @@ HIGHS_OPTIONS: dict[str, float | bool | str] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_detect_symmetry": False,
 }
-HYSTERESES_DB, TRIGGER_TIMES_MS, BIASES_DB = (0, 2, 4, 6), (0, 160, 480), (0, 6, 9, 15)
+STEPS_AND_SECONDS = (0.04, 12), (0.2, 30), (1.0, 60)
 
 
 def hetnet(users: int, seconds: float) -> Trace:
@@ -118,22 +115,20 @@ def against_highs(users: int, seconds: float) -> float:
     return peer_s / own_s
 
 
-def default_replay() -> tuple[float, dict[tuple[str, int], dict[str, float]], float]:
-    """Seconds, the table's rows, and the tuned a3's value."""
+def default_replay() -> tuple[float, dict[tuple[str, int], dict[str, float]], list[float]]:
+    """Seconds, the table's rows, and the tuned a3's value with one link and with two."""
     began = time.perf_counter()
     summary = dualcell.replay(hetnet(1260, 60)).summary()
     rows = {(row["policy"], row["max_links"]): row for row in summary["results"]}
-    return time.perf_counter() - began, rows, summary["tuned_a3"]["value"]
+    return time.perf_counter() - began, rows, [row["value"] for row in summary["baselines"]]
 
 
-def best_a3(block: Block, max_links: int) -> float:
-    def value(setting: tuple[int, int, int]) -> float:
-        hysteresis, ttt, bias = setting
-        options = replace(ReplayOptions(), hysteresis_db=hysteresis, ttt_ms=ttt, bias_db=bias)
-        return Score(block, A3(options, max_links).decide(block), max_links).value
-
-    biases = BIASES_DB if max_links == 1 else (0,)
-    return max(in_threads(value, itertools.product(HYSTERESES_DB, TRIGGER_TIMES_MS, biases)))
+def tuning() -> float:
+    """Seconds."""
+    began = time.perf_counter()
+    found = tune(hetnet(1260, 60))
+    check(found.offsets.is_empty() and found.after <= found.bound, "no offsets on an even network")
+    return time.perf_counter() - began
 
 
 def on_hetnet() -> None:
@@ -141,13 +136,40 @@ def on_hetnet() -> None:
     (seconds, rows, tuned), memory_mb = isolated(default_replay)
     show("seconds, with drawing the trace", f"{seconds:.1f}")
     show_target("peak memory in MB", memory_mb, at_most=2000)
-    block = whole_block(trace_parts(hetnet(1260, 60)), ReplayOptions())
     for n, target in GAPS.items():
         gap = rows["optimal", n]["gap"]
         show_target(f"gap of optimal in %, max_links {n}", 100 * gap, at_most=100 * target)
-        rival = max(best_a3(block, n), tuned if n == 1 else 0.0)
-        lead = 100 * (rows["priced", n]["value"] / rival - 1)
-        show_target(f"priced over the best a3 of a grid in %, max_links {n}", lead, at_least=0)
+        lead = 100 * (rows["priced", n]["value"] / tuned[n - 1] - 1)
+        show_target(f"priced over the tuned a3 in %, max_links {n}", lead, at_least=0)
+        failures = rows["priced", n]["failures"] / rows["a3", n]["failures"]
+        show_target(f"priced's failures over a3's, max_links {n}", failures, at_most=1)
+    show_target("tune's seconds over replay's", isolated(tuning)[0] / seconds, at_most=1)
+
+
+def realistic(users: int = 420, drop: int = 11) -> None:
+    heading(f"priced against the tuned a3 under --realistic: {users} users, unseen drop {drop}")
+    for preset, (step_s, seconds) in itertools.product(("hetnet", "endc"), STEPS_AND_SECONDS):
+        keys = {"users.count": users, "mobility.duration_s": seconds, "mobility.step_s": step_s}
+        trace = dualcell.load_scenario(preset, keys).trace(drop)
+        table = dualcell.replay(trace, ["a3-tuned", "priced"], realistic=True).table
+        for n in GAPS:
+            tuned, priced = table.filter(max_links=n).iter_rows(named=True)
+            case = f"{preset}, steps of {step_s:g} s, max_links {n}"
+            gain = 100 * (priced["value"] / tuned["value"] - 1)
+            show_target(f"gain in %, {case}", gain, at_least=3)
+            show_target("  failures over a3's", priced["failures"] / tuned["failures"], at_most=1)
+
+
+def streamed(seconds: float) -> None:
+    keys = {"users.count": 1260, "mobility.duration_s": seconds}
+    dualcell.replay(dualcell.load_scenario("hetnet", keys), ["a3", "priced"])
+
+
+def streaming() -> None:
+    heading("a3 and priced, streamed: hetnet, 1,260 users for 30 s and for 300 s")
+    short_mb, long_mb = (isolated(streamed, seconds)[1] for seconds in (30, 300))
+    show("peak memory in MB", f"{short_mb:.0f} and {long_mb:.0f}")
+    show_target("times the memory, at 10 times the duration", long_mb / short_mb, at_most=2)
 
 
 def cost_of(users: int, seconds: float) -> tuple[float, float]:
@@ -180,6 +202,8 @@ def run() -> None:
     show("times as fast", f"{against_highs(420, 5):.0f}")
     show_target("times as fast, at least", against_highs(1260, 10), at_least=100)
     on_hetnet()
+    realistic()
+    streaming()
     growth()
 
 

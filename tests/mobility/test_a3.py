@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from dualcell import replay
+from dualcell import InputError, replay
+from dualcell._options.replay import A3_SETTINGS
 from tests.mobility.traces import make_trace, wandering_sinr
 
 NAN = np.nan
@@ -127,3 +128,48 @@ def test_the_tuned_settings_replay_to_the_tuned_figures():
     settings = {key: tuned.pop(key) for key in ("hysteresis_db", "ttt_ms", "filter_k", "bias_db")}
     assert replay(trace, "a3", max_links=1, **settings).table[list(tuned)].to_dicts() == [tuned]
     assert tuned["value"] > replay(trace, "a3", max_links=1).table["value"].item()
+
+
+def test_thresholds_on_rsrp_add_and_release_the_secondary():
+    small = np.array([-110, -98, -96, -96, -100, -107, -109, -109, -98, -98.0])
+    rsrp = np.column_stack([np.full(10, -80.0), small])[None]
+    trace = make_trace(np.full(rsrp.shape, 10.0), [False, True], rsrp_dbm=rsrp)
+    settings = {"max_links": 2, "filter_k": 0, "add_dbm": -100, "release_dbm": -105}
+    assert events(trace, max_links=2) == []
+    for ttt_ms, added_s, released_s in ((0, 0.4, 1.2), (160, 0.56, 1.36), (320, 0.72, 1.52)):
+        assert events(trace, ttt_ms=ttt_ms, **settings) == [
+            (added_s, "secondary_add", None, "S1"),
+            (released_s, "secondary_release", "S1", None),
+        ]
+    assert events(trace, ttt_ms=480, **settings) == []
+
+
+def test_a_small_cell_that_serves_alone_is_not_released():
+    trace = make_trace([[[NAN, 5]] * 4], [False, True], rsrp_dbm=np.full((1, 4, 2), -120))
+    assert events(trace, max_links=2, add_dbm=-90, release_dbm=-100, ttt_ms=0) == []
+
+
+def test_thresholds_need_rsrp():
+    with pytest.raises(InputError, match="thresholds on RSRP"):
+        replay(make_trace([[[3.0]]], [False]), add_dbm=-100)
+
+
+@pytest.mark.parametrize("max_links", [1, 2])
+def test_a_cells_offset_acts_as_that_much_more_level(max_links):
+    sinr, cio_db = (
+        wandering_sinr(np.random.default_rng(2), 6, 60, 4) + 60,
+        np.array([0, 4, -3, 2.0]),
+    )
+    offset = make_trace(sinr, [False, False, True, True], cio_db=cio_db)
+    raised, plain = (make_trace(x, [False, False, True, True]) for x in (sinr + cio_db, sinr))
+    found = [events(each, max_links=max_links) for each in (offset, raised, plain)]
+    assert found[0] == found[1] != found[2]
+
+
+def test_the_tuned_policy_is_the_baseline_for_both_numbers_of_links():
+    sinr = wandering_sinr(np.random.default_rng(1), 9, 60, 4)
+    trace = make_trace(sinr, [False, True] * 2, rsrp_dbm=sinr - 95)
+    baselines = replay(trace, "a3").summary()["baselines"]
+    assert replay(trace, "a3-tuned").table["value"].to_list() == [b["value"] for b in baselines]
+    settings = {name: baselines[1][name] for name in A3_SETTINGS[2]}
+    assert replay(trace, "a3", max_links=2, **settings).table["value"][0] == baselines[1]["value"]

@@ -30,7 +30,8 @@ def tiny_case(seed, users):
     weight = np.array(WEIGHTS[seed % len(WEIGHTS)][:users])
     serving = (random.random(sinr.shape) < 0.3) & (sinr >= -8)
     serving[:, 0, 0] = True
-    trace = make_trace(sinr, is_small, present=present, weight=weight, serving=serving)
+    more = {"rsrp_dbm": sinr - 90, "cio_db": np.arange(len(is_small)) - 1.0}
+    trace = make_trace(sinr, is_small, present=present, weight=weight, serving=serving, **more)
     return trace, rates_of(sinr) * present[:, :, None], is_small, weight
 
 
@@ -54,6 +55,39 @@ def check_tiny_case(seed, users):
 @pytest.mark.parametrize(("users", "cases"), [(2, 28), (3, 4)])
 def test_no_policy_passes_the_true_optimum_and_no_bound_is_under_it(users, cases):
     assert np.mean([check_tiny_case(seed, users) for seed in range(cases)]) > 0.999
+
+
+def keeps_to_the_last_cell(moment):
+    return moment.network.links.unique("ue", keep="last", maintain_order=True)["ue", "cell"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"require_anchor": True},
+        {"require_anchor": True, "handover_cost": 0, "secondary_cost": 0},
+        {"failure_cost": 2},
+        {"measurement_error_db": 4},
+        {"delay_ms": 300},
+        {"add_dbm": -88, "release_dbm": -92, "ttt_ms": 0},
+        {"realistic": True, "rate_model": "shannon", "require_anchor": True},
+    ],
+    ids=str,
+)
+def test_the_true_optimum_lies_between_every_policy_and_the_bound_with_each_option(options):
+    policies = ["a3", "a3-tuned", "logged", "priced", keeps_to_the_last_cell, "optimal"]
+    costs = {"handover_cost": 0.3, "secondary_cost": 0.1}
+    costs = [options.get(name, cost) for name, cost in costs.items()]
+    options = {"handover_cost": costs[0], "secondary_cost": costs[1], **options}
+    for seed in range(4):
+        trace, rate, is_small, weight = tiny_case(seed, 2)
+        table = replay(trace, policies, time_limit=0.1, **options).table
+        for n in (1, 2):
+            anchored = "require_anchor" in options
+            best = true_optimum(rate, is_small, weight, n, 0.2, *costs, anchored=anchored)
+            rows = table.filter(max_links=n)
+            assert best * 0.98 < rows["value"].max() <= best * SLACK
+            assert best <= rows["bound"].min() * SLACK
 
 
 def test_a_lone_user_gets_its_best_path_and_a_proof():
@@ -109,7 +143,9 @@ def test_priced_beats_the_tuned_a3(crowd):
     summary = replay(crowd, ["a3", "priced"]).summary()
     value = {(row["policy"], row["max_links"]): row["value"] for row in summary["results"]}
     assert value["priced", 1] > summary["tuned_a3"]["value"] > value["a3", 1]
-    assert value["priced", 2] > value["a3", 2]
+    assert value["priced", 2] > summary["baselines"][1]["value"] > value["a3", 2]
+    failures = {(row["policy"], row["max_links"]): row["failures"] for row in summary["results"]}
+    assert all(failures["priced", n] <= failures["a3", n] for n in (1, 2))
 
 
 def test_the_frontier_bounds_the_true_optimum_at_each_cost():

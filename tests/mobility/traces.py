@@ -25,6 +25,7 @@ def make_trace(sinr_db, is_small, *, step_s=0.2, rsrp_dbm=None, serving=None, **
         carrier=pl.Series(["MS"[int(small)] for small in is_small]),
         scs_khz=np.full(count, 15.0),
         backhaul_mbps=more.pop("backhaul_mbps", np.full(count, np.inf)),
+        cio_db=more.pop("cio_db", None),
     )
     samples = Samples(
         np.append(0, np.cumsum(present.sum(axis=1))), np.nonzero(present)[1].copy(), step_s
@@ -87,9 +88,9 @@ def fair_rates(rate, cells, weight):
     return best_rates
 
 
-def true_optimum(rate, is_small, weight, max_links, step_s, handover_cost, secondary_cost):
+def true_optimum(rate, is_small, weight, max_links, step_s, *costs, anchored=False):
     """The best value, by a dynamic programme over the attachments of all users at once."""
-    users, steps, _ = rate.shape
+    (users, steps, _), (handover_cost, secondary_cost) = rate.shape, costs
     best, seconds = {(None,) * users: 0.0}, 0.0
     for step in range(steps):
         options = []
@@ -97,7 +98,7 @@ def true_optimum(rate, is_small, weight, max_links, step_s, handover_cost, secon
             usable = np.flatnonzero(rate[user, step])
             tiers = ([None, *(c for c in usable if is_small[c] == t)] for t in (False, True))
             pairs = [p for p in itertools.product(*tiers) if 0 < 2 - p.count(None) <= max_links]
-            options.append(pairs or [None])
+            options.append([p for p in pairs if p[0] is not None or not anchored] or [None])
         served = [user for user in range(users) if options[user] != [None]]
         seconds += step_s * weight[served].sum()
 

@@ -1,6 +1,9 @@
 """The plots of a replay show its own figures."""
 
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 import pytest
 from matplotlib.figure import Figure
 
@@ -23,7 +26,7 @@ def test_every_policy_lies_under_the_frontiers_bound(outcome, ax):
     lines = plots.handover_frontier(outcome, ax=ax).lines
     bounds = {line.get_color(): line for line in lines if line.get_label().startswith("bound")}
     marks = [line for line in lines if len(line.get_xdata()) == 1]
-    assert len(bounds) == 2 and len(marks) == 7
+    assert len(bounds) == 2 and len(marks) == 8
     for mark in marks:
         ((handovers, rate),) = mark.get_xydata()
         bound = bounds[mark.get_markeredgecolor()]
@@ -54,3 +57,19 @@ def test_a_plot_says_what_it_lacks(ax):
     ):
         with pytest.raises(InputError, match=message):
             draw(outcome, *arguments, ax=ax)
+
+
+@pytest.mark.parametrize("name", ["handover_frontier", "handover_map", "user_timeline"])
+def test_a_plot_says_which_result_it_takes(name):
+    with pytest.raises(InputError, match=f"{name} takes a Replay, not Trace"):
+        getattr(plots, name)(make_trace([[[3.0]]], [False]))
+
+
+def test_the_timeline_shows_names_and_the_time_of_day(ax):
+    trace = make_trace(np.zeros((1, 30, 1)), [False], step_s=1.0)
+    cells = replace(trace._cells, name=pl.Series(["Harbour"]))
+    trace = replace(trace, _cells=cells, _samples=replace(trace._samples, first_s=1714557600.0))
+    plots.user_timeline(replay(trace, "a3", max_links=1), ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["Harbour"]
+    assert {"10:00:00", "10:00:15"} <= {tick.get_text() for tick in ax.get_xticklabels()}
+    assert "1 May 2024" in ax.get_xlabel()

@@ -6,10 +6,10 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.compiled import entry_kernel
-from dualcell._base.errors import InputError
 from dualcell._mobility.block import Block, UsableLinks
 from dualcell._mobility.impairments import DelayLine, delay_steps, with_errors
 from dualcell._mobility.levels import Heard, grown, levels_db
+from dualcell._mobility.limits import refuse_ignored
 from dualcell._model.network import Cells, Links, Origin, Users
 from dualcell._model.rates import curve_of, link_rates_mbps
 from dualcell._model.trace import Samples, TraceParts
@@ -65,7 +65,7 @@ class Feed:
         Raises:
             InputError: The trace has a limit that a replay would have to ignore.
         """
-        _refuse_limits(trace)
+        refuse_ignored(trace, self._options)
         samples, options, seen = trace.samples, self._options, trace.links
         listed = _listed(samples.user(), samples.step, seen)
         follows, before = self._heard.match(listed)
@@ -195,17 +195,3 @@ def _match(
         for link in range(first, end):
             last_cell[user, link - first] = listed.cell[link]
         last_cell[user, end - first] = -1
-
-
-def _refuse_limits(trace: TraceParts) -> None:
-    floors = trace.users.min_rate_mbps
-    limits = {
-        "minimum rates (min_rate_mbps)": floors is not None and (floors > 0).any(),
-        "backhaul limits (backhaul_mbps)": np.isfinite(trace.cells.backhaul_mbps).any(),
-    }
-    for name, is_set in limits.items():
-        if is_set:
-            raise InputError(
-                f"this trace has {name}, which a replay does not model and will not ignore. "
-                "Remove them, or use `dualcell solve --scheduler optimal` on one moment."
-            )

@@ -1,12 +1,13 @@
 """What causal policies see of a trace: measurements that are wrong, and late."""
 
 import math
+import zlib
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats
 from dualcell._mobility.levels import UNHEARD_DB
 from dualcell._model.interference import has_rsrp, split_interference
 from dualcell._model.network import Links
@@ -22,9 +23,8 @@ def with_errors(trace: TraceParts, deviation_db: float) -> Links:
 
     An SINR also takes on the errors of the listed cells that interfere with it.
     """
-    cells, _, samples, links, _ = trace
-    sample = links.user()
-    error = deviation_db * _standard_normal(samples.user(), samples.step, sample, links.cell)
+    cells, links = trace.cells, trace.links
+    error = deviation_db * _standard_normal(trace)
     rsrp = None if links.rsrp_dbm is None else links.rsrp_dbm + error
     if has_rsrp(links):
         parts = split_interference(cells, links)
@@ -38,10 +38,16 @@ def with_errors(trace: TraceParts, deviation_db: float) -> Links:
     return replace(links, rsrp_dbm=rsrp, sinr_db=sinr, rate_mbps=rate)
 
 
-def _standard_normal(user: Ints, step: Ints, sample: Ints, cell: Ints) -> Floats:
-    """A draw for each link from a hash of its user, step and cell, so blocks do not matter."""
-    state = _split_mix(_split_mix(user.astype(np.uint64)) + step.astype(np.uint64))
-    state = _split_mix(state[sample] + cell.astype(np.uint64))
+def _standard_normal(trace: TraceParts) -> Floats:
+    """A draw for each link from a hash of its step and ids, so blocks and order do not matter."""
+    user, cell = (
+        np.array([zlib.crc32(name.encode()) for name in ids], np.uint64)
+        for ids in (trace.users.ids, trace.cells.ids)
+    )
+    state = _split_mix(
+        _split_mix(user)[trace.samples.user()] + trace.samples.step.astype(np.uint64)
+    )
+    state = _split_mix(state[trace.links.user()] + cell[trace.links.cell])
     draws: Floats = ndtri(((state >> np.uint64(12)) + 0.5) / 2.0**52)
     return draws
 

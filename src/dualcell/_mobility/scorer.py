@@ -1,11 +1,12 @@
 """The one place where a policy's attachments are checked, and their scores summed up."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Ints
 from dualcell._mobility import step_scorer as bits
 from dualcell._mobility.block import Block, Costs, anchor_and_secondary, rate_of
 from dualcell._mobility.policies.rule import Plan
@@ -17,8 +18,11 @@ from dualcell._results.replay import (
     SECONDARY_FAILURE,
     Events,
     Figures,
+    Key,
     Place,
     Row,
+    Served,
+    Stretch,
 )
 
 
@@ -108,19 +112,6 @@ class Score:
     def figures(self) -> Figures:
         return self.sums.figures(float(np.percentile(self.tally.rate_mbps, 5)))
 
-    def row(self, policy: str, max_links: int) -> Row:
-        """Everything that a result keeps of a whole trace."""
-        place, events = self.sums.place(), self.events()
-        return Row(policy, max_links, self.figures(), place, *self.attachments(), events)
-
-    def attachments(self) -> tuple[Ints, Floats]:
-        """`Row.cell` and `Row.rate_mbps`, for the trace's own samples."""
-        block, count = self.block, self.sums.present
-        cell, rate = np.full((count, 2), -1), np.zeros(count)
-        cell[block.trace_sample] = block.cell_of(self.plan.links)
-        rate[block.trace_sample] = self.tally.rate_mbps
-        return cell, rate
-
     def events(self) -> Events:
         kinds = (bits.FAILURE, bits.HANDOVER, bits.SECONDARY_FAILURE, bits.SECONDARY_CHANGE)
         groups = [self._with(bit) for bit in kinds]  # In the order of `EVENTS`.
@@ -140,6 +131,32 @@ class Score:
 
     def _with(self, bit: int) -> Ints:
         return self._eventful[self.tally.events[self._eventful] & bit > 0]
+
+
+class Totals:
+    """Adds up one policy's scores over a trace's blocks."""
+
+    def __init__(self) -> None:
+        self.sums = Sums._make([0] * len(Sums._fields))
+
+    def add(self, score: Score) -> Served:
+        """Returns what a result keeps of the block."""
+        block, count = score.block, score.sums.present
+        self.sums = self.sums.plus(score.sums)
+        cell, rate = np.full((count, 2), -1, np.int32), np.zeros(count)
+        cell[block.trace_sample] = block.cell_of(score.plan.links)
+        rate[block.trace_sample] = score.tally.rate_mbps
+        return Served(cell, rate, score.events())
+
+    def row(self, key: Key, stretches: Iterable[Stretch]) -> Row:
+        """`stretches` hold all that `add` returned."""
+        rates, done = np.empty(self.sums.served), 0
+        for stretch in stretches:
+            rate = stretch.served[key].rate_mbps
+            rate = rate[rate > 0]
+            rates[done : done + len(rate)], done = rate, done + len(rate)
+        figures = self.sums.figures(float(np.percentile(rates[:done], 5, overwrite_input=True)))
+        return Row(*key, figures, self.sums.place(), stretches)
 
 
 def _check(block: Block, links: Ints, max_links: int) -> None:

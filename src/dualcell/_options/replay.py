@@ -10,6 +10,15 @@ from dualcell._options.rate_model import RateModel, rate_model_option, stored
 from dualcell._options.solve import DEFAULT_TIME_LIMIT_S
 
 POLICIES = ("a3", "logged", "priced", "optimal")
+"""Those that are replayed by default."""
+
+TUNED_POLICY = "a3-tuned"
+
+A3_SETTINGS = {
+    1: ("bias_db", "hysteresis_db", "ttt_ms", "filter_k"),
+    2: ("hysteresis_db", "ttt_ms", "filter_k", "add_dbm", "release_dbm"),
+}
+"""The options that shape `a3`, by the number of links."""
 
 
 def _cost(default: float, help: str) -> Any:
@@ -97,6 +106,14 @@ class ReplayOptions(Options):
     add_dbm: float | None = _threshold("adds a secondary above this (B1, A4)", "at a safe SINR")
     release_dbm: float | None = _threshold("releases it under this (A2)", "once it is unusable")
     rate_model: RateModel = rate_model_option()
+    from_s: float | None = option(
+        float,
+        None,
+        "Start at this time, in the trace's own seconds. Default: at its first step.",
+        "seconds",
+        least=-1e12,
+        most=1e12,
+    )
     realistic: bool = option(
         bool, False, "Use cqi rates, and a usual measurement error, delay and failure cost."
     )
@@ -105,13 +122,20 @@ class ReplayOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.policies is not None:
-            object.__setattr__(self, "policies", named_policies(self.policies, POLICIES))
+            object.__setattr__(
+                self, "policies", named_policies(self.policies, (*POLICIES, TUNED_POLICY))
+            )
 
     def link_counts(self) -> tuple[int, ...]:
         """The numbers of links that each policy is replayed with."""
         return (1, 2) if self.max_links is None else (self.max_links,)
 
+    def a3_settings(self, max_links: int) -> dict[str, float | None]:
+        """Those that shape `a3` with this many links, by keyword."""
+        return {name: getattr(self, name) for name in A3_SETTINGS[max_links]}
+
     def summary(self) -> dict[str, Any]:
         """The options for JSON, in which an infinite number is None."""
         values = self.keywords() | {"rate_model": stored(self.rate_model)}
+        values["set_by_realistic"] = list(self.set_by_realistic)
         return {name: None if x in (math.inf, -math.inf) else x for name, x in values.items()}

@@ -57,9 +57,16 @@ class _Timers(NamedTuple):
 
 
 class A3:
-    """Moves to a neighbour that has been stronger, by the hysteresis, for the time to trigger."""
+    """Moves to a neighbour that has been stronger, by the hysteresis, for the time to trigger.
 
-    def __init__(self, options: ReplayOptions, max_links: int) -> None:
+    Args:
+        cio_db: Each cell's offset, in place of the cells' own.
+    """
+
+    def __init__(
+        self, options: ReplayOptions, max_links: int, cio_db: Floats | None = None
+    ) -> None:
+        self._cio_db = cio_db
         self._options, self._filter = options, Layer3Filter(options.filter_k)
         self._state = Attachments(max_links)
         self._timers = _Timers(np.empty((0, 0)), np.empty((0, 0)))
@@ -80,7 +87,8 @@ class A3:
 
     def _conditions(self, filtered: Floats, block: Block) -> _Conditions:
         options, cells, hysteresis = self._options, block.trace.cells, self._options.hysteresis_db
-        offset = np.zeros(len(cells.ids)) if cells.cio_db is None else cells.cio_db
+        offset = cells.cio_db if self._cio_db is None else self._cio_db
+        offset = np.zeros(len(cells.ids)) if offset is None else offset
         if self._state.max_links == 1:
             offset = offset + options.bias_db * cells.is_small
         level = filtered + offset[block.cell] if offset.any() else filtered

@@ -17,47 +17,80 @@ from dualcell._mobility.attachments import (
 )
 from dualcell._mobility.block import Block, UsableLinks
 from dualcell._mobility.levels import grown
+from dualcell._mobility.policies.forecast import Forecast, Outlook
 from dualcell._mobility.policies.rule import Attachments, Plan, remember, resume
 from dualcell._model.network import MACRO, SMALL
 from dualcell._options.replay import ReplayOptions
 
-_PATIENCE = 1.25
-"""The part of a move's cost that its gain must pass."""
 
-_LOOK_AHEAD, _LONGEST_LOOK_AHEAD_S = 0.25, 5.0
-"""For how long an advantage is taken to last: this part of the time that a best cell has lasted."""
+class _Weights(NamedTuple):
+    """How a user weighs gains against costs and risks.
 
-_RISK = 0.6
-"""The part of a change that a barely usable link is charged."""
+    They were fitted with `forecast`'s constants, for the highest value without more failures than
+    a tuned `a3` has. The last four are for two links.
 
-_MACRO_FADES_DB, _SMALL_FADES_DB = 3.0, 8.0
-"""The margin that lowers that by a factor of e. A small cell's signal changes faster."""
+    Attributes:
+        patience: The multiple of a handover's cost that its gain must pass, since part of any
+            missed gain was chance; likewise `secondary_patience`.
+        look_ahead: The part of the time for which an advantage lasts that is counted in advance.
+        leaving: The part of that change that is charged at `Outlook.later` of 1; for a
+            secondary, half of it.
+        failure: What a lost anchor is taken to cost, in handovers, even where it is free.
+        stated: The part of ``--failure-cost`` that is added to that.
+        lost_secondary: What a lost secondary costs, as a part of a lost anchor.
+        distrust: See `Forecast`. To flee a link on doubtful reports prevents few failures.
+        running: How often a second an attachment's charges count again while it is held.
+        small_risk: The multiple of those charges for a small cell as anchor: it fades abruptly.
+        unanchored: What a small cell as anchor is charged besides, in handovers.
+        spare: What a secondary is credited, in changes: the scheduler gains by having the choice.
+    """
+
+    patience: float
+    look_ahead: float
+    leaving: float
+    failure: float
+    stated: float
+    distrust: float
+    running: float
+    small_risk: float
+    unanchored: float = 0.0
+    secondary_patience: float = 0.0
+    lost_secondary: float = 0.0
+    spare: float = 0.0
+
+
+_WEIGHTS = {
+    1: _Weights(2.2, 1.0, 0.7, 2.0, 0.3, 1.0, 2.0, 1.3),
+    2: _Weights(2.5, 1.3, 1.3, 1.2, 1.3, 0.4, 1.1, 3.0, 0.7, 3.5, 0.24, 0.55),
+}
+"""By the number of links."""
 
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
 
 
 class _Prices(NamedTuple):
-    """The gain that each kind of change needs, each link's risk, and each cell's `wake_cost`."""
+    """The gain that each kind of change needs, and each link's charge in that role.
+
+    Attributes:
+        wake: `Priced.wake_cost`.
+    """
 
     handover: float
     secondary: float
-    step_s: float
-    risk: Floats
+    as_anchor: Floats
+    as_secondary: Floats
     wake: Floats
+    step_s: float
+    ahead_s: Floats
+    running: float
 
 
 class _Memory(NamedTuple):
-    """By row: each attachment's missed gain, the spending on each tier, and the best cell.
-
-    Attributes:
-        pace: The seconds that all users have been followed, and the changes of their best cells.
-    """
+    """By row: each attachment's missed gain, and the spending on each tier."""
 
     missed: Floats
     spent: Floats
-    best_cell: Ints
-    pace: Floats
 
 
 class _Work(NamedTuple):
@@ -74,8 +107,8 @@ class Priced:
     """Sums each other attachment's advantage over the present one, never letting a sum under 0.
 
     The advantage is in all users' sum of log rates, at the present loads. A user moves when a sum,
-    with what the present advantage promises, passes the move's cost. A link that is close to being
-    unusable is charged a part of the change that its loss would force.
+    with what the present advantage promises, passes the move's cost. Rates are filtered, and a link
+    that may turn unusable is charged for the change and the failure that its loss would bring.
 
     Attributes:
         wake_cost: What the others' weighted sum of log rates loses while each cell sends. A user
@@ -85,33 +118,41 @@ class Priced:
     def __init__(self, options: ReplayOptions, max_links: int) -> None:
         self.wake_cost: Floats = np.empty(0)
         self._options, self._state = options, Attachments(max_links)
-        self._memory = _Memory(
-            np.empty((0, 0)), np.empty((0, 2)), np.empty(0, np.int64), np.zeros(2)
-        )
+        self._weights = _WEIGHTS[max_links]
+        self._forecast = Forecast(options, self._weights.distrust)
+        self._memory = _Memory(np.empty((0, 0)), np.empty((0, 2)))
 
     def decide(self, block: Block, attached: Ints | None = None) -> Plan:
-        options, cells, rows = self._options, block.trace.cells, block.rows
-        self._state = self._state.ready_for(block, attached)
-        states, (missed, spent, best_cell, pace) = (
-            most_states(block, self._state.max_links),
-            self._memory,
-        )
-        self._memory = _Memory(
-            grown(missed, rows, states), grown(spent, rows), grown(best_cell, rows), pace
-        )
-        fades_db = np.where(cells.is_small, _SMALL_FADES_DB, _MACRO_FADES_DB)[block.cell]
-        prices = _Prices(
-            _PATIENCE * math.log(2) * options.handover_cost,
-            _PATIENCE * math.log(2) * options.secondary_cost,
-            block.step_s,
-            _RISK * np.exp(-np.maximum(block.margin_db, 0.0) / fades_db),
-            self.wake_cost,
-        )
+        cells, rows = block.trace.cells, block.rows
+        states, outlook = most_states(block, self._state.max_links), self._forecast.of(block)
+        self._state, (missed, spent) = self._state.ready_for(block, attached), self._memory
+        self._memory = _Memory(grown(missed, rows, states), grown(spent, rows))
+        prices = self._prices(block, outlook)
+        usable = block.seen._replace(rate=outlook.rate, log_rate=outlook.log_rate)
         links = np.empty((len(block.step), 2), np.int64)
         holds, load = np.empty(len(links), np.bool_), np.zeros(len(cells.ids))
         work = _Work(links, np.zeros(links.shape), holds, load, np.empty(states))
-        _run(block.seen, *block.by_step, prices, self._state, self._memory, work)
+        _run(usable, *block.by_step, prices, self._state, self._memory, work)
         return Plan(links)
+
+    def _prices(self, block: Block, outlook: Outlook) -> _Prices:
+        options, weights, nats = self._options, self._weights, math.log(2)
+        handover = nats * weights.patience * options.handover_cost
+        secondary = nats * weights.secondary_patience * options.secondary_cost
+        lost = weights.failure * options.handover_cost + weights.stated * options.failure_cost
+        leaving, failing = weights.leaving * outlook.later, nats * lost * outlook.soon
+        as_anchor = handover * leaving + failing
+        as_small_anchor = weights.small_risk * as_anchor + weights.unanchored * handover
+        return _Prices(
+            handover,
+            secondary,
+            np.where(block.trace.cells.is_small[block.cell], as_small_anchor, as_anchor),
+            secondary * (leaving / 2 - weights.spare) + weights.lost_secondary * failing,
+            self.wake_cost,
+            block.step_s,
+            weights.look_ahead * outlook.lasts_s,
+            weights.running,
+        )
 
 
 @entry_kernel
@@ -124,11 +165,11 @@ def _run(
     memory: _Memory,
     work: _Work,
 ) -> None:
-    links, spent, load, pace = work.links, work.spent, work.load, memory.pace
+    links, spent, load = work.links, work.spent, work.load
     for step in range(len(step_start) - 1):
         samples = order[step_start[step] : step_start[step + 1]]
         for sample in samples:
-            row, best = usable.row[sample], usable.start[sample]
+            row = usable.row[sample]
             work.holds[sample] = resume(usable, sample, state, links)
             if work.holds[sample]:
                 for tier in range(2):
@@ -137,15 +178,6 @@ def _run(
                 shift_load(usable, sample, links, spent, 1.0, load)
             elif max(links[sample, MACRO], links[sample, SMALL]) >= 0:
                 join(usable, sample, links, spent, load)
-            for link in range(best, usable.start[sample + 1]):
-                if (usable.rate[link], usable.band[link]) > (usable.rate[best], usable.band[best]):
-                    best = link
-            memory.best_cell[row] = usable.band[best]
-            if usable.follows[sample]:
-                pace[0] += prices.step_s
-                pace[1] += memory.best_cell[row] != memory.best_cell[row ^ 1]
-        lasts_s = (pace[0] + prices.step_s) / (pace[1] + 1)
-        ahead_s = max(min(_LOOK_AHEAD * lasts_s, _LONGEST_LOOK_AHEAD_S), 1e-9)
         for round_ in range(_ROUNDS):
             for sample in samples:
                 row = usable.row[sample]
@@ -153,7 +185,9 @@ def _run(
                 if round_ == _ROUNDS - 1 or is_new:
                     shift_load(usable, sample, links, spent, -1.0, load)
                     marginal_worth(usable, sample, state.max_links, load, prices.wake, work.worth)
-                    _choose(usable, sample, ahead_s, prices, state, memory.missed, work)
+                    _choose(
+                        usable, sample, prices.ahead_s[step], prices, state, memory.missed, work
+                    )
                     join(usable, sample, links, spent, load)
         for sample in samples:
             remember(usable, sample, state, links)
@@ -189,17 +223,18 @@ def _choose(
     kept_anchor = kept_macro if had_macro else kept_small
     kept_secondary = (kept_small if kept_small >= 0 else gone) if had_macro and had_small else -1
 
+    held = _charge(prices, kept_anchor, kept_secondary) if present >= 0 else 0.0
     best, best_gain = present, -np.inf
     for option in range(states):
         macro, small = links_of(option, first, split, end)
         advantage = (worth[option] - worth[max(present, 0)]) / usable.weight[sample]
         anchor, secondary = (macro, small) if macro >= 0 else (small, -1)
-        summed, gain = advantage * prices.step_s, advantage * ahead_s
-        gain -= prices.handover * prices.risk[anchor]
-        if secondary >= 0:
-            gain -= prices.secondary * prices.risk[secondary]
+        charge = _charge(prices, anchor, secondary)
+        summed, gain = 0.0, advantage * ahead_s - charge
         old_macro = before[macro] if macro >= 0 else -1
         old_small = before[small] if small >= 0 else -1
+        if work.holds[sample] and present >= 0:
+            summed = (advantage - prices.running * (charge - held)) * prices.step_s
         if work.holds[sample] and (macro < 0 or old_macro >= 0) and (small < 0 or old_small >= 0):
             summed += missed[row ^ 1, state_of(old_macro, old_small, 0, old_split, old_end)]
         if had_macro or had_small:
@@ -213,3 +248,10 @@ def _choose(
         for option in range(states):
             missed[row, option] = 0.0
     links[sample, MACRO], links[sample, SMALL] = links_of(best, first, split, end)
+
+
+@inner_kernel
+def _charge(prices: _Prices, anchor: int, secondary: int) -> float:
+    return float(
+        prices.as_anchor[anchor] + (prices.as_secondary[secondary] if secondary >= 0 else 0)
+    )
