@@ -64,9 +64,9 @@ def test_the_public_names_are_kept():
     assert sorted(dualcell.__all__) == [
         *("Calibration", "Comparison", "Controller", "InfeasibleError", "InputError"),
         *("InputWarning", "Network", "Plan", "Replay", "Result", "Scenario", "Trace"),
-        *("TrafficResult", "calibrate", "compare", "load_scenario", "plan", "plots"),
+        *("TrafficResult", "Tuning", "calibrate", "compare", "load_scenario", "plan", "plots"),
         *("read_network", "read_trace", "replay", "run_study", "save", "score"),
-        *("simulate_traffic", "solve"),
+        *("simulate_traffic", "solve", "tune"),
     ]
     for name in dualcell.__all__:
         assert inspect.getdoc(getattr(dualcell, name)), name

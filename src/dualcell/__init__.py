@@ -23,6 +23,7 @@ _HOMES = {
     "Scenario": "_scenario.scenario",
     "Trace": "_model.trace",
     "TrafficResult": "_results.traffic",
+    "Tuning": "_results.tuning",
     "calibrate": "_api.calibrate",
     "compare": "_api.compare",
     "load_scenario": "_scenario.loading",
@@ -35,6 +36,7 @@ _HOMES = {
     "score": "_api.score",
     "simulate_traffic": "_api.traffic",
     "solve": "_api.solve",
+    "tune": "_api.replay",
 }
 
 __all__ = [
@@ -51,6 +53,7 @@ __all__ = [
     "Scenario",
     "Trace",
     "TrafficResult",
+    "Tuning",
     "calibrate",
     "compare",
     "load_scenario",
@@ -64,6 +67,7 @@ __all__ = [
     "score",
     "simulate_traffic",
     "solve",
+    "tune",
 ]
 
 if _TYPE_CHECKING:
@@ -72,7 +76,7 @@ if _TYPE_CHECKING:
     from dualcell._api.compare import compare
     from dualcell._api.control import Controller
     from dualcell._api.plan import plan
-    from dualcell._api.replay import replay
+    from dualcell._api.replay import replay, tune
     from dualcell._api.save import save
     from dualcell._api.score import score
     from dualcell._api.solve import solve
@@ -89,6 +93,7 @@ if _TYPE_CHECKING:
     from dualcell._results.replay import Replay
     from dualcell._results.result import Result
     from dualcell._results.traffic import TrafficResult
+    from dualcell._results.tuning import Tuning
     from dualcell._scenario.loading import load_scenario
     from dualcell._scenario.scenario import Scenario
 else:

@@ -12,12 +12,14 @@ from dualcell._report.files.plan_files import plan_files
 from dualcell._report.files.replay_files import replay_files
 from dualcell._report.files.result_folder import Files, check_results_folder, write_results
 from dualcell._report.files.traffic_files import traffic_files
+from dualcell._report.files.tuning_files import tuning_files
 from dualcell._results.calibration import Calibration
 from dualcell._results.comparison import Comparison
 from dualcell._results.plan import Plan
 from dualcell._results.replay import Replay
 from dualcell._results.result import Result
 from dualcell._results.traffic import TrafficResult
+from dualcell._results.tuning import Tuning
 
 _FILES: dict[type, Callable[[Any], Files]] = {
     Result: association_files,
@@ -25,6 +27,7 @@ _FILES: dict[type, Callable[[Any], Files]] = {
     TrafficResult: traffic_files,
     Replay: replay_files,
     Plan: plan_files,
+    Tuning: tuning_files,
     Calibration: calibration_files,
 }
 

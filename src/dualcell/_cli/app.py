@@ -13,7 +13,7 @@ from dualcell._cli.warm_up import warm_up_when_compiling
 
 _TASKS: dict[str, list[Command]] = {
     "Who should serve whom": [solve.solve, solve.score, solve.compare],
-    "Over time": [traffic.traffic, replay.replay, control.control],
+    "Over time": [traffic.traffic, replay.replay, replay.tune, control.control],
     "Plan and experiment": [plan.plan, study.study],
     "Prepare the input": [inspect.inspect, calibrate.calibrate, generate.generate, generate.preset],
 }
