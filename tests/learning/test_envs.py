@@ -18,6 +18,8 @@ from dualcell.envs import HandoverEnv, as_policy, parallel_env
 from tests.control.feeds import AS_REPLAY, followed, replayed, restless_trace
 from tests.mobility.traces import make_trace
 
+pytestmark = pytest.mark.filterwarnings("ignore:the time to trigger")
+
 ID = "dualcell/Handover-v0"
 SMALL = {"scenario": "hetnet", "keys": {"users.count": 6, "mobility.duration_s": 2}}
 VARIANTS = [
@@ -213,3 +215,18 @@ def test_mistakes_get_a_clear_message(monkeypatch):
     monkeypatch.delitem(sys.modules, "dualcell.envs")
     with pytest.raises(ImportError, match=r"pip install 'dualcell\[learn\]'"):
         importlib.import_module("dualcell.envs")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there do vector environments fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_an_environment_in_a_forked_process_plays_the_same():
+    vector = gymnasium.make_vec(ID, 1, "async", {"context": "fork"}, **SMALL)
+    try:
+        vector.reset_async(seed=3)
+        observations, _ = vector.reset_wait(timeout=600)  # Polars would wait for ever.
+        reward = vector.step(np.ones((1, 12), int))[1]
+    finally:
+        vector.close(terminate=True)
+    seen, expected, _ = play(HandoverEnv(**SMALL), lambda _: [1] * 12, seed=3)[0]
+    assert np.array_equal(observations[0], seen)
+    assert reward[0] == expected

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
 import numpy as np
@@ -23,6 +23,7 @@ from dualcell._options.replay import ReplayOptions
 from dualcell._results.replay import Replay
 from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario
+from dualcell.envs._forked import RemoteEnv, is_forked
 
 if TYPE_CHECKING:
     from dualcell._learning.frames import Frames
@@ -47,6 +48,11 @@ class HandoverEnv(gymnasium.Env[Observation, Ints]):
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 5}  # noqa: RUF012
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> "HandoverEnv":
+        if is_forked() and cls is HandoverEnv:
+            return cast(HandoverEnv, RemoteEnv(cls, arguments, keywords))
+        return super().__new__(cls)
 
     @takes_options(_EnvOptions)
     def __init__(

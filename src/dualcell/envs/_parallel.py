@@ -74,6 +74,9 @@ class ParallelHandoverEnv(ParallelEnv):  # type: ignore[misc,type-arg]
         """As `HandoverEnv.render`."""
         return self._central.render()
 
+    def close(self) -> None:
+        self._central.close()
+
     def outcome(self, policies: Names | None = None) -> Replay:
         """As `HandoverEnv.outcome`."""
         return self._central.outcome(policies)
