@@ -24,7 +24,12 @@ CLOCKS = {
     "Time": lambda t: f"{45725.374 + t / 86400:.9f}",
     "TIME": lambda t: f"{(3510 + t) // 60 % 60:02.0f}:{(3510 + t) % 60:06.3f}",
 }
-LAYOUTS = ("one row", "slower fields", "a row a leg", "event rows", "a row a link", "marked links")
+LONG = {
+    "a row a link": "RAT,PCI,SINR",
+    "marked links": "RAT,PCI,SINR,serving",
+    "reports in turn": "RAT,Serving PCI,SINR",
+}
+LAYOUTS = ("one row", "slower fields", "a row a leg", "event rows", "ids filled down", *LONG)
 WIDE = "LTE PCI,LTE SINR,NR PCI,NR SINR"
 
 
@@ -48,7 +53,11 @@ def handset_rows(rng, layout, start_s):
             second = DRIVE[int((t - start_s) // STRETCH_S)][1] if index % every == phase else None
             rows.append((t, f"{cell},9," + (f"{second},14" if second else ",")))
         return rows
-    if layout in ("a row a link", "marked links"):
+    if layout == "ids filled down":
+        cells = [(t, DRIVE[min(int((t - start_s) // STRETCH_S), 7)]) for t, _ in lte + nr]
+        forms = ["{},9,{},"] * len(lte) + ["{},,{},14"] * len(nr)
+        return [(t, f.format(a, b or "")) for (t, (a, b)), f in zip(cells, forms, strict=True)]
+    if layout in LONG:
         mark = ",1" * (layout == "marked links")
         return [(t, f"LTE,{c},9{mark}") for t, c in lte] + [(t, f"NR,{c},14{mark}") for t, c in nr]
     events = [(round(t + 0.04, 3), ",,,") for t, _ in lte] * (layout == "event rows")
@@ -61,8 +70,7 @@ def log_text(rng, layout, clock, handsets):
         for name, start_s in handsets.items()
         for t, fields in handset_rows(rng, layout, start_s)
     )
-    columns = {"a row a link": "RAT,PCI,SINR", "marked links": "RAT,PCI,SINR,serving"}
-    header = f"{clock},{'ue,' * (len(handsets) > 1)}{columns.get(layout, WIDE)}"
+    header = f"{clock},{'ue,' * (len(handsets) > 1)}{LONG.get(layout, WIDE)}"
     return "\n".join([header, *(f"{CLOCKS[clock](t)},{fields}" for t, fields in rows)])
 
 
@@ -151,6 +159,19 @@ def test_two_phones_that_no_known_column_parts_draw_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="two cells of one tier serve 'links' at once"):
         assert len(read_trace(path, CELLS).ues) == 1
     assert len(read_trace(path, CELLS, columns={"ue": "slot"}).ues) == 2
+
+
+@pytest.mark.parametrize("marks", [{}, {"serving": 1}])
+def test_a_log_of_the_serving_cell_alone_may_cross_tiers(marks):
+    cells = [1, 1, 1, 71, 71, 71, 1, 1, 1, 1, 72, 72, 2, 2]
+    log = {"time": range(len(cells)), "pci": cells, "sinr": 5} | marks
+    row, events = logged(read_trace(log, CELLS))
+    assert (row["secondary_changes"], events["to"].to_list()) == (0, ["71", "1", "72", "2"])
+
+
+def test_a_step_that_times_cannot_hold_does_not_drift():
+    log = {"time_s": (np.arange(9000) / 3).round(6), "ue": "a", "cell": 1, "sinr_db": 5}
+    assert len(read_trace(log, CELLS, stale=0).links) == 9000
 
 
 def test_cells_that_are_measured_in_turn_do_not_serve():

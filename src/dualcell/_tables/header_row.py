@@ -144,7 +144,8 @@ def _is_units(row: Row) -> bool:
         return True
     words = [f for f in row if re.search(r"\w", f) and f.lower() not in ("id", "text", "unit")]
     units = [bool(as_unit(word) or re.fullmatch(r"[(\[]\D*[)\]]", word)) for word in words]
-    is_plain = not row[0] or (row[0] == "s" and set(words[1:]) <= {"m"})  # M or W may be an id.
+    # A lone M or W may be an id.
+    is_plain = row[0] in ("", "-") or (row[0] == "s" and set(words[1:]) <= {"m"})
     return len(row) > 1 and all(units) and (any(len(w) > 1 for w in words) or is_plain)
 
 

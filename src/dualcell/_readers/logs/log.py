@@ -12,7 +12,12 @@ from dualcell._readers.identities.cell_list import CellList
 from dualcell._readers.identities.hints import Hint, slot_hints
 from dualcell._readers.identities.matching import number_cells
 from dualcell._readers.identities.roster import Roster
-from dualcell._readers.logs.clocks.serving_cells import follow_serving_cells
+from dualcell._readers.logs.clocks.serving_cells import (
+    follow_serving_cells,
+    has_one_leg,
+    keep_latest_claims,
+    part_the_legs,
+)
 from dualcell._readers.logs.clocks.steps import Steps, at_steps
 from dualcell._readers.logs.latest_links import CLAIM, Entries, has_value, joined, latest_links
 from dualcell._readers.logs.layout import AWAY
@@ -120,7 +125,11 @@ def read_log_over_time(
     for part, entries in zip(parts, _all_entries(log, parts, listed, None), strict=True):
         part.entries = entries
     log.notes += follow_serving_cells(parts, listed.cells.is_small, log.users.ids)
+    for part in parts:
+        part_the_legs(part, listed.cells.is_small)
     steps = at_steps(parts, listed.cells.is_small, step_s, stale_s)
+    if has_one_leg(parts, listed.cells.is_small):
+        keep_latest_claims(steps.links)
     log.places = row_places(parts, steps.row)
     remarks = (f"{p.table.place}: {remark}" for p in parts for remark in p.table.remarks)
     log.notes += [note for note in remarks if note not in log.notes]

@@ -69,6 +69,7 @@ class Part:
         is_handset: Whether the whole table is one user.
         export: What its tool means by its columns, if that is known.
         slowest_s: The usual interval of its slowest leg, where legs have clocks of their own.
+        leg: 0 or 1 for each row, where reports are of each leg in turn and replace only their own.
         entries: Its measurements.
         entry_row: Each entry's row, where a row is a report and all reports are kept.
     """
@@ -83,12 +84,17 @@ class Part:
     is_handset: bool = False
     export: Export | None = None
     slowest_s: float = 0.0
+    leg: Ints | None = None
     entries: Entries = field(init=False)
     entry_row: Ints = field(init=False)
 
     def reports(self) -> int:
         """How many rows there are, or how many reports if those run over several."""
         return len(self.table) if self.report is None else int(self.report.max()) + 1
+
+    def streams(self) -> Ints:
+        """For each row of a table of reports, a number that is shared by those that it replaces."""
+        return 2 * self.user if self.leg is None else 2 * self.user + self.leg
 
     def away(self) -> Bools:
         """The rows that say that their user is not there, or not connected."""

@@ -79,7 +79,7 @@ def _warn_of_lost_values(table: Table, shape: Shape, report: list[pl.Expr], keep
     """Some tools write an id less often than its values."""
     lost = table.frame.select(
         (
-            _has_value(table, slot)
+            has_any_value(table, slot)
             & ~keep
             & ~given(table, slot.header()).is_not_null().any().over(report)
         ).alias(slot.header())
@@ -96,7 +96,7 @@ def _warn_of_lost_values(table: Table, shape: Shape, report: list[pl.Expr], keep
         )
 
 
-def _has_value(table: Table, slot: Slot) -> pl.Expr:
+def has_any_value(table: Table, slot: Slot) -> pl.Expr:
     return pl.any_horizontal(given(table, c.header).is_not_null() for c in slot.values.values())
 
 
@@ -104,5 +104,5 @@ def _has_orphans(table: Table, shape: Shape, report: list[pl.Expr]) -> pl.Expr:
     orphans = []
     for slot in shape.slots:
         has_cell = given(table, slot.header()).is_not_null()
-        orphans.append((_has_value(table, slot) & ~has_cell & has_cell.any().over(report)).any())
+        orphans.append((has_any_value(table, slot) & ~has_cell & has_cell.any().over(report)).any())
     return pl.any_horizontal(orphans)

@@ -1,7 +1,6 @@
 """For how long a log's values hold, where its users and legs report at rates of their own.
 
-A *stream* is what reports on one clock: a user in a table of reports, and one tier of a user in a
-table with a row a link.
+A *stream* is what reports on one clock: a user whose reports are whole, or else one of its tiers.
 """
 
 from dataclasses import dataclass

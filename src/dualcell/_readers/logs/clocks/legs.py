@@ -14,7 +14,7 @@ from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._base.errors import counted
 from dualcell._readers.logs.clocks.intervals import STALE_INTERVALS, is_regular
 from dualcell._readers.logs.layout import Shape, Slot
-from dualcell._readers.logs.split_rows import given
+from dualcell._readers.logs.split_rows import given, has_any_value
 from dualcell._tables.ids import factorize
 from dualcell._tables.table import Table
 
@@ -110,9 +110,12 @@ def join_legs(table: Table, shape: Shape, time_s: Floats, *, has_events: bool) -
         has_events: The tool is known to write a row for each message.
     """
     serving = [slot for slot in shape.slots if slot.role == "serving"]
-    if shape.kind != "report" or all(_named(table, [slot]).all() for slot in serving):
+    if shape.kind != "report" or all(_measured(table, [slot]).all() for slot in serving):
         return None
-    moments = _moments(table, shape, time_s)
+    user = np.zeros(len(table), dtype=np.int64)
+    if shape.ue:
+        user = factorize(table.frame.get_column(shape.ue.header), table.as_text)[0] + 1
+    moments = _moments(user, time_s)
     legs = _legs(table, shape, moments)
     if not legs or not legs[0].serves:
         return None
@@ -147,6 +150,16 @@ def join_legs(table: Table, shape: Shape, time_s: Floats, *, has_events: bool) -
     return JoinedRows(source, report, float(max(slowest, default=0)))
 
 
+def are_two_legs(user: Ints, time_s: Floats, is_small: Bools) -> bool:
+    """Whether rows of a serving cell each show both tiers side by side, not one after the other."""
+    if is_small.all() or not is_small.any():
+        return False
+    moments = _moments(user, time_s)
+    clocks = (_Clock(moments, moments.having(rows)) for rows in (is_small, ~is_small))
+    other, lead = sorted(clocks, key=lambda clock: clock.count)
+    return bool((lead.heard & other.heard).any()) or other.interleaves(lead)
+
+
 def _has_own_clock(leg: _Leg, lead: _Clock, has_events: bool) -> bool:
     clock = leg.clock
     if not clock.is_apart_from(lead):
@@ -159,15 +172,13 @@ def _shares_only_times(leg: _Leg, lead: _Leg) -> bool:
     return not leg.clock.is_apart_from(lead.clock) and not (leg.rows & lead.rows).any()
 
 
-def _named(table: Table, slots: list[Slot]) -> Bools:
-    named = pl.any_horizontal(given(table, slot.header()).is_not_null() for slot in slots)
-    return table.frame.select(named).to_series().to_numpy()
+def _measured(table: Table, slots: list[Slot]) -> Bools:
+    """Some tools fill a leg's id down, and leave only its values empty."""
+    links = (given(table, s.header()).is_not_null() & has_any_value(table, s) for s in slots)
+    return table.frame.select(pl.any_horizontal(links)).to_series().to_numpy()
 
 
-def _moments(table: Table, shape: Shape, time_s: Floats) -> _Moments:
-    user = np.zeros(len(table), dtype=np.int64)
-    if shape.ue:
-        user = factorize(table.frame.get_column(shape.ue.header), table.as_text)[0] + 1
+def _moments(user: Ints, time_s: Floats) -> _Moments:
     rows = pl.DataFrame({"user": user, "time": time_s})
     order = rows.select(pl.arg_sort_by("user", "time")).to_series().to_numpy()
     user, time_s = user[order], time_s[order]
@@ -185,7 +196,7 @@ def _legs(table: Table, shape: Shape, moments: _Moments) -> list[_Leg]:
         groups.setdefault((slot.role, name), []).append(slot)
     legs = []
     for (role, _), slots in groups.items():
-        if (rows := _named(table, slots)).any():
+        if (rows := _measured(table, slots)).any():
             headers = {c.header for slot in slots for c in (*slot.values.values(), *slot.channels)}
             headers |= {slot.header() for slot in slots}
             legs.append(

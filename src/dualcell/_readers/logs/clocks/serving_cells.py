@@ -1,4 +1,4 @@
-"""What the order of a log's rows says of who serves, where a row is a link."""
+"""What the order of a log's rows says of who serves."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,8 @@ import polars as pl
 
 from dualcell._base.arrays import Bools
 from dualcell._base.errors import listing, warn
-from dualcell._readers.logs.latest_links import CLAIM, joined
+from dualcell._readers.logs.clocks.legs import are_two_legs
+from dualcell._readers.logs.latest_links import CLAIM, Entries, joined
 from dualcell._readers.logs.parts import Part
 
 _MOST_CHANGES = 0.6
@@ -27,9 +28,14 @@ def follow_serving_cells(parts: Sequence[Part], is_small: Bools, users: pl.Serie
         return []
     # Where a column gives the technology, each leg has a row at one time.
     key = ["user", "time", *["tier"] * all(part.shape.slots[0].told for part in parts)]
-    if any(part.shape.kind != "link" for part in parts) or any(
-        rows.n_unique([*key, "cell"]) > rows.n_unique(key)
-        for rows in (_rows(parts, is_small, most=most) for most in (_FIRST_ROWS, None))
+    is_simulated = any("coupling_loss_db" in part.entries.values for part in parts)
+    if (
+        is_simulated
+        or any(part.shape.kind != "link" for part in parts)
+        or any(
+            rows.n_unique([*key, "cell"]) > rows.n_unique(key)
+            for rows in (_rows(parts, is_small, most=most) for most in (_FIRST_ROWS, None))
+        )
     ):
         return []
     rows = _rows(parts, is_small)
@@ -43,6 +49,36 @@ def follow_serving_cells(parts: Sequence[Part], is_small: Bools, users: pl.Serie
             part.entries.values[CLAIM] = part.entries.measured().astype(np.float64)
         return [f"{parts[0].table.place}: it lists one cell at a time, which is taken as serving."]
     return []
+
+
+def part_the_legs(part: Part, is_small: Bools) -> None:
+    """Where reports have one serving cell, and are of each leg in turn, set the part's `leg`."""
+    entries = part.entries
+    if sum(slot.role == "serving" for slot in part.shape.slots) != 1 or CLAIM not in entries.values:
+        return
+    index = np.flatnonzero((entries.values[CLAIM] >= 1) & (entries.cell < len(is_small)))
+    rows, tier = part.entry_row[index], is_small[entries.cell[index]]
+    if are_two_legs(part.user[rows], part.seconds()[rows], tier):
+        part.leg = np.zeros(len(part.user), dtype=np.int64)
+        part.leg[rows] = tier
+
+
+def has_one_leg(parts: Sequence[Part], is_small: Bools) -> bool:
+    """Whether a log with a row a link has one serving cell at a time, of either tier."""
+    if not all(part.shape.kind == "link" and CLAIM in part.entries.values for part in parts):
+        return False
+    rows = _rows(parts, is_small, marked=True)
+    user, time, tier = (rows[name].to_numpy() for name in ("user", "time", "tier"))
+    return len(np.unique(tier)) > 1 and not are_two_legs(user, time, tier)
+
+
+def keep_latest_claims(links: Entries) -> None:
+    """A cell that is left may still be heard, but no longer serves, whatever its tier."""
+    assert links.time is not None
+    claimed = np.where(links.values[CLAIM] >= 1, links.time, -np.inf)
+    latest = np.full(links.user.max() + 1, -np.inf)
+    np.maximum.at(latest, links.user, claimed)
+    links.values[CLAIM] = np.where(links.time < latest[links.user], 0.0, links.values[CLAIM])
 
 
 def _rows(

@@ -68,7 +68,7 @@ def at_steps(
     usual = usual or _held(np.zeros_like(user), rows.since).interval() or step_s or 1.0
     for group, interval in zip(groups, own, strict=True):
         _warn_of_unit(group[0], interval or 0)
-    step_s = step_s or usual
+    step_s = step_s or _exact(usual, float(rows.since.max()))
     steps = math.ceil(min(rows.since.max() / step_s, MOST_STEPS) - _SLACK) + 1
 
     values = pl.concat(
@@ -115,12 +115,20 @@ def _streams(
     group: Sequence[Part], entries: Entries, held: Held, usual_s: float, is_small: Bools
 ) -> pl.DataFrame:
     """A row for each of one log's values, with its stream and that stream's interval."""
-    stream = 2 * entries.user
     if group[0].shape.kind == "link":
-        stream += np.append(is_small, False)[np.minimum(entries.cell, len(is_small))]
+        stream = 2 * entries.user + np.append(is_small, False)[entries.cell.clip(max=len(is_small))]
+    else:
+        stream = np.concatenate([part.streams()[part.entry_row] for part in group])
     interval = own_intervals(entries.user, stream, held, usual_s, max(p.slowest_s for p in group))
     columns = {"user": entries.user, "stream": stream, "interval": interval} | vars(held)
     return pl.DataFrame(columns).with_columns(stale=stale_after(usual_s))
+
+
+def _exact(usual_s: float, span_s: float) -> float:
+    """Times are rounded, and steps of 0.333333 s would fall behind reports every third of one."""
+    exact = span_s / max(round(span_s / usual_s), 1)
+    is_rounded = abs(exact - usual_s) < 10**-_DIGITS
+    return exact if is_rounded and round(usual_s, _DIGITS - 2) != usual_s else usual_s
 
 
 def _first_step(since: Floats, step_s: float) -> Ints:
@@ -183,7 +191,7 @@ def _held_links(group: Sequence[Part], first_s: float) -> tuple[Entries, Held]:
         entries = entries.take(pick)
     else:
         time = np.concatenate([part.seconds() for part in group])
-        held = _held(np.concatenate([part.user for part in group]), _since(time, first_s))
+        held = _held(np.concatenate([part.streams() for part in group]), _since(time, first_s))
         offsets = np.cumsum([0, *(len(part.user) for part in group)])
         pick = np.concatenate([p.entry_row + n for p, n in zip(group, offsets, strict=False)])
     return entries, Held(held.since[pick], held.until[pick])
