@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dualcell._base.arrays import Floats, Ints
-from dualcell._base.compiled import kernel_with
+from dualcell._base.compiled import entry_kernel, kernel_with
 from dualcell._model.problem import Problem
-from dualcell._solvers.columns import by_cell, largest_first
+from dualcell._solvers.columns import by_cell, largest_first, ranges
 from dualcell._solvers.utility import NEAR_1, alpha_fair
 
 SLACK_OF_GAP = 0.1  # The part of a gap that is worth giving up, for quicker steps.
@@ -98,31 +98,26 @@ class LoadChoice:
 
     def losses(self, terms: Floats, limit: float) -> tuple[Ints, Ints, Ints, Floats]:
         """Each link, load and kind that costs its cell at most `limit` to use, and that loss."""
-        cells, slot, rows, loads, *_ = self._tables
-        found = []
-        for c in np.flatnonzero(np.diff(cells[_FIRST])):
-            row = np.arange(cells[_FIRST, c], cells[_FIRST, c + 1])
-            load, own = (
-                np.arange(max(self.low[c], 1), self.high[c] + 1)[:, None],
-                terms[slot[row]].T,
-            )
-            credit = own[::2, None] * (rows[_RATE, row] / load)
-            credit[ALONE] = own[WEIGHT] * (
-                rows[_OWN, row] * loads[_SHRINK, load] + loads[_SHIFT, load]
-            )
-            credit += own[1::2, None]
-            best = credit.max(axis=0)
-            ranked = -np.sort(-best, axis=1)
-            cut, total = (np.take_along_axis(a, load - 1, 1) for a in (ranked, ranked.cumsum(1)))
-            most = total.max(initial=NEVER if self.low[c] else 0.0)
-            loss = np.maximum(cut, best) - credit + (most - total)
-            kind, turn, place = kept = np.nonzero(loss <= limit)
-            found.append((self._link[row[place]], load[turn, 0], kind, loss[kept]))
-        link, load, kind, loss = (np.concatenate(part) for part in zip(*found, strict=True))
-        return link, load, kind, loss
+        tables = self._tables._replace(rows=self._tables.rows.copy())  # `choose` keeps its cuts.
+        (_, slot, rows, loads, *_), first = tables, tables.cells[_FIRST]
+        load_loss = np.full(len(slot), np.inf)
+        _load_losses(tables, terms, load_loss)
+        state = np.flatnonzero(load_loss <= min(limit, -NEVER))
+        cell = self._cell[self._link[state]]
+        which, row = ranges(first[cell], first[cell + 1])
+        state, load, own = state[which], (state - first[cell] + 1)[which], terms[slot[row]].T
+        credit = own[::2] * (rows[_RATE, row] / load)
+        credit[ALONE] = own[WEIGHT] * (rows[_OWN, row] * loads[_SHRINK, load] + loads[_SHIFT, load])
+        credit += own[1::2]
+        loss = np.maximum(rows[_CUT, state], credit.max(axis=0)) - credit + load_loss[state]
+        kind, kept = np.nonzero(loss <= limit)
+        return self._link[row[kept]], load[kept], kind, loss[kind, kept]
 
 
-_VECTORISED = {"fastmath": {"reassoc", "contract", "nnan", "nsz"}, "_nrt": False}
+_VECTORISED = {
+    "fastmath": {"reassoc", "contract", "nnan", "nsz"},
+    "_nrt": False,
+}  # Sums in any order.
 
 
 @kernel_with(**_VECTORISED, no_cpython_wrapper=True)
@@ -155,23 +150,43 @@ def _ceiling(tables: _Tables, begin: int, size: int, load: int, best: float) -> 
     return float(top)
 
 
+@kernel_with(**_VECTORISED, no_cpython_wrapper=True)
+def _gather(tables: _Tables, terms: Floats, begin: int, size: int) -> None:
+    """Bring one cell's terms into `scratch`, with each slope times its link's rate."""
+    slot, rate, scratch = tables.slot, tables.rows[_RATE], tables.scratch
+    for i in range(size):
+        for term in range(4):
+            scratch[term, i] = terms[slot[begin + i], term]
+        scratch[SLOPE, i] *= rate[begin + i]
+    for i in range(size if len(scratch) > 6 else 0):
+        scratch[_SECOND_SLOPE, i] = terms[slot[begin + i], _SECOND_SLOPE] * rate[begin + i]
+        scratch[_SECOND_PRICE, i] = terms[slot[begin + i], _SECOND_PRICE]
+
+
+@entry_kernel
+def _load_losses(tables: _Tables, terms: Floats, loss: Floats) -> None:
+    """At a cell's ``s``-th row: what load ``s`` earns less than its best, and that load's cut."""
+    cells = tables.cells
+    for c in range(cells.shape[1] - 1):
+        begin, size = cells[_FIRST, c], cells[_FIRST, c + 1] - cells[_FIRST, c]
+        _gather(tables, terms, begin, size)
+        best, low = NEVER if cells[_LOW, c] else 0.0, max(cells[_LOW, c], 1)
+        for load in range(low, cells[_HIGH, c] + 1):
+            loss[begin + load - 1] = _ceiling(tables, begin, size, load, NEVER)
+            best = max(best, loss[begin + load - 1])
+        for row in range(begin + low - 1, begin + cells[_HIGH, c]):
+            loss[row] = best - loss[row]
+
+
 @kernel_with(**_VECTORISED)
 def _choose(tables: _Tables, terms: Floats, slack: float) -> float:
     """The summed best credits. `taken` gets four times each chosen row, plus its kind."""
-    cells, slot, rows, loads, scratch, pending, taken = tables
+    cells, _, rows, loads, scratch, pending, taken = tables
     total, listed = 0.0, 0
     for c in range(cells.shape[1] - 1):
         begin, high, last = cells[_FIRST, c], cells[_HIGH, c], cells[_LOAD, c]
         size, low = cells[_FIRST, c + 1] - begin, cells[_LOW, c]
-        for i in range(size):
-            for term in range(4):
-                scratch[term, i] = terms[slot[begin + i], term]
-            scratch[SLOPE, i] *= rows[_RATE, begin + i]
-        for i in range(size if len(scratch) > 6 else 0):
-            scratch[_SECOND_SLOPE, i] = (
-                terms[slot[begin + i], _SECOND_SLOPE] * rows[_RATE, begin + i]
-            )
-            scratch[_SECOND_PRICE, i] = terms[slot[begin + i], _SECOND_PRICE]
+        _gather(tables, terms, begin, size)
         best, skipped, chosen = NEVER, NEVER, low
         if low == 0:
             best, low = 0.0, 1

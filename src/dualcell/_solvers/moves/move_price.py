@@ -19,7 +19,7 @@ import numpy as np
 from dualcell._base.arrays import Floats, Ints, sum_by
 from dualcell._model.network import MACRO, SMALL
 from dualcell._solvers.budget import Budget
-from dualcell._solvers.load_choice import ALONE, NEVER, PAIR, Choice, LoadChoice
+from dualcell._solvers.load_choice import ALONE, NEVER, PAIR, PRICE, WEIGHT, Choice, LoadChoice
 from dualcell._solvers.moves.position import Position
 from dualcell._solvers.volume import Volume
 
@@ -67,13 +67,15 @@ class MovePrice:
         is_current, is_split = current[user, self._tier] == link, current[user, 1 - self._tier] >= 0
         can_pair = (problem.strongest()[user, 1 - self._tier] >= 0) & (max_links == 2)
         always = np.ones(len(link), dtype=bool)
-        self._allowed = np.stack([always, can_pair, can_pair & is_current & is_split])
+        self._allowed = np.stack([can_pair, can_pair & is_current & is_split])
         self.moves = np.stack([~is_current | is_split, 0.5 * always, 0.0 * always])
 
         self.cells = LoadChoice(problem, problem.rate / utility.unit, utility.alpha, link, kinds=3)
         load = np.bincount(problem.cell[is_current], minlength=problem.cells)
         self.low, self.high = np.maximum(load - limit, 0), np.minimum(load + limit, self.cells.high)
         self.cells.load[:] = near.load
+        self._slot, self._terms = problem.slot(2), np.empty((len(link), 6))
+        self._terms[:, WEIGHT] = utility.weight[user]
         self._shift = utility.weight * utility.of(np.ones(1)) * (utility.alpha > 0)
         self._start_from(near, current, *margin)
         self._restart(np.zeros(_PER_USER * problem.users + 1))
@@ -154,11 +156,11 @@ class MovePrice:
         intercept = utility.weight * utility.of(tangent) - steepness * tangent
 
         by_tier = (user_price + intercept)[:, :, None] / 2 + tilt[:, :, None] * [1.0, -1.0]
-        paired = by_tier.reshape(2, -1).take(2 * user + self._tier, axis=1)
-        price = np.vstack([(user_price + self._shift)[user], paired]) - a_move * self.moves
-        terms = np.empty((len(user), 6))
-        terms.T[::2] = np.vstack([utility.weight, steepness]).take(user, axis=1) * self._allowed
-        terms.T[1::2] = np.where(self._allowed, price, NEVER)
+        terms, paired = self._terms, by_tier.reshape(2, -1).take(self._slot, axis=1)
+        charge = a_move * self.moves
+        terms[:, PRICE] = (user_price + self._shift)[user] - charge[ALONE]
+        terms.T[2::2] = steepness.take(user, axis=1) * self._allowed
+        terms.T[3::2] = np.where(self._allowed, paired - charge[PAIR:], NEVER)
         self.cells.low[:], self.cells.high[:] = self.low, self.high
         choice = self.cells.choose(terms)
         rounding = 1e-13 * (np.abs(by_tier).sum() + np.abs(user_price).sum() + a_move * len(user))
@@ -178,8 +180,9 @@ class MovePrice:
         if self._move_price(prices) <= 0:
             slopes[-1] = min(slopes[-1], 0.0)
 
-        link, load, kind, user = (each[kind != ALONE] for each in (link, load, kind, user))
-        pair, side = (kind - PAIR) * users + user, 1.0 - 2 * self._tier[link]
+        paired = kind.nonzero()[0]
+        link, load, kind, user = link[paired], load[paired], kind[paired], user[paired]
+        pair, side = (kind - PAIR) * users + user, np.where(self._tier[link], -1.0, 1.0)
         own[_TILTS] = self._scale * sum_by(pair, side, 2 * users).reshape(2, -1)
         rate = self.problem.rate[link] / (self.utility.unit * load)
         short = priced.terms[link, 2 * kind] * (priced.tangent.ravel()[pair] / 2 - rate)

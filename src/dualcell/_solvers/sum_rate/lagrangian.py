@@ -119,7 +119,7 @@ class SumRateBound:
             The columns, and a bound on every association that uses any other.
         """
         problem = self._problem
-        link, load, _, loss = self.cells.losses(self._terms_at(self.prices)[:, : PRICE + 1], limit)
+        link, load, _, loss = self.cells.losses(self._terms_at(self.prices), limit)
         if len(loss) > most:
             limit = float(np.partition(loss, most)[most])
             link, load = link[loss < limit], load[loss < limit]

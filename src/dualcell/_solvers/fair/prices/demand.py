@@ -15,7 +15,7 @@ from dualcell._model.score import SLACK
 from dualcell._solvers.fair.prices.convex_problem import Convex, Iterate
 from dualcell._solvers.fair.prices.newton_step import Payments
 
-_NOTHING = np.empty(0)
+_NOTHING = np.empty(0)  # No other costs: a kernel takes this in place of None.
 
 
 class Demand:
