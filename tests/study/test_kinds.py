@@ -47,6 +47,16 @@ def test_replay_rows_are_those_of_replaying_each_trace():
         assert table.select("value", "handovers").row(0) == (row["value"], row["handovers"])
 
 
+def test_the_tuned_a3_is_the_baseline_for_each_number_of_links():
+    rows = run_study("hetnet", REPLAY | {"drops": 1, "realistic": True}, jobs=1, per_drop=True)
+    row = {each["method"]: each for each in rows.iter_rows(named=True)}
+    for links in ("single", "dual"):
+        tuned, priced = row[f"a3-tuned {links}"], row[f"priced {links}"]
+        assert priced["ratio_to_tuned_a3"] == priced["value"] / tuned["value"]
+        assert row[f"a3 {links}"]["ratio_to_tuned_a3"] <= 1
+    assert rows["secondary_failures"].null_count() == rows["ratio_to_optimum"].null_count() == 0
+
+
 @pytest.mark.parametrize(
     ("overrides", "key", "values"),
     [(TRAFFIC, "load", [20, 60]), (REPLAY | {"methods": "a3,priced"}, "ttt_ms", [0, 480])],

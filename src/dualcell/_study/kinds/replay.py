@@ -12,7 +12,7 @@ from dualcell._mobility.replay import replay_with
 from dualcell._model.score import PROVEN_GAP
 from dualcell._model.trace import Trace
 from dualcell._options.named import Named
-from dualcell._options.replay import POLICIES, ReplayOptions
+from dualcell._options.replay import POLICIES, TUNED_POLICY, ReplayOptions
 from dualcell._report.wording.measures import FigureSpec
 from dualcell._report.wording.replay_words import cautions
 from dualcell._results.replay import replay_parts
@@ -21,7 +21,6 @@ from dualcell._scenario.loading import with_overrides
 from dualcell._scenario.scenario import Scenario, scenario_parts
 from dualcell._study.kinds.kind import RATES, Kind, Ratio, study_keys
 
-_TUNED = "a3-tuned"
 _OF_A3 = ("hysteresis_db", "ttt_ms", "filter_k", "bias_db", "add_dbm", "release_dbm")
 _OF_SIGHT = ("measurement_error_db", "delay_ms")
 """They change what a causal policy sees, but neither the scorer nor the optimum."""
@@ -39,7 +38,7 @@ def _policy(settings: ReplayOptions) -> str:
 def _is_baseline(other: ReplayOptions, settings: ReplayOptions) -> bool:
     """The tuned ``a3`` that has as many links, and sees the same."""
     theirs, ours = other.keywords(), settings.keywords()
-    return _policy(other) == _TUNED and all(
+    return _policy(other) == TUNED_POLICY and all(
         theirs.get(name) == ours.get(name) for name in ("max_links", *_OF_SIGHT)
     )
 
@@ -51,11 +50,11 @@ class Replay(Kind):
         "methods": [
             {"label": f"{policy} {links}", "method": policy, "max_links": count}
             for count, links in enumerate(("single", "dual"), 1)
-            for policy in ("a3", "priced", "optimal")
+            for policy in ("a3", TUNED_POLICY, "priced", "optimal")
         ],
         "time_limit": 1.0,
     }
-    names = POLICIES
+    names = (*POLICIES, TUNED_POLICY)
     options = study_keys(ReplayOptions, without=("frontier", "from_s"))
     of_method = ("max_links", "time_limit", "gap", "realistic", *_OF_A3, *_OF_SIGHT)
     revisions: ClassVar[dict[str, int]] = {"priced": 2}
@@ -83,7 +82,7 @@ class Replay(Kind):
 
     def settings(self, method: Any, options: Keys, function: Function | None) -> ReplayOptions:
         if method == "logged" and function is None:
-            raise InputError("a scenario has no logged cells. Use a3, priced or optimal.")
+            raise InputError("a scenario has no logged cells. Use a3, a3-tuned, priced or optimal.")
         policy = (
             Named(str(method), method) if function is None else Named(f"{method} (own)", function)
         )
@@ -98,7 +97,7 @@ class Replay(Kind):
     def ignores(self, key: str, methods: Sequence[ReplayOptions]) -> str | None:
         if key == "fading":
             return "a trace leaves out fast fading, since one step spans many fades"
-        if key in _OF_A3 and not {"a3", _TUNED} & {*map(_policy, methods)}:
+        if key in _OF_A3 and not {"a3", TUNED_POLICY} & {*map(_policy, methods)}:
             return "it is a setting of a3, which is not among the methods"
         return None
 
