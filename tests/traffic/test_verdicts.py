@@ -8,6 +8,7 @@ import pytest
 
 import dualcell
 from dualcell import InputError, simulate_traffic
+from dualcell._options.solve import SAFE_SINR_DB
 from dualcell._options.traffic import TrafficOptions
 from dualcell._report.wording.traffic_words import cautions, setting, verdict
 from dualcell._traffic.simulate import simulate_with
@@ -71,7 +72,8 @@ def test_weak_links_and_places_with_no_anchor_get_no_files():
     assert used(require_anchor=True)[0] == {("a", "M", "S"), ("c", "M", None)}
     cells, result = used(realistic=True)
     assert cells == {("a", "M", None), ("b", None, "S"), ("c", "M", None)}
-    assert "--realistic set --interference full --rate-model cqi --min-sinr -3." in setting(result)
+    flags = f"--interference full --rate-model cqi --min-sinr {SAFE_SINR_DB:g}"
+    assert f"--realistic set {flags}." in setting(result)
     assert used(realistic=True, min_sinr=-10)[0] == used()[0]
     with pytest.raises(InputError, match="lacks the macro link"):
         simulate_traffic(network_of([[np.nan, 1.0]]), require_anchor=True)
