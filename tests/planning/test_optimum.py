@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dualcell import InfeasibleError, load_scenario, solve
-from dualcell._api.plan import plan
+from dualcell import InfeasibleError, load_scenario, plan, solve
 from dualcell._solvers.activation import choosing
 from tests.solvers.activation.radio import Radio
 
@@ -44,7 +43,7 @@ def test_the_best_choice_is_found_and_proven(known):
             with pytest.raises(InfeasibleError, match="proven too few"):
                 plan(network, keep, **options)
             continue
-        chosen = plan(network, keep, time_limit=1e4, **options)
+        chosen = plan(network, keep, **options)
         assert chosen.status == "optimal" and len(chosen.on) <= keep
         assert chosen.value == pytest.approx(best[keep], rel=1e-6)
         assert chosen.result.value == pytest.approx(chosen.value)
@@ -62,12 +61,12 @@ def test_the_bound_for_large_networks_holds(known, monkeypatch):
 
 def test_the_fewest_cells_for_a_target(known):
     network, options, best = known
-    chosen = plan(network, target=0.97 * best[-1], time_limit=1e4, **options)
+    chosen = plan(network, target=0.97 * best[-1], **options)
     fewest = np.argmax(best >= 0.97 * best[-1])
     assert (len(chosen.on), chosen.count_bound, chosen.status) == (fewest, fewest, "optimal")
     assert chosen.value == pytest.approx(best[fewest], rel=1e-6)
     with pytest.raises(InfeasibleError, match="proven out of reach") as refusal:
-        plan(network, target=1.01 * best[-1], time_limit=1e4, **options)
+        plan(network, target=1.01 * best[-1], **options)
     assert refusal.value.floor_mbps == pytest.approx(best[-1], rel=1e-6)
 
 
@@ -93,6 +92,6 @@ def test_a_crowded_network_against_solving_each_choice(options, monkeypatch):
     ]
     best = max(r.value for r in results if (r.assignment["rate_mbps"].filter(served) > 0).all())
     monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
-    chosen = plan(network, 1, time_limit=1e4, gap=0.02, **options)
+    chosen = plan(network, 1, gap=0.02, **options)
     assert 0.98 * best <= chosen.value <= 1.01 * best
     assert best * (1 - 1e-9) <= chosen.bound <= 1.15 * best

@@ -25,8 +25,8 @@ _TREE_ALONE = 500_000
 _GOOD_GAP = WIDE_GAP / 2
 """The Lagrangian bound is left alone under this: each halving costs as much as all before it."""
 
-_HEATS = (0.3, 0.1, 0.04, 0.015, 0.007, 0.003, 0.0015, 0.0007)
-"""The smoothing's temperatures, in nats a user. At 0.3 prices travel fast, and the last costs the
+_HEATS = (0.2, 0.09, 0.04, 0.015, 0.007, 0.003, 0.0013, 0.0006, 0.0003)
+"""The smoothing's temperatures, in nats a user. At 0.2 prices travel fast, and the last costs the
 bound under 0.1%."""
 
 _PAIRS_HEAT = 0.01

@@ -45,7 +45,7 @@ class Hearing:
         signal = np.flatnonzero(switchable[cell] & (split.power > 0) & np.isin(split.group, groups))
         signal = signal[np.lexsort((-split.power[signal], split.group[signal]))]
         heard_by = np.searchsorted(groups, split.group[signal])
-        loudest = np.full(len(groups), 1e-300)
+        loudest = np.zeros(len(groups))
         np.maximum.at(loudest, heard_by, split.power[signal])
         unit = loudest[receiver]
         return cls(
@@ -53,7 +53,7 @@ class Hearing:
             problem.user[first],
             split.part_left(~switchable & (switching.useful | ~switching.may_idle))[link],
             split.per_power[link] * switching.coupling.varies[link] * unit,
-            split.power[link] * switchable[problem.cell] / unit,
+            split.power[link] * switchable[problem.cell] / np.where(unit > 0, unit, 1.0),
             heard_by,
             cell[signal],
             split.power[signal] / loudest[heard_by],

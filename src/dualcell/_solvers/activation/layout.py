@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._model.rates import full_band_rate_mbps
 from dualcell._solvers.activation.hearing import Hearing, clusters_of
 from dualcell._solvers.activation.messages import BARRED, CLUSTER_CELLS, Dual
@@ -13,6 +13,9 @@ from dualcell._solvers.activation.switching import Records, Switching, records
 
 _SIGNALS = 6
 """A receiver's patterns cover its strongest signals. The others count as off, which is hopeful."""
+
+_LOUD_CLUSTERS = 2
+"""While its loudest cluster is off, a user may be served by the next, so that is paired too."""
 
 _TABLE_BLOCK = 1 << 18
 """Entries worked out at once, which keeps the temporary arrays small."""
@@ -40,7 +43,8 @@ def lay_out(switching: Switching, unit: float) -> Dual:
     cluster, needs = np.full(problem.cells, -1), np.zeros(problem.cells, dtype=np.int64)
     for number, group in enumerate(clusters):
         cluster[group], needs[group] = number, 1 << np.arange(len(group))
-    cluster[switching.useful & ~switchable] = len(clusters)  # Always on, so of one state.
+    _host(switching, switchable, cluster)
+    cluster[switching.useful & (cluster < 0)] = len(clusters)  # Always on, so of one state.
     cell = np.argsort(cluster, kind="stable")[np.count_nonzero(cluster < 0) :]
     cells = records(len(cell), "cell needs region")
     cells["cell"], cells["needs"], cells["region"] = cell, needs[cell], cluster[cell]
@@ -48,11 +52,14 @@ def lay_out(switching: Switching, unit: float) -> Dual:
 
     signals = _strongest(hearing, cluster, needs)
     link = np.lexsort((cluster[problem.cell], problem.user))
-    links = records(len(link), "cell edge receiver needs own table patterns", "best")
+    links = records(
+        len(link), "cell edge receiver needs own table patterns live", "best least most"
+    )
     links["cell"], links["receiver"] = problem.cell[link], hearing.receiver[link]
     links["needs"] = needs[links["cell"]]
-    table = _tables(switching, hearing, signals, link, links, unit)
     edges = _cluster_edges(hearing, signals, cluster, needs, links)
+    _share_patterns(hearing, signals, edges, links)
+    table = _tables(switching, hearing, signals, link, links, unit)
     edges, states = _with_pairs(edges, states, signals)
     order = np.argsort(edges["user"], kind="stable")
     edges, links["edge"] = edges[order], np.argsort(order)[links["edge"]]
@@ -70,7 +77,6 @@ def lay_out(switching: Switching, unit: float) -> Dual:
     regions["first"], regions["end"] = _ranges(edges["region"][members], every)
     regions["first_cell"], regions["end_cell"] = _ranges(cells["region"], every)
     regions["states"] = states
-    regions["weight"] = np.bincount(edges["region"], weight[edges["user"]])
     most_states, most_parts = 1 << CLUSTER_CELLS, edges["parts"].max()
     return Dual(
         *(users, links, edges, regions, members, cells, _packed(2 * CLUSTER_CELLS), table),
@@ -83,6 +89,41 @@ def lay_out(switching: Switching, unit: float) -> Dual:
         market=np.zeros((problem.cells, most_states, 2)),
         sums=np.zeros((2, 1 << _SIGNALS)),
     )
+
+
+def _host(switching: Switching, switchable: Bools, cluster: Ints) -> None:
+    """Put each cell that is always on in the cluster that can relieve it most, if one can.
+
+    It adds no state, but its band gets a price in each: a macro is dearer while its hotspot is off.
+    """
+    problem, is_free = switching.problem, switchable[switching.problem.cell]
+    own, other = (
+        problem.keep_best(problem.best_links(merit), merit).max(axis=1)
+        for merit in (problem.rate * ~is_free, problem.rate * is_free)
+    )
+    cell, relief = problem.cell[own], problem.cell[other]
+    # A link is tied to one carrier's patterns, so its own carrier must have none or be the host's.
+    carrier = switching.coupling.interference.cells.carrier_numbers()
+    fits = ~np.isin(carrier[cell], carrier[switchable]) | (carrier[cell] == carrier[relief])
+    fits &= ~is_free[own] & is_free[other]
+    pairs, pair = np.unique((cell * problem.cells + cluster[relief])[fits], return_inverse=True)
+    part = problem.rate[other] / (problem.rate[own] + problem.rate[other])
+    rising = pairs[np.argsort(np.bincount(pair, part[fits]), kind="stable")]
+    cluster[rising // problem.cells] = rising % problem.cells  # The last of each cell stays.
+
+
+def _share_patterns(hearing: Hearing, signals: _Signals, edges: Records, links: Records) -> None:
+    """Give each link that hears no signal the patterns of another of its user's receivers.
+
+    Its rate is the same in all, but its user then has to pick states that agree with each other.
+    """
+    has_signal = signals.cell[:, 0] >= 0
+    of_user = np.full(hearing.user.max() + 1, -1)
+    of_user[hearing.user[has_signal]] = np.flatnonzero(has_signal)
+    of_edge = edges["receiver"][links["edge"]]
+    other = np.where(of_edge >= 0, of_edge, of_user[hearing.user[links["receiver"]]])
+    is_moved = ~has_signal[links["receiver"]] & (other >= 0)
+    links["receiver"][is_moved] = other[is_moved]
 
 
 def _strongest(hearing: Hearing, cluster: Ints, needs: Ints) -> _Signals:
@@ -110,7 +151,9 @@ def _cluster_edges(
     signal_key = hearing.user[receiver] * count + cluster[cell]
     keys = np.union1d(link_key, signal_key)
     links["edge"], edge = np.searchsorted(keys, link_key), np.searchsorted(keys, signal_key)
-    edges = records(len(keys), "user region receiver first end message of_state of_pattern parts")
+    edges = records(
+        len(keys), "user region receiver first end message of_state of_pattern parts live"
+    )
     edges["user"], edges["region"] = np.divmod(keys, count)
     edges["first"], edges["end"] = _ranges(link_key, keys)
     edges["receiver"] = -1
@@ -122,13 +165,15 @@ def _cluster_edges(
 
 
 def _with_pairs(edges: Records, states: Ints, signals: _Signals) -> tuple[Records, Ints]:
-    """Add a region for a receiver's loudest cluster with each other one, where users share it."""
+    """Pair a receiver's loudest clusters with its others, in regions that users share."""
     heard = np.flatnonzero(edges["receiver"] >= 0)
+    is_own = edges["of_pattern"][heard, None] >> np.arange(_SIGNALS) & 1
+    loudness = (signals.power[edges["receiver"][heard]] * is_own).max(axis=1, initial=0.0)
+    heard = heard[np.lexsort((-loudness, edges["receiver"][heard]))]
     receiver = edges["receiver"][heard]
-    is_home = edges["of_pattern"][heard] >> signals.power.argmax(axis=1)[receiver] & 1 > 0
-    home = np.zeros(len(signals.cell), dtype=np.int64)
-    home[receiver[is_home]] = heard[is_home]
-    low, high = np.sort([home[receiver[~is_home]], heard[~is_home]], axis=0)
+    rank = np.arange(len(heard)) - np.searchsorted(receiver, receiver)
+    weaker, louder = np.nonzero(rank[:, None] > np.arange(_LOUD_CLUSTERS))
+    low, high = np.sort([heard[weaker], heard[weaker - rank[weaker] + louder]], axis=0)
     key = edges["region"][low] * len(states) + edges["region"][high]
     _, pair, users = np.unique(key, return_inverse=True, return_counts=True)
     low, high, key = (each[users[pair] > 1] for each in (low, high, key))
@@ -164,6 +209,8 @@ def _tables(
             rate = _rates(switching, hearing, link[rows], np.einsum("lb,bp->lp", others, is_on))
             log_rate = np.log(np.maximum(rate / unit, math.exp(BARRED)))
             table[links["table"][rows, None] + patterns] = log_rate
+    links["least"] = np.minimum.reduceat(table, links["table"])
+    links["most"] = np.maximum.reduceat(table, links["table"])
     return table
 
 

@@ -43,11 +43,13 @@ class Dual(NamedTuple):
             left `unserved`.
         links: Each link's `cell`, `edge` and `receiver`; the bit that its cell `needs` in the
             state, and its `own` in the pattern; where its `table` starts and how many `patterns`
-            that has; and its user's `best` utility by it.
+            that has; its user's `best` utility by it; the `least` and `most` of its table; and
+            whether it is `live`, or else skipped by sweeps.
         edges: Each edge's `user`, `region`, `receiver` and range of links; where its `message`
             starts; its overlap as a mask `of_state` and `of_pattern`, and the overlap's `parts`.
+            It is `live` if it has an overlap or a live link.
         regions: The ranges of each region's `members` and `cells`, its number of `states`, and
-            its users' `weight`.
+            the `weight` of its live edges' users.
         members: The edges, by region.
         cells: By region: each `cell`, with the bit that it `needs`.
         packed: From a mask and a number, to the number's bits that are in the mask, side by side.
@@ -132,7 +134,7 @@ def _marginalise(dual: Dual, k: int, receiver: int, e: int, heat: float) -> None
     mask, parts = (dual.edges[e].of_pattern, dual.edges[e].parts) if e >= 0 else (0, 1)
     for i in range(user.first, user.end):
         link = dual.links[i]
-        if link.receiver != receiver:
+        if link.receiver != receiver or not link.live:
             continue
         patterns = link.patterns
         if not is_summed:
@@ -162,9 +164,10 @@ def _marginalise(dual: Dual, k: int, receiver: int, e: int, heat: float) -> None
 
 @entry_kernel
 def users_utility(dual: Dual, heat: float, paid: Floats) -> float:
-    """Work out each link's `best` afresh. At a heat of 0, return the users' part of the bound.
+    """Make every link live, and work out its `best`.
 
-    What the users would get from each region in each state is added to `paid`.
+    At a heat of 0, this returns the users' part of the bound. What they would get from each region
+    in each state is added to `paid`.
     """
     total = 0.0
     for k in range(len(dual.users)):
@@ -175,7 +178,7 @@ def users_utility(dual: Dual, heat: float, paid: Floats) -> float:
             for state in range(dual.regions[edge.region].states):
                 paid[edge.region, state] += user.weight * dual.message[edge.message + state]
         for i in range(user.first, user.end):
-            dual.given[i, 0] = math.inf
+            dual.given[i, 0], dual.links[i].live = math.inf, 1
         best = user.unserved
         for i in range(user.first, user.end):
             if dual.given[i, 0] == math.inf:
@@ -198,7 +201,11 @@ def _collect(dual: Dual, e: int, heat: float) -> None:
         dual.outside[e, part] = _NOTHING
     for i in range(user.first, user.end):
         link = dual.links[i]
-        if link.edge == e:
+        if not link.live:
+            if link.edge == e:
+                for part in range(edge.parts):
+                    dual.given[i, part] = _NOTHING
+        elif link.edge == e:
             if edge.parts == 1:
                 _pay(dual, i, heat)
                 dual.given[i, 0] = link.best - dual.sums[1, 0]
@@ -246,10 +253,10 @@ def _spread(dual: Dual, e: int, heat: float) -> None:
     first, end = (user.first, user.end) if edge.parts > 1 else (edge.first, edge.end)
     for i in range(first, end):
         link = dual.links[i]
+        if not link.live or (link.edge != e and link.receiver != edge.receiver):
+            continue
         if link.edge == e:
             _pay(dual, i, heat)
-        elif link.receiver != edge.receiver:
-            continue
         best = _NOTHING
         for part in range(edge.parts):
             paid = dual.sums[1, part] if link.edge == e else 0.0
@@ -267,10 +274,14 @@ def sweep(dual: Dual, cost: Floats, heat: float, stride: float) -> None:
     """
     for g in range(len(cost)):
         region = dual.regions[g]
+        region.weight = _NO_DEMAND
         for member in range(region.first, region.end):
-            _collect(dual, dual.members[member], heat)
-            if region.end_cell > region.first_cell:
-                _respond(dual, dual.members[member], heat, 0.0)
+            e = dual.members[member]
+            if dual.edges[e].live:
+                region.weight += dual.users[dual.edges[e].user].weight
+                _collect(dual, e, heat)
+                if region.end_cell > region.first_cell:
+                    _respond(dual, e, heat, 0.0)
         for state in range(region.states):
             dual.worth[g, state] = 0.0
             for place in range(region.first_cell, region.end_cell):
@@ -282,10 +293,17 @@ def sweep(dual: Dual, cost: Floats, heat: float, stride: float) -> None:
                     dual.log_price[c, state] += heat * min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
                     dual.worth[g, state] += math.exp(dual.log_price[c, state])
         for member in range(region.first, region.end):
-            _respond(dual, dual.members[member], heat, stride)
+            if dual.edges[dual.members[member]].live:
+                _respond(dual, dual.members[member], heat, stride)
         for member in range(region.first, region.end):
             e, part = dual.members[member], stride / region.weight
-            first = dual.edges[e].message
+            edge = dual.edges[e]
             for state in range(region.states):
-                dual.message[first + state] += part * (dual.worth[g, state] - cost[g, state])
-            _spread(dual, e, heat)
+                if edge.live:
+                    dual.message[edge.message + state] += part * (
+                        dual.worth[g, state] - cost[g, state]
+                    )
+                else:
+                    dual.message[edge.message + state] = 0.0
+            if edge.live:
+                _spread(dual, e, heat)

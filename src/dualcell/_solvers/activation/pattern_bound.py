@@ -27,6 +27,9 @@ _STRIDE = 1.6
 _DAMPING = 0.7
 """The part of the way that the price of a cell goes in a sweep, since the clusters interact."""
 
+_MARGIN, _MARGIN_HEATS = 0.1, 8.0
+"""A link is hopeless if it loses by this, plus so many temperatures: more than prices soon move."""
+
 _ROUNDING = 1e-10
 
 
@@ -64,6 +67,7 @@ class PatternBound:
         edges = np.bincount(dual.edges["user"], dual.edges["region"] < regions)
         users["end_edge"] = users["first_edge"] + edges
         users_utility(dual, heat, np.zeros_like(dual.worth))
+        self._skip_hopeless_links(heat)
         for _ in range(sweeps):
             sweep(dual, self._cell_price * self._count[:regions], heat, _STRIDE)
             self._cell_price += _DAMPING * (self._clearing_price(most_on, heat) - self._cell_price)
@@ -84,6 +88,23 @@ class PatternBound:
         on = ~self._switching.optional
         on[self._cell] |= state & self._dual.cells["needs"] > 0
         return on
+
+    def _skip_hopeless_links(self, heat: float) -> None:
+        """Leave out of the sweeps each link that at best loses to one that is always there.
+
+        That saves their time, and the smoothing of their edges. The bound counts every link.
+        """
+        dual, links, edges = self._dual, self._dual.links, self._dual.edges
+        possible = self._is_on & self._exists[self._region, : self._is_on.shape[1]]
+        price = np.where(possible, dual.log_price[self._cell], np.nan)
+        cheapest, dearest = np.zeros((2, len(dual.log_price)))
+        cheapest[self._cell], dearest[self._cell] = np.nanmin(price, 1), np.nanmax(price, 1)
+        sure = np.where(links["needs"] == 0, links["least"] - dearest[links["cell"]], -np.inf)
+        sure = np.maximum.reduceat(sure, dual.users["first"])[edges["user"][links["edge"]]]
+        margin = _MARGIN + _MARGIN_HEATS * heat
+        links["live"] = links["most"] - cheapest[links["cell"]] > sure - margin
+        has_link = np.bincount(links["edge"], links["live"], len(edges)) > 0
+        edges["live"] = has_link | (edges["parts"] > 1)
 
     def _best_earnings(self, earned: Floats) -> Floats:
         """The most that the planner earns with at most each number of cells: a knapsack."""
