@@ -80,6 +80,14 @@ def test_a_new_neighbour_is_not_seen_before_its_report_arrives(policy):
     assert [outcome.events["time_s"].item() for outcome in outcomes] == [0.6, 1.2]
 
 
+def test_priced_leaves_a_fading_link_in_time_although_a_failure_is_free():
+    sinr = np.zeros((6, 60, 2))
+    sinr[0] = np.column_stack([np.linspace(10, -12, 60), np.full(60, 6.0)])
+    sinr[1:, :, 0] = NAN  # So the fading cell always gives the higher share.
+    row = replay(make_trace(sinr, [False] * 2), "priced", max_links=1).table.row(0, named=True)
+    assert (row["handovers"], row["failures"]) == (1, 0)
+
+
 @pytest.mark.parametrize("model", ["truncated", "cqi", {"sinr_db": [0, 9], "bits_per_hz": [1, 3]}])
 def test_realistic_works_with_every_rate_model_and_says_what_it_set(model):
     trace = make_trace(wandering_sinr(np.random.default_rng(0), 5, 20, 3, 0.1), [False, True, True])

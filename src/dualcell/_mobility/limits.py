@@ -32,6 +32,10 @@ _RESERVED_BYTES = 1e9
 
 _MUCH_OUTAGE = 0.2
 
+_HELD_STEPS, _STRAYS = 5, 0.02
+"""A log of serving cells still lists a cell that was left, for as long as a value holds; and for a
+few of its samples, one that served for less than a step."""
+
 
 def require_memory(links: int, options: ReplayOptions, advice: str, held: int = 0) -> None:
     """Refuse to replay this many links at once if they cannot fit. `held` is `TRACE_BYTES` or 0."""
@@ -124,14 +128,14 @@ def warn_of_coarse_log(trace: TraceParts, ttt_ms: float) -> None:
 
 
 def lists_serving_alone(block: Block) -> bool:
-    """Whether a whole trace never has a neighbour: only serving cells, and their held values."""
+    """Whether a whole trace has no neighbours: only serving cells, and their held values."""
     links, heard = block.trace.links, block.heard
     if links.serving is None or not links.serving.any():
         return bool(np.diff(links.start).max() <= 1) and len(np.unique(links.cell)) > 1
-    other = np.flatnonzero(~links.serving)
-    if (heard.before[other] < 0).any():
-        return False
-    earlier = heard.start[owners(heard.start)[other] - 1] + heard.before[other]
-    values = (links.rsrp_dbm, links.sinr_db, links.rate_mbps)
-    own = next(each for each in values if each is not None)
-    return bool(np.array_equal(own[other], own[earlier], equal_nan=True))
+    earlier = np.where(heard.before < 0, -1, heard.start[owners(heard.start) - 1] + heard.before)
+    served = (earlier >= 0) & links.serving[earlier]
+    level = next(x for x in (links.rsrp_dbm, links.sinr_db, links.rate_mbps) if x is not None)
+    is_echo = served | ((earlier >= 0) & (level[earlier] == level))
+    others, arrivals = (~links.serving).sum(), (links.serving & ~served).sum()
+    neighbours = (~links.serving & ~is_echo).sum()
+    return bool(others <= _HELD_STEPS * arrivals and neighbours < _STRAYS * len(heard.row))

@@ -215,7 +215,7 @@ class ReplayParts:
     def contests(self) -> dict[str, Contest]:
         """``causal``, which includes the tuned `a3`, and ``hindsight``, as far as replayed."""
         entries = [(row.max_links, row.policy, row.figures) for row in self.every_row]
-        entries.sort(key=lambda entry: entry[-1].value)
+        entries.sort(key=lambda entry: (entry[-1].value, entry[1] != TUNED_A3))
         contests = {}
         for kind in ("causal", "hindsight"):
             best = {

@@ -67,6 +67,7 @@ class Outlook(NamedTuple):
     Attributes:
         soon: About the chance that it turns unusable while attached.
         later: 1 at no margin, and falling as it gets less likely to have to be left before long.
+        doubt_db: How far its present SINR may be from what was seen.
         lasts_s: For how long an advantage is taken to last.
     """
 
@@ -74,6 +75,7 @@ class Outlook(NamedTuple):
     log_rate: Floats
     soon: Floats
     later: Floats
+    doubt_db: Floats
     lasts_s: Floats
 
 
@@ -152,7 +154,7 @@ class Forecast:
             _SINR_NOISE * options.measurement_error_db**2,
             self._distrust,
         )
-        outlook = Outlook._make([*np.empty((4, len(block.cell))), np.empty(len(block.by_step[1]))])
+        outlook = Outlook._make([*np.empty((5, len(block.cell))), np.empty(len(block.by_step[1]))])
         _forecast(block.seen, *block.by_step, reports, self._memory, outlook)
         return outlook
 
@@ -215,7 +217,7 @@ def _forecast(
                     margin = max(margin - terms.reverts * above, 0.0)
                     risk = math.exp(-margin / terms.soon_db)
                     exposed[row, tier, 1] += risk
-                    outlook.soon[link] = terms.chance * risk
+                    outlook.soon[link], outlook.doubt_db[link] = terms.chance * risk, terms.doubt_db
                     outlook.later[link] = math.exp(-margin / terms.later_db)
         mean_pace = _pace(pace[MACRO, 0] + pace[SMALL, 0], pace[MACRO, 1] + pace[SMALL, 1])
         outlook.lasts_s[step] = min(_UPSET_DB2 / mean_pace, _LONGEST_S)

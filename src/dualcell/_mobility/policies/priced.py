@@ -27,7 +27,7 @@ class _Weights(NamedTuple):
     """How a user weighs gains against costs and risks.
 
     They were fitted with `forecast`'s constants, for the highest value without more failures than
-    a tuned `a3` has. The last four are for two links.
+    a tuned `a3` has. The last five are for two links.
 
     Attributes:
         patience: The multiple of a handover's cost that its gain must pass, since part of any
@@ -43,6 +43,7 @@ class _Weights(NamedTuple):
         small_risk: The multiple of those charges for a small cell as anchor: it fades abruptly.
         unanchored: What a small cell as anchor is charged besides, in handovers.
         spare: What a secondary is credited, in changes: the scheduler gains by having the choice.
+        unsure_db: The doubt about its SINR at which that choice is worth one change more.
     """
 
     patience: float
@@ -57,13 +58,18 @@ class _Weights(NamedTuple):
     secondary_patience: float = 0.0
     lost_secondary: float = 0.0
     spare: float = 0.0
+    unsure_db: float = math.inf
 
 
 _WEIGHTS = {
-    1: _Weights(2.2, 1.0, 0.7, 2.0, 0.3, 1.0, 2.0, 1.3),
-    2: _Weights(2.5, 1.3, 1.3, 1.2, 1.3, 0.4, 1.1, 3.0, 0.7, 3.5, 0.24, 0.55),
+    1: _Weights(2.0, 0.67, 1.35, 3.6, 0.5, 14.0, 1.3, 1.07),
+    2: _Weights(2.6, 1.55, 0.92, 1.5, 1.0, 0.43, 1.15, 2.5, 0.6, 3.5, 0.16, 0.28, 22.0),
 }
 """By the number of links."""
+
+_WARY = 4.0
+"""At that doubt, an anchor's charge for leaving is this many times more: with a secondary to carry
+the data, the safer macro costs little."""
 
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
@@ -141,13 +147,14 @@ class Priced:
         secondary = nats * weights.secondary_patience * options.secondary_cost
         lost = weights.failure * options.handover_cost + weights.stated * options.failure_cost
         leaving, failing = weights.leaving * outlook.later, nats * lost * outlook.soon
-        as_anchor = handover * leaving + failing
+        unsure = (outlook.doubt_db / weights.unsure_db) ** 2
+        as_anchor = handover * leaving * (1 + _WARY * unsure) + failing
         as_small_anchor = weights.small_risk * as_anchor + weights.unanchored * handover
         return _Prices(
             handover,
             secondary,
             np.where(block.trace.cells.is_small[block.cell], as_small_anchor, as_anchor),
-            secondary * (leaving / 2 - weights.spare) + weights.lost_secondary * failing,
+            secondary * (leaving / 2 - weights.spare - unsure) + weights.lost_secondary * failing,
             self.wake_cost,
             block.step_s,
             weights.look_ahead * outlook.lasts_s,
@@ -233,7 +240,7 @@ def _choose(
         summed, gain = 0.0, advantage * ahead_s - charge
         old_macro = before[macro] if macro >= 0 else -1
         old_small = before[small] if small >= 0 else -1
-        if work.holds[sample] and present >= 0:
+        if work.holds[sample]:
             summed = (advantage - prices.running * (charge - held)) * prices.step_s
         if work.holds[sample] and (macro < 0 or old_macro >= 0) and (small < 0 or old_small >= 0):
             summed += missed[row ^ 1, state_of(old_macro, old_small, 0, old_split, old_end)]
