@@ -25,7 +25,7 @@ LEGEND = (
     "Rates are in Mb/s: Rate is their geometric mean, and P5 their 5th percentile. Value is the "
     "rate net of the costs of changes"
 )
-SCG = " The SCG is the secondary cell."
+SCG = " The SCG is the secondary cell, which is lost if it turns unusable while attached."
 FRONTIER_LEGEND = (
     "The frontier: the best rate at each cost of a handover. Secondary changes are free in it."
 )
@@ -91,7 +91,7 @@ def figures_table(rows: dict[str, Figures], max_links: int) -> Table:
         yield "Ping pongs", f"{figures.ping_pongs:,}"
         if max_links == 2:
             yield "SCG changes", f"{figures.secondary_changes:,}"
-            yield "SCG failures", f"{figures.secondary_failures:,}"
+            yield "SCG lost", f"{figures.secondary_failures:,}"
 
     lines = [dict(columns(*entry)) for entry in rows.items()]
     return list(lines[0]), [list(line.values()) for line in lines]

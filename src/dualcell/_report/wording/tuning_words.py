@@ -88,8 +88,8 @@ def verdict(outcome: Tuning) -> list[str]:
     else:
         lead = f"Keep your settings. {unseen} gain nothing: the value goes {values}. {costs}"
     offsets = (
-        "No offsets for single cells are offered: those that were fitted did not keep a gain of "
-        f"{LEAST_OFFSET_GAIN:.0%} on other time."
+        "No offsets for single cells are offered: none were found that gain "
+        f"{LEAST_OFFSET_GAIN:.0%} on time that they were not fitted to."
     )
     if plain := figures.get("without offsets"):
         offsets = (
