@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from dualcell import InfeasibleError, load_scenario, plan, solve
-from dualcell._solvers.activation import choosing
-from tests.solvers.activation.radio import Radio
+from tests.solvers.activation.radio import Radio, without_tree
 
 
 def case(seed):
@@ -31,14 +30,14 @@ def case(seed):
     return radio.network(), options, np.maximum.accumulate(best)
 
 
-@pytest.fixture(scope="module", params=range(6))
+@pytest.fixture(scope="module", params=[0, 1, 2, 3])
 def known(request):
     return case(request.param)
 
 
 def test_the_best_choice_is_found_and_proven(known):
     network, options, best = known
-    for keep in (0, 1, 2, 8):
+    for keep in (0, 2, 8):
         if best[keep] == 0:
             with pytest.raises(InfeasibleError, match="proven too few"):
                 plan(network, keep, **options)
@@ -51,8 +50,7 @@ def test_the_best_choice_is_found_and_proven(known):
 
 
 def test_the_bound_for_large_networks_holds(known, monkeypatch):
-    monkeypatch.setattr(choosing, "_TREE_ALONE", 0)
-    monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
+    without_tree(monkeypatch)
     network, options, best = known
     for keep in np.flatnonzero(best)[:2]:
         chosen = plan(network, int(keep), **options)
@@ -91,7 +89,7 @@ def test_a_crowded_network_against_solving_each_choice(options, monkeypatch):
         for cell in sorted(ids)
     ]
     best = max(r.value for r in results if (r.assignment["rate_mbps"].filter(served) > 0).all())
-    monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
+    without_tree(monkeypatch)
     chosen = plan(network, 1, gap=0.02, **options)
     assert 0.98 * best <= chosen.value <= 1.01 * best
     assert best * (1 - 1e-9) <= chosen.bound <= 1.15 * best

@@ -8,7 +8,14 @@ import polars as pl
 
 from dualcell._model.network import Cells, Links, Network, Users
 from dualcell._model.rates import bits_per_hz
+from dualcell._solvers.activation import choosing
 from tests.references import objective_value
+
+
+def without_tree(monkeypatch):
+    """Treat every network as a large one, which has only local search and the Lagrangian bound."""
+    monkeypatch.setattr(choosing, "_TREE_ALONE", 0)
+    monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
 
 
 @dataclass

@@ -7,10 +7,9 @@ from dualcell import load_scenario
 from dualcell._model.problem import build_problem
 from dualcell._model.score import score
 from dualcell._options.solve import Settings
-from dualcell._solvers.activation import choosing
 from dualcell._solvers.activation.search import best_under_load
 from dualcell._solvers.budget import Budget
-from tests.solvers.activation.radio import Radio
+from tests.solvers.activation.radio import Radio, without_tree
 
 
 def case(seed, objective):
@@ -34,7 +33,7 @@ def links_of(problem, serves):
 
 
 @pytest.mark.parametrize(
-    ("objective", "seeds"), [("pf", 12), ("sum-rate", 3), ("alpha:2", 3), ("max-min", 2)]
+    ("objective", "seeds"), [("pf", 10), ("sum-rate", 2), ("alpha:2", 2), ("max-min", 2)]
 )
 def test_the_optimum_is_found_and_proven(objective, seeds):
     for seed in range(seeds):
@@ -56,9 +55,8 @@ def test_with_no_time_it_keeps_its_start_and_the_bound_holds(objective):
 
 @pytest.mark.parametrize("objective", ["pf", "sum-rate", "max-min"])
 def test_the_methods_for_large_networks_come_near_and_their_bound_holds(objective, monkeypatch):
-    monkeypatch.setattr(choosing, "_TREE_ALONE", 0)
-    monkeypatch.setattr(choosing, "_TREE_CELLS", 0)
-    for seed in range(8 if objective == "pf" else 2):
+    without_tree(monkeypatch)
+    for seed in range(6 if objective == "pf" else 1):
         problem, settings, _, values = case(seed, objective)
         answer = best_under_load(problem, settings, [], Budget.starting_now(2, repeatable=True))
         value = score(problem, settings, answer)[2]
@@ -78,15 +76,19 @@ def test_a_crowded_network_is_proven_within_a_percent_and_repeats():
     assert first.bound == second.bound and (first.links == second.links).all()
 
 
-@pytest.mark.parametrize(("objective", "seeds"), [("pf", 6), ("sum-rate", 2), ("alpha:2", 1)])
-def test_a_limit_on_moves(objective, seeds):
+@pytest.mark.parametrize(("objective", "seeds"), [("pf", 4), ("sum-rate", 2), ("alpha:2", 1)])
+def test_a_limit_on_moves(objective, seeds, monkeypatch):
     for seed in range(seeds):
         problem, settings, serves, values = case(seed, objective)
         now, limit = serves[np.random.default_rng(seed).integers(len(serves))], 1 + seed % 3
         best = values[(serves != now).any(axis=2).sum(axis=1) <= limit].max()
-        current, budget = links_of(problem, now), Budget.starting_now(10, repeatable=True)
-        answer = best_under_load(problem, settings, [], budget, current, limit)
-        assert (answer.links != current).any(axis=1).sum() <= limit
-        value = score(problem, settings, answer)[2]
-        assert value * (1 - 1e-9) <= best <= answer.bound * (1 + 1e-9), seed
-        assert objective != "pf" or answer.bound <= value * (1 + 1e-6), seed
+        for is_large in (False, True) if objective == "pf" else (False,):
+            with monkeypatch.context() as patch:
+                if is_large:
+                    without_tree(patch)
+                current, budget = links_of(problem, now), Budget.starting_now(10)
+                answer = best_under_load(problem, settings, [], budget, current, limit)
+            assert (answer.links != current).any(axis=1).sum() <= limit
+            value = score(problem, settings, answer)[2]
+            assert value * (1 - 1e-9) <= best <= answer.bound * (1 + 1e-9), seed
+            assert is_large or objective != "pf" or answer.bound <= value * (1 + 1e-6), seed

@@ -77,18 +77,16 @@ class ActivationSearch:
         most_on: int,
         budget: Budget,
         neighbours: Callable[[Solved[Found]], Iterable[Bools]] | None = None,
-        *,
-        is_free: bool = True,
     ) -> float:
         """Improve the incumbent, and return a bound on every on-set with `most_on` cells or fewer.
 
         Args:
             neighbours: The on-sets to try after one, best first. By default, local search's.
-            is_free: False where `incumbent` keeps to a limit that local search knows nothing of.
         """
         switching, every = self._switching, np.ones_like(self._switching.optional)
         bound = interference_free_bound(switching, self._settings, every, ~switching.optional)
         bound = min(bound, self.known_bound(most_on))
+        is_free = switching.moves is None  # Local search knows nothing of a limit on moves.
         if not self.is_tiny:
             if is_free:
                 self.descend(incumbent, most_on, ~switching.optional)
@@ -98,13 +96,12 @@ class ActivationSearch:
             for turn, stall in enumerate(_STALLS):
                 if incumbent.is_settled(bound, WIDE_GAP if turn else _GOOD_GAP):
                     break
-                if not is_free:
-                    self._climb(incumbent, neighbours, budget.part(0.4))
                 if self._settings.alpha == 1 and incumbent.best is not None:
-                    self._tighten(incumbent, most_on, stall, budget.part(0.7), is_free)
+                    self._tighten(incumbent, most_on, stall, budget.part(0.7))
                     bound = min(bound, self.known_bound(most_on))
-                if is_free and not incumbent.is_settled(bound, _GOOD_GAP / 4):
-                    self._anneal(incumbent, most_on, turn, budget.part(0.2))
+                if not incumbent.is_settled(bound, _GOOD_GAP / 4):
+                    if is_free:
+                        self._anneal(incumbent, most_on, turn, budget.part(0.2))
                     self._climb(incumbent, neighbours, budget.part(0.3))
                 budget = budget if budget.has_clock else budget.part(0.4)
         elif is_free and budget.seconds == 0:
@@ -122,7 +119,7 @@ class ActivationSearch:
         return math.inf if self._patterns is None else self._patterns.bound(most_on)
 
     def _tighten(
-        self, incumbent: Incumbent[Found], most_on: int, stall: float, budget: Budget, is_free: bool
+        self, incumbent: Incumbent[Found], most_on: int, stall: float, budget: Budget
     ) -> None:
         """One pass from hot to cold. Once it is cool, each step's suggestion is tried."""
         if budget.seconds == 0 or budget.left_s() <= 0:
@@ -142,8 +139,11 @@ class ActivationSearch:
                 is_settled = incumbent.is_settled(patterns.bound(most_on), _GOOD_GAP)
                 if is_settled or gap > before * (1 - stall):
                     break
-            if is_free and heat < _PAIRS_HEAT and budget.left_s() > 0:
-                self.descend(incumbent, most_on, patterns.suggestion())
+            if heat < _PAIRS_HEAT and budget.left_s() > 0:
+                if self._switching.moves is None:
+                    self.descend(incumbent, most_on, patterns.suggestion())
+                else:
+                    incumbent.solve(patterns.suggestion())
             if incumbent.is_settled(patterns.bound(most_on), _GOOD_GAP) or budget.left_s() <= 0:
                 break
 

@@ -13,13 +13,14 @@ just when its own cell is on; so there are multipliers for the states of pairs o
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from dualcell._base.arrays import Bools, Floats
 from dualcell._solvers.activation.layout import lay_out
-from dualcell._solvers.activation.messages import BARRED, sweep, users_utility
-from dualcell._solvers.activation.switching import Switching
+from dualcell._solvers.activation.messages import BARRED, Dual, sweep, users_utility
+from dualcell._solvers.activation.switching import MoveLimit, Switching
 
 _STRIDE = 1.6
 """Over-relaxation. On the presets it needs half the sweeps that 1 does, and 1.8 overshoots."""
@@ -47,6 +48,7 @@ class PatternBound:
         self._count = self._by_region(self._is_on * switching.optional[self._cell, None])
         self._exists = np.arange(dual.worth.shape[1]) < dual.regions["states"][:, None]
         self._cell_price = 0.0
+        self._toll = None if switching.moves is None else _Toll(dual, switching.moves)
         self._totals = np.full(int(self._count.max(axis=1).sum()) + 1, np.inf)
 
     def size(self, pairs: bool) -> int:
@@ -69,10 +71,13 @@ class PatternBound:
         users_utility(dual, heat, np.zeros_like(dual.worth))
         self._skip_hopeless_links(heat)
         for _ in range(sweeps):
+            if self._toll is not None:
+                self._toll.adjust(heat)
             sweep(dual, self._cell_price * self._count[:regions], heat, _STRIDE)
             self._cell_price += _DAMPING * (self._clearing_price(most_on, heat) - self._cell_price)
         weight, paid = users["weight"], np.zeros_like(dual.worth)
         total = users_utility(dual, 0.0, paid) + (weight * (np.log(weight) - 1)).sum()
+        total += 0.0 if self._toll is None else self._toll.allowance
         bands = self._by_region(np.exp(dual.log_price[self._cell]) * self._is_on)
         totals = total + self._best_earnings(np.where(self._exists, bands - paid, -np.inf))
         self._totals = np.minimum(self._totals, totals)
@@ -135,8 +140,6 @@ class PatternBound:
 
     def _clearing_price(self, most_on: int, heat: float) -> float:
         """The price of a cell at which the clusters, as they stand, want `most_on` in all."""
-        from scipy.optimize import brentq
-
         worth, spread = self._net(0.0), heat * self._dual.regions["weight"][: self._clusters, None]
         count = self._count[: self._clusters, : worth.shape[1]]
 
@@ -146,7 +149,47 @@ class PatternBound:
             wanted = ((chance * count).sum(axis=1) / chance.sum(axis=1)).sum()
             return float(wanted - max(most_on, 0.01))
 
-        highest = -BARRED * len(self._dual.users)
-        if most_on >= count.max(axis=1).sum() or excess(0.0) <= 0:
-            return 0.0
-        return highest if excess(highest) >= 0 else float(brentq(excess, 0.0, highest, rtol=1e-4))
+        is_slack = most_on >= count.max(axis=1).sum()
+        return 0.0 if is_slack else _clearing(excess, -BARRED * len(self._dual.users))
+
+
+class _Toll:
+    """Under a limit on moves, each user pays this multiplier for a link that it does not have."""
+
+    def __init__(self, dual: Dual, moves: MoveLimit) -> None:
+        self._dual, self._limit, self._price = dual, moves.users, 0.0
+        self._user = dual.edges["user"][dual.links["edge"]]
+        is_new = (moves.current[self._user] != dual.links["cell"][:, None]).all(axis=1)
+        self._is_new, self._part = is_new, is_new / dual.users["weight"][self._user]
+        self._table, self._table_part = dual.table.copy(), self._part.repeat(dual.links["patterns"])
+
+    @property
+    def allowance(self) -> float:
+        """What the moves that are allowed would pay."""
+        return self._price * self._limit
+
+    def adjust(self, heat: float) -> None:
+        """Go towards the toll at which, as things stand, just so many users would move."""
+        users, best = self._dual.users, self._dual.links["best"]
+        untolled = best + self._price * self._part
+        move, stay = (
+            np.maximum.reduceat(np.where(chosen, untolled, 2 * BARRED), users["first"])
+            for chosen in (self._is_new, ~self._is_new)
+        )
+
+        def excess(price: float) -> float:
+            lead = (move - stay - price / users["weight"]) / heat
+            return float((1 + np.tanh(lead / 2)).sum() / 2 - self._limit)
+
+        self._price += _DAMPING * (_clearing(excess, -BARRED) - self._price)
+        best[:] = untolled - self._price * self._part
+        self._dual.table[:] = self._table - self._price * self._table_part
+
+
+def _clearing(excess: Callable[[float], float], highest: float) -> float:
+    """The price from 0 to `highest` at which a falling `excess` of demand is gone."""
+    from scipy.optimize import brentq
+
+    if excess(0.0) <= 0:
+        return 0.0
+    return highest if excess(highest) >= 0 else float(brentq(excess, 0.0, highest, rtol=1e-4))

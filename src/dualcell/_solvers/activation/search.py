@@ -7,7 +7,7 @@ from dualcell._options.solve import Settings
 from dualcell._solvers.activation.associating import Associating
 from dualcell._solvers.activation.choosing import ActivationSearch
 from dualcell._solvers.activation.incumbent import Incumbent
-from dualcell._solvers.activation.switching import Switching
+from dualcell._solvers.activation.switching import MoveLimit, Switching
 from dualcell._solvers.budget import Budget, checked_bound
 
 _FIRST_PART = 0.2
@@ -32,7 +32,12 @@ def best_under_load(
             `settings` allow have to, and must be no more than that. Not for max-min.
         useless: Stop once the bound is down to this.
     """
-    switching = Switching.under_load(problem)
+    moves = (
+        MoveLimit(problem.cell_of(current), limit)
+        if current is not None and limit is not None
+        else None
+    )
+    switching = Switching.under_load(problem, moves)
     starts = [*([] if current is None else [current]), *starts]
     starts.append(problem.keep_best(problem.strongest(), problem.rate))
     if current is not None:
@@ -49,7 +54,5 @@ def best_under_load(
     search = ActivationSearch(switching, settings)
     if settings.alpha != 1 and not search.is_tiny:
         incumbent.solve(switching.useful, budget.part(_FIRST_PART))
-    bound = search.run(
-        incumbent, problem.cells, budget, associating.neighbours, is_free=limit is None
-    )
+    bound = search.run(incumbent, problem.cells, budget, associating.neighbours)
     return Answer(incumbent.best.found, bound=checked_bound(bound, incumbent.value))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,13 @@ from dualcell._model.interference import LoadCoupling
 from dualcell._model.problem import Problem
 
 Records = NDArray[Any]
+
+
+class MoveLimit(NamedTuple):
+    """At most `users` may have other cells than their `current` ones, shape (users, 2)."""
+
+    current: Ints
+    users: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +40,14 @@ class Switching:
     may_idle: Bools
     must_serve: Bools
     least_sinr_db: Floats
+    moves: MoveLimit | None = None
 
     @classmethod
-    def under_load(cls, problem: Problem) -> "Switching":
+    def under_load(cls, problem: Problem, moves: MoveLimit | None = None) -> "Switching":
         """Any cell may be left empty, and every user keeps its links."""
         every = np.ones(problem.cells, dtype=np.bool_)
         served = np.ones(problem.users, dtype=np.bool_)
-        return cls(problem, every, every, served, np.full(len(problem.cell), -np.inf))
+        return cls(problem, every, every, served, np.full(len(problem.cell), -np.inf), moves)
 
     @property
     def coupling(self) -> LoadCoupling:
