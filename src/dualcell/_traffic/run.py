@@ -235,7 +235,7 @@ def _measurement(engine: Engine, files: int, found: statistics.Mean, totals: Tot
     rates, utilisation = measured["size_mb"] / measured["took_s"], totals.busy_s / totals.elapsed_s
     mean_file = statistics.mean(rates, first)
     median_mbps, p5_mbps = statistics.quantiles(rates, 0.5, 0.05)
-    median_s, p95_s, p99_s = statistics.quantiles(measured["took_s"].copy(), 0.5, 0.95, 0.99)
+    median_s, p95_s, p99_s = statistics.quantiles(measured["took_s"], 0.5, 0.95, 0.99)
     tiers = [utilisation[engine.world.cells["tier"] == tier] for tier in (MACRO, SMALL)]
     macro, small = (float(each.mean()) if len(each) else None for each in tiers)
     figures = Figures(
