@@ -16,7 +16,7 @@ from examples.ns3.live import Run, run_a3, run_controller, speed_of
 from examples.ns3.simulator import STARVED_MBPS, Rates, is_installed, program
 from examples.ns3.snapshots import Outcome, Testbed, calibrated_curve, carriers_of
 
-_FITTED_SEED, _SNAPSHOT_SEED, _LIVE_SEED = 100, 200, 300
+_FITTED_SEED, _SNAPSHOT_SEED, _LIVE_SEED, _SPARSE_SEED = 100, 200, 300, 400
 
 
 def run(snapshot_drops: int = 40, live_drops: int = 10) -> None:
@@ -25,6 +25,7 @@ def run(snapshot_drops: int = 40, live_drops: int = 10) -> None:
         return
     program()
     snapshots(snapshot_drops)
+    sparse(snapshot_drops // 2)
     live(live_drops)
 
 
@@ -69,6 +70,18 @@ def snapshots(drops: int) -> None:
     show("the same curve on two carriers, with --method 3c-only", "")
     dual = [t.try_solve(realistic=True, rate_model=curve, method="3c-only") for t in two[:5]]
     _show_accuracy(dual)
+
+
+def sparse(drops: int) -> None:
+    """Under equal shares, `pf` gives a user two links only where both cells have few users."""
+    heading(f"ns-3: --realistic on two carriers and a quarter of the users, on {drops} drops")
+    whole = [draw(seed, 2) for seed in range(_SPARSE_SEED, _SPARSE_SEED + drops)]
+    outcomes = [Testbed(Drop(d.cells, d.users[::4])).try_solve(realistic=True) for d in whole]
+    show("predicted", _spread([each.predicted_gain for each in outcomes]))
+    show("measured", _spread([each.measured_gain for each in outcomes]))
+    _show_accuracy(outcomes)
+    show_target("  worst loss, %", _worst_loss([o.measured_gain for o in outcomes]), at_most=3)
+    show_target("  starved users", sum(_starved(each.measured) for each in outcomes), at_most=0)
 
 
 def _show_accuracy(outcomes: list[Outcome]) -> None:
