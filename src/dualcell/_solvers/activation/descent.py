@@ -29,6 +29,9 @@ _NEAR_A_CELL = 6
 _FAR_CELLS = 4
 """Far swaps are tried among this many of the best cells to add, and of the best to drop."""
 
+_CLOSE_CALLS = 12
+"""So many of the changes that lose least are tried again, with their effect on all users."""
+
 _HEATS = (1.0, 0.05)
 """What a random change may lose at first and at last, against what the better changes lose."""
 
@@ -77,9 +80,10 @@ class Descent:
                 count = self._count() + np.where(self.on[cells], -1, 1).sum()
                 if count <= most_on and not used[cells].any():
                     used[cells] = self._try(row[None], _LEAST_GAIN)[0] > _LEAST_GAIN
-            if self.total == before:
+            if self.total > before:
+                self._settle()
+            elif not self._settle_close_calls(switches[:_CLOSE_CALLS]):
                 break
-            self._settle()
         return self.on
 
     def anneal(self, most_on: int, rounds: int, seed: int, budget: Budget) -> Bools:
@@ -121,6 +125,19 @@ class Descent:
         switches, gains = self._moves(most_on)
         cell = np.arange(len(on))
         return (on ^ np.isin(cell, row) for row in switches[gains > _UNSERVED / 2])
+
+    def _settle_close_calls(self, switches: Ints) -> bool:
+        """Keep the first change that gains once all users move, not just those who hear it."""
+        highest = self.total
+        for row in switches[:, None]:
+            self._try(row, -math.inf)
+            self._settle()
+            if self.total > highest + _LEAST_GAIN:
+                return True
+            self._try(row, -math.inf)
+            self._settle()
+            highest = max(highest, self.total)
+        return False
 
     def _count(self) -> int:
         return int(np.count_nonzero(self.on & self._optional))
