@@ -58,7 +58,7 @@ def test_the_wake_cost_is_what_the_other_users_lose():
     links = np.full((6, 2), -1)
     links[range(6), parts.cells.is_small[cell].astype(int)] = 5 * np.arange(6) + cell
     outlook = LoadModel(parts.cells, options, "priced").outlook(
-        parts.links, np.ones(6), links, links
+        parts.links, parts.links.sinr_db.copy(), np.ones(6), links, links
     )
 
     def rates(cell):
@@ -81,6 +81,13 @@ def test_no_crowd_drives_a_user_to_an_unsafe_link_and_a_fading_one_is_left():
     controller = Controller(cells("M", "S"), max_links=1)
     controller.update(-1, crowd + heard("z", "S", "sinr_db", M=3, S=9))
     assert settled(controller, crowd + heard("z", None, "sinr_db", M=3, S=-6)) == {"z": "M"}
+
+
+def test_noise_at_the_safe_limit_sends_nobody_to_and_fro():
+    crowd = [r for ue in range(8) for r in heard(ue, None, "sinr_db", M=10)]
+    controller, random = Controller(cells("M", "S"), max_links=1), np.random.default_rng(0)
+    reports = (crowd + heard("z", None, "sinr_db", M=3, S=x) for x in random.normal(-1.2, 1, 100))
+    assert sum("z" in moves(controller.update(n / 5, each)) for n, each in enumerate(reports)) <= 2
 
 
 def test_a_leg_that_would_only_slow_a_cell_carries_no_data():

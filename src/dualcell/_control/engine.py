@@ -22,6 +22,7 @@ from dualcell._control.bearers import (
 )
 from dualcell._control.commands import Belief, Ledger
 from dualcell._control.load import LoadModel, Outlook
+from dualcell._control.means import RunningMeans
 from dualcell._control.paper import Paper
 from dualcell._control.present import Present
 from dualcell._control.recorder import Recorder, ended_links
@@ -58,7 +59,7 @@ class Engine:
         self._cells, self._options = cells, options
         self._names = np.array([*cells.ids, None], object)
         self._reader, self._present = ReportReader(cells), Present(cells, options, weights)
-        self._load = None
+        self._load, self._means = None, RunningMeans(len(cells.ids))
         if options.interference == "load":
             self._load = LoadModel(cells, options, policy.method)
         self._paper = None
@@ -81,6 +82,7 @@ class Engine:
         new, stale = present.take(time_s, reports, gone)
         if len(new):
             self._feed.forget(new)
+            self._means.forget(new)
             self.ledger.admit(new, present.slots)
         self.counts.update(updates=1, reports=len(reports.cell), arrivals=len(new), stale=stale)
 
@@ -124,10 +126,11 @@ class Engine:
         users, links = present.users, present.links
         cells, bearer = np.full(belief.cells.shape, -1), np.full(len(present.slot), UNSERVED)
         if not len(links.cell):
-            self._feed.forget(np.arange(present.slots))
+            self._feed.forget(present.slot)
+            self._means.forget(present.slot)
             return cells, bearer
         weight = np.ones(len(cells)) if users.weight is None else users.weight / users.weight.min()
-        outlook, offered = self._outlook(belief, weight), None
+        outlook, offered = self._outlook(belief, weight, step_s), None
         if outlook:
             offered = outlook.offered_mbps if isinstance(rule, Priced) else outlook.rate_mbps
             if outlook.last_resort.any():  # A feed counts a serving link as usable.
@@ -159,13 +162,15 @@ class Engine:
             bearer[user] = choose_bearers(Legs(weight[user], cells[user], rate), before, wake_cost)
         return cells, bearer
 
-    def _outlook(self, belief: Belief, weight: Floats) -> Outlook | None:
+    def _outlook(self, belief: Belief, weight: Floats, step_s: float) -> Outlook | None:
         if self._load is None:
             return None
         attached = self._present.links_to(np.arange(len(weight)), belief.cells)
         carrying = attached.copy()
         carrying[belief.bearer == SCG, MACRO] = carrying[belief.bearer == MCG, SMALL] = -1
-        return self._load.outlook(self._present.links, weight, attached, carrying)
+        links = self._present.links
+        mean_db = self._means.of(links, self._present.slot, step_s)
+        return self._load.outlook(links, mean_db, weight, attached, carrying)
 
     def _overruling(self, belief: Belief, user: Ints) -> Ints | None:
         """For the rule: the cells of those of these users who are not where it remembers them."""

@@ -14,11 +14,14 @@ from dualcell._model.network import Cells, Links
 from dualcell._model.rates import full_band_rate_mbps, link_rates_mbps
 from dualcell._options.control import ControlOptions
 
+_HYSTERESIS_DB = 0.5
+"""How far an attached link may fall under the safe SINR before it is discounted."""
+
 _STAY_DB = 2.0
 """A user whose links are all weak keeps its own while that is within this of its best."""
 
-_TENFOLD_DB = 2.5
-"""Each such step under the safe SINR cuts the rate that an attached link is trusted with tenfold.
+_TENFOLD_DB = 2.0
+"""Each such step further down cuts the rate that an attached link is trusted with tenfold.
 That follows ns-3, as `SAFE_SINR_DB` does. A slope, unlike a limit, outlasts one bad sample."""
 
 _LAST_RESORT_MBPS = 0.01
@@ -61,15 +64,19 @@ class LoadModel:
         safe_db = options.safe_sinr if policy == "priced" else -math.inf
         self._limits = _Limits(options.min_sinr, safe_db, options.require_anchor)
 
-    def outlook(self, links: Links, weight: Floats, attached: Ints, carrying: Ints) -> Outlook:
-        """`attached` and `carrying` are links in shape (users, 2), or -1."""
+    def outlook(
+        self, links: Links, mean_db: Floats, weight: Floats, attached: Ints, carrying: Ints
+    ) -> Outlook:
+        """`mean_db` is each link's recent SINR. The last two are each user's two links, or -1."""
         cells, count = self._cells, len(links.cell)
         rate = np.array(link_rates_mbps(cells, links, self._options.rate_model))
         trust, last_resort = np.ones(count), np.zeros(count, np.bool_)
         wake_cost = np.zeros(len(cells.ids))
         if links.sinr_db is None:
             return Outlook(rate, rate, wake_cost, last_resort)
-        judged = _Judged(cells.is_small[links.cell], links.sinr_db, rate, trust, last_resort)
+        judged = _Judged(
+            cells.is_small[links.cell], links.sinr_db, mean_db, rate, trust, last_resort
+        )
         legs = carrying.copy()
         _judge(links.start, judged, self._limits, attached, legs)
 
@@ -152,6 +159,7 @@ class _Judged(NamedTuple):
 
     is_small: Bools
     sinr_db: Floats
+    mean_db: Floats
     rate: Floats
     trust: Floats
     last_resort: Bools
@@ -163,11 +171,13 @@ def _judge(start: Ints, links: _Judged, limits: _Limits, attached: Ints, legs: I
 
     A link that lists only a rate has an SINR of NaN, which passes every limit.
     """
-    sinr, rate, trust = links.sinr_db, links.rate, links.trust
+    sinr, rate, trust = links.mean_db, links.rate, links.trust
     for user in range(len(start) - 1):
         best = best_macro = -1
         for link in range(start[user], start[user + 1]):
-            if rate[link] > 0 and sinr[link] == sinr[link]:
+            if rate[link] <= 0 or links.sinr_db[link] < limits.least_db:
+                trust[link] = 0.0
+            elif sinr[link] == sinr[link]:
                 if best < 0 or sinr[link] > sinr[best]:
                     best = link
                 if not links.is_small[link] and (best_macro < 0 or sinr[link] > sinr[best_macro]):
@@ -178,11 +188,12 @@ def _judge(start: Ints, links: _Judged, limits: _Limits, attached: Ints, legs: I
         for link in range(start[user], start[user + 1]):
             is_own = link == attached[user, 0] or link == attached[user, 1]
             is_anchor = limits.needs_anchor and not links.is_small[link]
-            if rate[link] <= 0 or sinr[link] < limits.least_db:
-                trust[link] = 0.0
-            elif sinr[link] < limits.safe_db:
+            if trust[link] > 0 and sinr[link] < limits.safe_db:
                 best_db = sinr[best_macro if is_anchor else best]
-                under_db = min(limits.safe_db, best_db - _STAY_DB * is_own) - sinr[link]
+                least_db = min(
+                    limits.safe_db - _HYSTERESIS_DB * is_own, best_db - _STAY_DB * is_own
+                )
+                under_db = least_db - sinr[link]
                 if under_db > 0:
                     trust[link] = 10 ** (-min(under_db / _TENFOLD_DB, 9.0)) if is_own else 0.0
             if is_anchor or not limits.needs_anchor:
