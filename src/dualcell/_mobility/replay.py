@@ -17,7 +17,7 @@ from dualcell._mobility.hindsight.optimal import optimum
 from dualcell._mobility.policies.a3 import A3
 from dualcell._mobility.policies.by_name import new_rule
 from dualcell._mobility.policies.rule import Plan, Rule
-from dualcell._mobility.scorer import Score, Totals
+from dualcell._mobility.scorer import Rival, Score, Totals
 from dualcell._mobility.stretches import from_time
 from dualcell._mobility.tuning.settings import Trials, best_settings
 from dualcell._model.trace import Trace, TraceParts, trace_parts
@@ -58,27 +58,28 @@ def replay_with(
         elif ("a3", "a3") in field.policies:
             limits.warn_of_coarse_log(parts, options.ttt_ms)
 
-        scores: dict[Key, Score] = {}
-        bounds: dict[int, float] = {}
+        totals = {key: Totals() for key in field.keys}
+        stretch, bounds, rivals = Stretch(parts.samples, {}), dict[int, float](), list[Rival]()
         for name, n in sorted(field.keys, key=lambda key: key[0] == "optimal"):
             progress.report(f"Replaying {name} with {counted(n, 'link')}")
-            if not has_pairs and (name, 1) in scores:
-                scores[name, n] = scores[name, 1]
+            if not has_pairs and (name, 1) in stretch.served:
+                totals[name, n], stretch.served[name, n] = totals[name, 1], stretch.served[name, 1]
                 bounds |= {n: bounds[1]} if bounds else {}
-            elif name == "optimal":
-                rivals = [*scores.values()]
-                scores[name, n], bounds[n] = optimum(block, n, rivals, repeatable=repeatable)
+                continue
+            if name == "optimal":
+                score, bounds[n] = optimum(block, n, rivals, repeatable=repeatable)
             else:
                 plan = Plan(plans[name]) if name in plans else field.rule(name, n).decide(block)
                 if not comparable:  # A cell that leaves such a log was handed over, not lost.
                     plan = Plan(plan.links, np.ones(plan.links.shape, np.bool_))
-                scores[name, n] = Score(block, plan, n)
+                score = Score(block, plan, n)
+            stretch.served[name, n] = totals[name, n].add(score)
+            rivals.append(score.rival())
         frontier = None
         if options.frontier:
-            frontier = sweep_costs(block, options, [*scores.values()], repeatable=repeatable)
+            frontier = sweep_costs(block, options, rivals, repeatable=repeatable)
 
-    totals = {key: Totals() for key in field.keys}
-    stretches = [Stretch(parts.samples, {key: totals[key].add(scores[key]) for key in totals})]
+    stretches = [stretch]
     inside = ReplayParts(
         Extent(parts.cells, parts.users, parts.samples.steps(), block.step_s),
         options,

@@ -57,6 +57,11 @@ class Sums(NamedTuple):
         """In Mb/s."""
         return rate_of(math.log(2) * self.reward / self.seconds)
 
+    def utility(self, costs: Costs) -> float:
+        """The weighted sum of log rates, less these costs and no cost of failures."""
+        spent = costs.handover * self.weighted_handovers + costs.secondary * self.weighted_changes
+        return self.weighted_log_rates - spent
+
     def place(self) -> Place:
         per_minute = 60 * self.weighted_handovers / self.seconds
         return Place(per_minute, rate_of(self.weighted_log_rates / self.weight))
@@ -65,6 +70,14 @@ class Sums(NamedTuple):
         counts = self.handovers, self.secondary_changes, self.failures, self.ping_pongs
         rates = self.value(), math.exp(self.log_rates / self.served), p5_rate_mbps
         return Figures(*rates, *counts, 1 - self.served / self.present, self.secondary_failures)
+
+
+class Rival(NamedTuple):
+    """The part of a `Score` that the optimum is held against. The rest takes much memory."""
+
+    max_links: int
+    links: Ints
+    sums: Sums
 
 
 class Score:
@@ -103,11 +116,8 @@ class Score:
         """In Mb/s, at the options' own costs."""
         return self.sums.value()
 
-    def utility(self, costs: Costs) -> float:
-        """The weighted sum of log rates, less these costs and no cost of failures."""
-        sums = self.sums
-        spent = costs.handover * sums.weighted_handovers + costs.secondary * sums.weighted_changes
-        return sums.weighted_log_rates - spent
+    def rival(self) -> Rival:
+        return Rival(self.max_links, self.plan.links, self.sums)
 
     def figures(self) -> Figures:
         return self.sums.figures(float(np.percentile(self.tally.rate_mbps, 5)))

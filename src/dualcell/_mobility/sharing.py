@@ -67,16 +67,17 @@ def share_fairly(
             spent[sample, tier] = part * usable.weight[sample] if link >= 0 else 0.0
             load[usable.band[link]] += spent[sample, tier]
         duals += macro >= 0 and small >= 0
-    _settle(room, duals)
-    _clear(usable, samples, links, load)  # Summed afresh, the loads are free of rounding drift.
-    duals = 0
-    for sample in samples:
-        has_two = min(links[sample, MACRO], links[sample, SMALL]) >= 0
-        for tier in range(2):
-            if has_two:
-                spent[sample, tier] = room.spent[duals, tier]
-            load[usable.band[links[sample, tier]]] += spent[sample, tier]
-        duals += has_two
+    if duals:
+        _settle(room, duals)
+        _clear(usable, samples, links, load)  # Summed afresh, loads are free of rounding drift.
+        duals = 0
+        for sample in samples:
+            has_two = min(links[sample, MACRO], links[sample, SMALL]) >= 0
+            for tier in range(2):
+                if has_two:
+                    spent[sample, tier] = room.spent[duals, tier]
+                load[usable.band[links[sample, tier]]] += spent[sample, tier]
+            duals += has_two
     for sample in samples:
         rate[sample] = 0.0
         for tier in range(2):

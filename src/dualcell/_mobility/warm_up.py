@@ -8,7 +8,6 @@ from dualcell._mobility.block import Costs
 from dualcell._mobility.feed import Feed
 from dualcell._mobility.hindsight.search import Search
 from dualcell._mobility.policies.priced import Priced
-from dualcell._mobility.policies.rule import Plan
 from dualcell._mobility.scorer import Score
 from dualcell._model.trace import trace_parts
 from dualcell._options.replay import ReplayOptions
@@ -19,13 +18,11 @@ _USERS, _MACROS, _SMALLS, _STEPS = 12, 3, 6, 8
 
 
 def warm_up() -> None:
-    """The optimum's kernels and then `priced`'s: the command comes from the other end."""
+    """`priced`'s kernels and the optimum's, while the command compiles `a3`'s and the scorer's."""
     trace, options = trace_parts(read_trace(*_toy_log())), ReplayOptions(min_sinr=-np.inf)
     block = Feed(trace.cells, options).of_trace(trace)
-    macro = block.usable.start[:-1]
-    start = Score(block, Plan(np.column_stack([macro, np.full_like(macro, -1)])), 1)
+    start = Score(block, Priced(options, 1).decide(block), 1)
     Search(start, 1, Costs.of(options, block.step_s), Budget.starting_now(0)).run()
-    Priced(options, 1).decide(block)
 
 
 def _toy_log() -> tuple[dict[str, Any], dict[str, Any]]:

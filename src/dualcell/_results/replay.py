@@ -208,6 +208,11 @@ class ReplayParts:
         """The rows with `distinct_link_counts`."""
         return [row for row in self.rows if row.max_links in self.distinct_link_counts()]
 
+    def leading_row(self) -> Row:
+        """The first; or the log's own, where no policy has a choice."""
+        logged = (row for row in self.rows if row.policy == "logged" and not self.comparable)
+        return next(logged, self.rows[0])
+
     def find(self, policy: str, max_links: int) -> Row | None:
         """The row, if it was replayed."""
         return next((r for r in self.rows if (r.policy, r.max_links) == (policy, max_links)), None)

@@ -9,12 +9,12 @@ from dualcell._mobility.block import Block, Costs
 from dualcell._mobility.hindsight.search import best_in_hindsight
 from dualcell._mobility.hindsight.step_by_step import has_separate_steps, solve_each_step
 from dualcell._mobility.policies.rule import Plan
-from dualcell._mobility.scorer import Score
-from dualcell._solvers.budget import Budget
+from dualcell._mobility.scorer import Rival, Score
+from dualcell._solvers.budget import Budget, checked_bound
 
 
 def optimum(
-    block: Block, max_links: int, rivals: Sequence[Score], *, repeatable: bool
+    block: Block, max_links: int, rivals: Sequence[Rival], *, repeatable: bool
 ) -> tuple[Score, float]:
     """The best plan found for a whole trace, and a value in Mb/s that no plan exceeds.
 
@@ -28,10 +28,10 @@ def optimum(
     costs, seconds = Costs.of(options, block.step_s), options.time_limit / (1 + is_separable)
     budget = partial(Budget.starting_now, seconds, repeatable=repeatable, gap=options.gap)
     found = best_in_hindsight(block, max_links, options, budget())
-    value = block.value_of(found.score.utility(costs))
+    value = block.value_of(found.score.sums.utility(costs))
     if is_separable and not budget().is_met(value, block.value_of(found.bound)):
         found = solve_each_step(found, max_links, budget())
     rivals = [rival for rival in rivals if rival.max_links <= max_links]
-    links = max([found.score, *rivals], key=lambda score: score.utility(costs)).plan.links
+    links = max([found.score.rival(), *rivals], key=lambda each: each.sums.utility(costs)).links
     best = Score(block, Plan(links, np.ones(links.shape, np.bool_)), max_links)
-    return best, found.bound_mbps(best.value)
+    return best, checked_bound(block.value_of(found.bound), best.value)

@@ -17,7 +17,7 @@ from dualcell._mobility.policies.rule import Plan
 from dualcell._mobility.scorer import Score
 from dualcell._model.score import PROVEN_GAP
 from dualcell._options.replay import ReplayOptions
-from dualcell._solvers.budget import Budget, checked_bound
+from dualcell._solvers.budget import Budget
 
 _STATES_A_SECOND = 8e7
 """The attachments that a second of the time limit may price."""
@@ -44,10 +44,6 @@ class Hindsight(NamedTuple):
     score: Score
     bound: float
 
-    def bound_mbps(self, value: float) -> float:
-        """The bound as a value, checked against a `value` that some plan reaches."""
-        return checked_bound(self.score.block.value_of(self.bound), value)
-
 
 def best_in_hindsight(
     block: Block, max_links: int, options: ReplayOptions, budget: Budget
@@ -65,7 +61,7 @@ class Search:
         self._block: Block = start.block
         self._max_links, self._costs, self._budget = max_links, costs, budget
         self._trellis = Trellis.of(self._block, max_links)
-        self._best, self._utility = start, start.utility(costs)
+        self._best, self._utility = start, start.sums.utility(costs)
         gap = max(budget.gap, PROVEN_GAP / 2)
         self._enough = float(np.log1p(gap) * self._block.usable.weight.sum())
         pass_states = int(self._trellis.state_start[-1]) + _OVERHEAD_STATES
@@ -116,7 +112,7 @@ class Search:
         """Let the users re-plan from `links` while that pays, and keep the best plan."""
         block = self._block
         score = Score(block, Plan(links.copy()), self._max_links)
-        utility = score.utility(self._costs)
+        utility = score.sums.utility(self._costs)
         for _ in range(turns):
             links, spent, load = (
                 score.plan.links.copy(),
@@ -128,7 +124,7 @@ class Search:
             replan(block.over_time[0], self._trellis, runs, self._costs, links, spent, load)
             self._passes += _PASSES_A_TURN
             score, earlier = Score(block, Plan(links), self._max_links), utility
-            utility = score.utility(self._costs)
+            utility = score.sums.utility(self._costs)
             if utility > self._utility:
                 self._best, self._utility = score, utility
             has_stalled = utility - earlier < _LEAST_PROGRESS * (bound - utility)

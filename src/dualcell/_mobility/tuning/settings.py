@@ -35,11 +35,11 @@ _FURTHER_BIASES_DB = (30, 40, 60)
 _FIRST_THRESHOLDS = (2, 10, 25, 50)
 """A threshold that is unset is first tried at these percentiles of the small cells' RSRP."""
 
-_TOLERANCE = 1e-4
-"""Of the fair shares in a trial: well under the difference that a setting makes."""
+_TOLERANCE = 3e-3
+"""Of the fair shares in a trial. It bounds the first order, and the true loss is far smaller."""
 
 _LEAST_GAIN = 1e-4
-"""A change that gains less than this is within that tolerance, and is not made."""
+"""A change that gains less than this may come from that tolerance, and is not made."""
 
 
 class Trials:
@@ -47,7 +47,7 @@ class Trials:
 
     def __init__(self, block: Block, max_links: int) -> None:
         self.block, self.max_links = block, max_links
-        self._levels = lru_cache(3)(self._filtered)
+        self._levels = lru_cache(2)(self._filtered)
 
     def score(self, options: ReplayOptions, cio_db: Floats | None = None) -> Score:
         """With nearly fair shares. `cio_db` stands in for the cells' own offsets."""

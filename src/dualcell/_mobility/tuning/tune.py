@@ -63,7 +63,8 @@ def tune_with(trace: Trace, options: ReplayOptions) -> Tuning:
             if with_offsets.value > scores["after"].value * (1 + LEAST_OFFSET_GAIN):
                 cio_db, scores["without offsets"] = fitted, scores.pop("after")
                 scores["after"] = with_offsets
-        scores["optimal"], bound = optimum(unseen, max_links, [*scores.values()], repeatable=False)
+        rivals = [score.rival() for score in scores.values()]
+        scores["optimal"], bound = optimum(unseen, max_links, rivals, repeatable=False)
         figures = {name: score.figures() for name, score in scores.items()}
         limits.warn_of_outage(figures["after"].outage_fraction, options)
 

@@ -71,7 +71,7 @@ def _timeline(outcome: Replay) -> Picture:
 def _places(outcome: Replay) -> Section:
     """Maps of the first policy and of the optimum, and the first policy's busiest borders."""
     parts = replay_parts(outcome)
-    first = parts.rows[0]
+    first = parts.leading_row()
     rows = [r for r in parts.distinct_rows() if r.policy in (first.policy, "optimal")]
     if not replay_plots.has_positions(parts):
         remark = "The trace has no positions of users, so there is no map."
@@ -107,13 +107,13 @@ def _borders(parts: ReplayParts, row: Row) -> list[Table]:
 
 def model_settings(options: ReplayOptions) -> str:
     """Which links are usable, and what policies see of them."""
-    rates = "a curve of" if not isinstance(options.rate_model, str) else options.rate_model
+    rates = "the curve's" if not isinstance(options.rate_model, str) else options.rate_model
     error = f"with an error of {options.measurement_error_db:g} dB"
     late = f"{options.delay_ms:g} ms late, rounded up to steps"
+    wrong = error if options.measurement_error_db else "exactly"
     return (
-        f"Links are usable from {options.min_sinr:g} dB of SINR, with {rates} rates. Causal "
-        f"policies see each level {error if options.measurement_error_db else 'exactly'} and "
-        f"{late if options.delay_ms else 'at once'}."
+        f"Links are usable from {options.min_sinr:g} dB of SINR, if {rates} rates are above 0. "
+        f"Causal policies see each level {wrong} and {late if options.delay_ms else 'at once'}."
     )
 
 

@@ -101,7 +101,7 @@ def handover_map(
         spots, events = ground.places(samples), served[row.key].events
         pieces.append((spots[::thinning].copy(), spots[events.sample], events.kind))
     paths, places, kind = map(np.concatenate, zip(*pieces, strict=True))
-    ax, lost = style.axes(ax), {"marker": "x", "mew": 0.7}
+    ax, lost = style.axes(ax), dict[str, Any](marker="x", mew=1.1, scale=1.4)
     marks = [
         _dots(ax, paths, "where users went", color="#e4e4e4", marker=".", ms=3),
         _dots(ax, places[kind >= SECONDARY_ADD], "secondary change", color=style.GREEN),
@@ -230,13 +230,13 @@ def _draw_stays(
             ax.text(*middle, name, ha="center", va="center_baseline", size=8, **style.PLAIN)
 
 
-def _dots(ax: Axes, places: Floats, label: str, **given: Any) -> Line2D | None:
+def _dots(ax: Axes, places: Floats, label: str, scale: float = 1.0, **given: Any) -> Line2D | None:
     """Draw the known places, or an even sample of very many, and return their legend entry."""
     places = places[np.isfinite(places).all(axis=1)]
     if not len(places):
         return None
     places = places[:: -(-len(places) // _MOST_DOTS)]
-    size = float(np.clip(130 / np.sqrt(len(places)), 1.8, 5))
+    size = scale * float(np.clip(130 / np.sqrt(len(places)), 1.8, 5))
     look: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0, "ms": size} | given
     ax.plot(*places.T, rasterized=len(places) > MOST_VECTOR_MARKS, **look)
     look["ms"] = 7

@@ -116,7 +116,7 @@ def frontier_table(frontier: pl.DataFrame) -> Table:
 def verdict(parts: ReplayParts) -> list[str]:
     """What dual connectivity saves, gains and costs, and how far the optimum is proven."""
     if not parts.comparable:
-        followed = next((row for row in parts.rows if row.policy == "logged"), parts.rows[0])
+        followed = parts.leading_row()
         return [
             "Policies cannot be compared, since the log lists only the serving cells. "
             f"{followed.policy} has {counted(followed.figures.handovers, 'handover')}. The log "
