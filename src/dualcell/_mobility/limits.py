@@ -21,7 +21,7 @@ from dualcell._options.replay import ReplayOptions
 TRACE_BYTES = 35
 """Of memory for each link of a trace. These three were measured on the presets."""
 
-_REPLAY_BYTES, _IMPAIRED_BYTES = 75, 60
+_REPLAY_BYTES, _IMPAIRED_BYTES = 115, 40
 """What a replay adds to that at its peak, and what an error or a delay adds again."""
 
 _DISK_BYTES = 20

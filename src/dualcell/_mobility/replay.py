@@ -141,7 +141,7 @@ class Field:
 
 def _tuned(block: Block) -> Iterator[tuple[int, ReplayOptions]]:
     """Where there is never a pair of links, the second number's row repeats the first's."""
-    settings = None
+    settings = None if len(block.step) else block.options
     for max_links in block.options.link_counts():
         if settings is None or block.pairs.any():
             settings = best_settings(Trials(block, max_links))
