@@ -145,6 +145,9 @@ class Planner:
         """
         budget = self._budget
         found = self.best(self.total, budget.part(0.5), target)
+        if _reached(found, target) is None:  # Go on, to say how much can be reached.
+            best, bound = self.best(self.total, budget)
+            found = Choice(best, min(bound, found.bound))
         if (reached := _reached(found, target)) is None:
             raise self._out_of_reach(target, found)
         least, high = self.least_cover, self.count(self.fewest_quickly(target, reached).on)
@@ -198,10 +201,9 @@ class Planner:
         fewer = self.solve(solved.on & ~idle, budget.part(0.5)) if idle.any() else None
         return fewer if fewer is not None and fewer.value >= solved.value * _REACHED else solved
 
-    def _out_of_reach(self, target: float, stopped: Choice) -> InfeasibleError:
-        best, bound = self.best(self.total, self._budget)
+    def _out_of_reach(self, target: float, found: Choice) -> InfeasibleError:
+        best, bound = found
         assert best is not None
-        bound = min(bound, stopped.bound)
         is_proven = bound < target * _REACHED
         verdict = "is proven out of reach" if is_proven else "was not reached"
         # Rounded down, so that the advice works as it is typed.

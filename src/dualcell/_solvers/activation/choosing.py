@@ -36,6 +36,8 @@ _STALLS = (0.12, 0.03, 0.01)
 """For each pass: it cools once `_SWEEPS` sweeps take less than this part off the gap."""
 
 _SWEEPS = 5
+"""Between two readings of the bound, which together cost about one more."""
+
 _LEAST_PAIR_SWEEPS = 100
 """With time for fewer, single clusters converge further than pairs do."""
 
@@ -43,6 +45,8 @@ _ENTRIES_A_SECOND, _TRIALS_A_SECOND, _LINKS_A_SECOND = 8e7, 4e7, 3e5
 """What a second pays for: a sweep's entries, a `Descent`'s `size`, and quick solves' links."""
 
 _ANNEALING_ROUNDS = 400
+"""On the presets, 100 rounds miss on-sets that 400 find."""
+
 _LEAST_PATIENCE, _PATIENCE_LINKS = 6, 30_000
 """Neighbours are solved until so many fail in a row, or as many as have so many links in all."""
 
@@ -56,7 +60,7 @@ class ActivationSearch:
 
     def __init__(self, switching: Switching, settings: Settings) -> None:
         self._switching, self._settings = switching, settings
-        self._choices = int(np.count_nonzero(switching.optional & switching.useful))
+        self._choices = int(np.count_nonzero(switching.choices))
         self._links = len(switching.problem.cell)
         self.is_tiny = self._links << self._choices <= _TREE_ALONE
         self._patterns: PatternBound | None = None
@@ -96,14 +100,14 @@ class ActivationSearch:
             for turn, stall in enumerate(_STALLS):
                 if incumbent.is_settled(bound, WIDE_GAP if turn else _GOOD_GAP):
                     break
+                share = budget if budget.has_clock else budget.part(0.5 ** (turn + 1))
                 if self._settings.alpha == 1 and incumbent.best is not None:
-                    self._tighten(incumbent, most_on, stall, budget.part(0.7))
+                    self._tighten(incumbent, most_on, stall, share.part(0.7))
                     bound = min(bound, self.known_bound(most_on))
                 if not incumbent.is_settled(bound, _GOOD_GAP / 4):
                     if is_free:
-                        self._anneal(incumbent, most_on, turn, budget.part(0.2))
-                    self._climb(incumbent, neighbours, budget.part(0.3))
-                budget = budget if budget.has_clock else budget.part(0.4)
+                        self._anneal(incumbent, most_on, turn, share.part(0.2))
+                    self._climb(incumbent, neighbours, share.part(0.3))
         elif is_free and budget.seconds == 0:
             self.descend(incumbent, most_on, ~switching.optional)
         elif incumbent.best is not None and neighbours is not None:

@@ -20,9 +20,11 @@ _UNSERVED = -1e6
 """The utility of leaving out a user who must be served: more than any cell could gain."""
 
 _NATS_PER_DB = math.log(10) / 10
-_TABLE_NATS = 30
+_TABLE_NATS = 30  # Up to 78 dB.
 _TRIAL_SWEEPS, _SETTLING_SWEEPS = 3, 20
-_LEAST_GAIN = 1e-6
+"""The most passes over the users: most moves are made in the first two."""
+
+_LEAST_GAIN = 1e-6  # Less is rounding.
 _NEAR_A_CELL = 6
 """Swaps are tried between this many close pairs for each cell. Far cells' gains add up."""
 
@@ -35,7 +37,7 @@ _CLOSE_CALLS = 12
 _HEATS = (1.0, 0.05)
 """What a random change may lose at first and at last, against what the better changes lose."""
 
-_MOST_ROUNDS = 50
+_MOST_ROUNDS = 50  # A guard: a descent takes a handful.
 
 
 class Descent:

@@ -59,6 +59,14 @@ class Switching:
         """The cells that can serve somebody."""
         return np.bincount(self.problem.cell, minlength=self.problem.cells) > 0
 
+    @cached_property
+    def choices(self) -> Bools:
+        """The optional cells that a best on-set may have.
+
+        One that serves nobody still decides who else has a link, and so whom the mean is over.
+        """
+        return self.optional & (self.useful | ~self.must_serve.all())
+
     def rates(self, on: Bools, sending: Bools) -> Floats:
         """Each link's rate while only `sending` interfere; 0 where its cell is not `on`."""
         link = self.problem.network_link

@@ -71,15 +71,14 @@ def branch(
 ) -> float:
     """Lower `bound`, which holds for every on-set, and solve the on-sets that could be best."""
     problem, optional = switching.problem, switching.optional
-    choices = optional & switching.useful
+    choices = switching.choices
     own_gap = WIDE_GAP if choices.sum() > _FEW_CELLS else CLOSED - 1
     work = math.inf
     if not budget.has_clock:
         work = budget.allows(_LINKS_A_SECOND / (len(problem.cell) + _LINKS_A_NODE))
     # Cells that many users hear well decide most, so they are branched on first.
-    reach = np.bincount(
-        problem.cell, problem.rate / np.bincount(problem.user, problem.rate)[problem.user]
-    )
+    part = problem.rate / np.bincount(problem.user, problem.rate)[problem.user]
+    reach = np.bincount(problem.cell, part, problem.cells)
     order, settled = itertools.count(), 0.0
     waiting = [(-bound, next(order), _Node(~optional, ~optional | choices))]
     while waiting and work > 0 and budget.left_s() > 0:
