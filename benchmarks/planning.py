@@ -5,11 +5,14 @@ from benchmarks.harness import check, heading, isolated, show, show_target, time
 
 _GAPS_PERCENT = {5: 1, 10: 1, 21: 5, 42: 10}
 _KEEP = 10
-_COPIES = {1: {}, 10: {"layout.sites": 19, "clusters.per_sector": 4, "users.count": 12_600}}
+_COPIES: dict[int, dict[str, int]] = {
+    1: {},
+    10: {"layout.sites": 19, "clusters.per_sector": 4, "users.count": 12_600},
+}
 
 
-def _network(preset: str = "hetnet", **keys: int) -> dualcell.Network:
-    return dualcell.load_scenario(preset, {"links_per_tier": 6, **keys}).drop(0)
+def _network(preset: str = "hetnet", keys: dict[str, int] | None = None) -> dualcell.Network:
+    return dualcell.load_scenario(preset, {"links_per_tier": 6, **(keys or {})}).drop(0)
 
 
 def _greedy(network: dualcell.Network, keep: int) -> float:
@@ -55,9 +58,9 @@ def _against_greedy(keep: int = _KEEP) -> None:
 
 
 def _scaled(copies: int) -> tuple[str, float, float, float]:
-    network = _network(**_COPIES[copies])
+    network = _network(keys=_COPIES[copies])
     keep = _KEEP * copies
-    dualcell.plan(_network(**{"users.count": 100}), 5, time_limit=0.5)  # Loads the kernels.
+    dualcell.plan(_network(keys={"users.count": 100}), 5, time_limit=0.5)  # Loads the kernels.
     first, plan = dualcell.plan(network, keep, time_limit=0), dualcell.plan(network, keep)
     size = f"{len(network.ues):,} users, keep {keep} of {network.is_small.sum()}"
     return size, first.seconds, plan.seconds, plan.gap
@@ -66,13 +69,13 @@ def _scaled(copies: int) -> tuple[str, float, float, float]:
 def _under_load() -> None:
     heading("solve --interference load on hetnet with 1,260 users, in the default limit")
     network = dualcell.load_scenario("hetnet").drop(0)
-    for label, options in (("shannon", {}), ("--realistic", {"realistic": True})):
-        result = dualcell.solve(network, "pf", interference="load", **options)
+    for label, realistic in (("shannon", False), ("--realistic", True)):
+        result = dualcell.solve(network, "pf", interference="load", realistic=realistic)
         show(f"pf, {label}", f"gap {result.gap:.2%} in {result.seconds:.1f} s")
 
 
 def run() -> None:
-    dualcell.plan(_network(**{"users.count": 100}), 5, time_limit=0.5)
+    dualcell.plan(_network(keys={"users.count": 100}), 5, time_limit=0.5)
     _gaps()
     _against_greedy()
     _under_load()

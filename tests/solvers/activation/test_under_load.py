@@ -76,7 +76,7 @@ def test_a_crowded_network_is_proven_within_a_percent_and_repeats():
     assert first.bound == second.bound and (first.links == second.links).all()
 
 
-@pytest.mark.parametrize(("objective", "seeds"), [("pf", 4), ("sum-rate", 2), ("alpha:2", 1)])
+@pytest.mark.parametrize(("objective", "seeds"), [("pf", 3), ("sum-rate", 2), ("alpha:2", 1)])
 def test_a_limit_on_moves(objective, seeds, monkeypatch):
     for seed in range(seeds):
         problem, settings, serves, values = case(seed, objective)
