@@ -41,6 +41,8 @@ class _Weights(NamedTuple):
         distrust: See `Forecast`. To flee a link on doubtful reports prevents few failures.
         running: How often a second an attachment's charges count again while it is held.
         small_risk: The multiple of those charges for a small cell as anchor: it fades abruptly.
+        width: The power of its bandwidth over the widest macro's by which a cell's failures
+            weigh more: the wider a cell, the further its rate tempts users towards its edge.
         unanchored: What a small cell as anchor is charged besides, in handovers.
         spare: What a secondary is credited, in changes: the scheduler gains by having the choice.
         unsure_db: The doubt about its SINR at which that choice is worth one change more.
@@ -54,6 +56,7 @@ class _Weights(NamedTuple):
     distrust: float
     running: float
     small_risk: float
+    width: float
     unanchored: float = 0.0
     secondary_patience: float = 0.0
     lost_secondary: float = 0.0
@@ -62,14 +65,17 @@ class _Weights(NamedTuple):
 
 
 _WEIGHTS = {
-    1: _Weights(2.0, 0.67, 1.35, 3.6, 0.5, 14.0, 1.3, 1.07),
-    2: _Weights(2.6, 1.55, 0.92, 1.5, 1.0, 0.43, 1.15, 2.5, 0.6, 3.5, 0.16, 0.28, 22.0),
+    1: _Weights(2.0, 0.67, 1.38, 1.7, 0.4, 14.0, 1.3, 1.07, 1.2),
+    2: _Weights(2.6, 1.55, 0.92, 1.5, 1.0, 0.43, 1.15, 2.5, 0.0, 0.6, 3.5, 0.16, 0.28, 22.0),
 }
 """By the number of links."""
 
 _WARY = 4.0
 """At that doubt, an anchor's charge for leaving is this many times more: with a secondary to carry
 the data, the safer macro costs little."""
+
+_WIDEST = 2.0
+"""Past this ratio of bandwidths, more weight on failures gives up much rate and saves few."""
 
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
@@ -146,14 +152,17 @@ class Priced:
         handover = nats * weights.patience * options.handover_cost
         secondary = nats * weights.secondary_patience * options.secondary_cost
         lost = weights.failure * options.handover_cost + weights.stated * options.failure_cost
-        leaving, failing = weights.leaving * outlook.later, nats * lost * outlook.soon
+        width, is_small = block.trace.cells.bandwidth_mhz, block.trace.cells.is_small
+        ratio = np.clip(width / width[~is_small].max(initial=width.min()), 1.0, _WIDEST)
+        by_cell = nats * lost * ratio**weights.width
+        leaving, failing = weights.leaving * outlook.later, by_cell[block.cell] * outlook.soon
         unsure = (outlook.doubt_db / weights.unsure_db) ** 2
         as_anchor = handover * leaving * (1 + _WARY * unsure) + failing
         as_small_anchor = weights.small_risk * as_anchor + weights.unanchored * handover
         return _Prices(
             handover,
             secondary,
-            np.where(block.trace.cells.is_small[block.cell], as_small_anchor, as_anchor),
+            np.where(is_small[block.cell], as_small_anchor, as_anchor),
             secondary * (leaving / 2 - weights.spare - unsure) + weights.lost_secondary * failing,
             self.wake_cost,
             block.step_s,
