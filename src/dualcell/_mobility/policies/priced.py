@@ -27,14 +27,14 @@ class _Weights(NamedTuple):
     """How a user weighs gains against costs and risks.
 
     They were fitted with `forecast`'s constants, for the highest value without more failures than
-    a tuned `a3` has. The last five are for two links.
+    a tuned `a3` has. The last six are for two links.
 
     Attributes:
         patience: The multiple of a handover's cost that its gain must pass, since part of any
             missed gain was chance; likewise `secondary_patience`.
         look_ahead: The part of the time for which an advantage lasts that is counted in advance.
         leaving: The part of that change that is charged at `Outlook.later` of 1; for a
-            secondary, half of it.
+            secondary, a third of it.
         failure: What a lost anchor is taken to cost, in handovers, even where it is free.
         stated: The part of ``--failure-cost`` that is added to that.
         lost_secondary: What a lost secondary costs, as a part of a lost anchor.
@@ -45,7 +45,10 @@ class _Weights(NamedTuple):
             weigh more: the wider a cell, the further its rate tempts users towards its edge.
         unanchored: What a small cell as anchor is charged besides, in handovers.
         spare: What a secondary is credited, in changes: the scheduler gains by having the choice.
-        unsure_db: The doubt about its SINR at which that choice is worth one change more.
+        unsure_db: The doubt about its SINR at which that choice is worth one change more, and at
+            which an anchor's charge for leaving doubles.
+        short_steps: How much more patience the shortest steps need: each look is another chance
+            for a swing to pass the cost.
     """
 
     patience: float
@@ -62,20 +65,20 @@ class _Weights(NamedTuple):
     lost_secondary: float = 0.0
     spare: float = 0.0
     unsure_db: float = math.inf
+    short_steps: float = 0.0
 
 
 _WEIGHTS = {
     1: _Weights(2.0, 0.67, 1.38, 1.7, 0.4, 14.0, 1.3, 1.07, 1.2),
-    2: _Weights(2.6, 1.55, 0.92, 1.5, 1.0, 0.43, 1.15, 2.5, 0.0, 0.6, 3.5, 0.16, 0.28, 22.0),
+    2: _Weights(2.6, 1.55, 1.38, 1.5, 1.5, 0.43, 1.15, 2.5, 0.0, 0.6, 3.5, 0.135, 0.28, 22.0, 0.45),
 }
 """By the number of links."""
 
-_WARY = 4.0
-"""At that doubt, an anchor's charge for leaving is this many times more: with a secondary to carry
-the data, the safer macro costs little."""
-
 _WIDEST = 2.0
 """Past this ratio of bandwidths, more weight on failures gives up much rate and saves few."""
+
+_USUAL_STEP_S = 0.2
+"""The step at which `_Weights.patience` holds as it is."""
 
 _ROUNDS = 4
 """How often users who attach in the same step choose, since each shifts the others' loads."""
@@ -157,13 +160,14 @@ class Priced:
         by_cell = nats * lost * ratio**weights.width
         leaving, failing = weights.leaving * outlook.later, by_cell[block.cell] * outlook.soon
         unsure = (outlook.doubt_db / weights.unsure_db) ** 2
-        as_anchor = handover * leaving * (1 + _WARY * unsure) + failing
+        as_anchor = handover * leaving * (1 + unsure) + failing
         as_small_anchor = weights.small_risk * as_anchor + weights.unanchored * handover
+        shortness = max(1 - block.step_s / _USUAL_STEP_S, 0.0)
         return _Prices(
-            handover,
+            handover * (1 + weights.short_steps * shortness),
             secondary,
             np.where(is_small[block.cell], as_small_anchor, as_anchor),
-            secondary * (leaving / 2 - weights.spare - unsure) + weights.lost_secondary * failing,
+            secondary * (leaving / 3 - weights.spare - unsure) + weights.lost_secondary * failing,
             self.wake_cost,
             block.step_s,
             weights.look_ahead * outlook.lasts_s,
