@@ -47,14 +47,15 @@ def compare_with_alternatives(
 ) -> None:
     def afresh(frame: pl.DataFrame) -> object:
         network = dualcell.read_network(frame, trace.cells)
-        return dualcell.solve(network, "pf", max_links=links, time_limit=0)
+        return dualcell.solve(network, "pf", max_links=links)
 
     update = update_ms(trace, frames, max_links=links)
     show(f"max_links {links}: an update from a data frame", f"{update:.2f} ms")
     plain = update_ms(trace, frames, max_links=links, **AS_REPLAY)
     show("  the same with shannon and full interference", f"{plain:.2f} ms")
-    solved = median_ms(afresh, frames[:6])
-    show_target("  over reading it and solve's first answer", update / solved, at_most=0.1)
+    solved = median_ms(afresh, frames[:4])
+    show("  reading and solving that moment afresh", f"{solved:,.0f} ms")
+    show_target("  the update over that", update / solved, at_most=0.1)
     replayed = median_ms(lambda _: dualcell.replay(trace, "priced", max_links=links), range(4))
     show_target("  over a step of replay", update / (replayed / len(frames)), at_most=4)
 

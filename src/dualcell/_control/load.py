@@ -8,7 +8,6 @@ import numpy as np
 
 from dualcell._base.arrays import Bools, Floats, Ints, sum_by
 from dualcell._base.compiled import entry_kernel
-from dualcell._control.present import links_of
 from dualcell._model.interference import split_interference
 from dualcell._model.network import Cells, Links
 from dualcell._model.rates import full_band_rate_mbps, link_rates_mbps
@@ -61,6 +60,7 @@ class LoadModel:
 
     def __init__(self, cells: Cells, options: ControlOptions, policy: object) -> None:
         self._cells, self._options, self._follows_load = cells, options, policy != "paper"
+        self._carrier = np.array(cells.carrier_numbers())
         safe_db = options.safe_sinr if policy == "priced" else -math.inf
         self._limits = _Limits(options.min_sinr, safe_db, options.require_anchor)
 
@@ -81,14 +81,17 @@ class LoadModel:
         _judge(links.start, judged, self._limits, attached, legs)
 
         users_of = np.bincount(links.cell[legs[legs >= 0]], minlength=len(cells.ids))
-        quiet = np.flatnonzero((users_of <= 1)[links.cell])
-        if links.rsrp_dbm is None or not len(quiet) or not self._follows_load:
+        affected = np.zeros(count, np.bool_)
+        if links.rsrp_dbm is not None and self._follows_load and users_of.min() <= 1:
+            _mark_affected(links.start, links.cell, self._carrier, users_of, trust, legs, affected)
+        link = np.flatnonzero(affected)
+        if links.rsrp_dbm is None or not len(link):
             rate *= trust
             return Outlook(rate, rate, wake_cost, last_resort)
 
-        # Only the users who hear a cell that may start or stop sending need more work.
-        users = np.flatnonzero(np.diff(np.searchsorted(quiet, links.start)))
-        start, link = links_of(links.start, users)
+        start = np.searchsorted(link, links.start)
+        users = np.flatnonzero(np.diff(start))
+        start = np.append(start[users], len(link))
         heard = replace(
             links,
             start=start,
@@ -97,8 +100,7 @@ class LoadModel:
             rsrp_dbm=links.rsrp_dbm[link],
             rate_mbps=None if links.rate_mbps is None else links.rate_mbps[link],
         )
-        shift = (start[:-1] - links.start[users])[:, None]
-        legs = np.where(legs[users] >= 0, legs[users] + shift, -1)
+        legs = np.where(legs[users] >= 0, np.searchsorted(link, legs[users]), -1)
         offered = rate.copy()
         is_open = (trust[link] > 0) & ~last_resort[link]
         rate[link], offered[link], wake_cost = self._by_load(
@@ -152,6 +154,30 @@ class LoadModel:
         refunded = replaces & (sign > 0)
         offered[other[refunded]] *= np.exp(loss[refunded])
         return rate, offered, sum_by(cell[other], weight[user[leg]] * loss, len(users_of))
+
+
+@entry_kernel
+def _mark_affected(
+    start: Ints, cell: Ints, carrier: Ints, users_of: Ints, trust: Floats, legs: Ints, marks: Bools
+) -> None:
+    """Mark each user's links on a carrier where it has a usable one and hears a cell that may start
+    or stop sending, and then its legs too. No other link needs more work."""
+    for user in range(len(start) - 1):
+        first, end = start[user], start[user + 1]
+        for quiet in range(first, end):
+            if users_of[cell[quiet]] > 1 or marks[quiet]:
+                continue
+            own, is_used = carrier[cell[quiet]], False
+            for link in range(first, end):
+                is_used |= carrier[cell[link]] == own and trust[link] > 0
+            for link in range(first, end):
+                marks[link] |= is_used and carrier[cell[link]] == own
+        is_marked = False
+        for link in range(first, end):
+            is_marked |= marks[link]
+        for tier in range(2):
+            if is_marked and legs[user, tier] >= 0:
+                marks[legs[user, tier]] = True
 
 
 class _Judged(NamedTuple):

@@ -111,7 +111,7 @@ class Present:
         reported_s = np.full(len(ids), time_s)
         if len(held):
             old = self.links
-            kept_start, kept = links_of(old.start, held)
+            kept_start, kept = _links_of(old.start, held)
             ids = [self.ids[user] for user in held.tolist()] + ids
             values = {
                 name: np.append(
@@ -142,7 +142,7 @@ class Present:
         )
 
 
-def links_of(start: Ints, users: Ints) -> tuple[Ints, Ints]:
+def _links_of(start: Ints, users: Ints) -> tuple[Ints, Ints]:
     """Where each of these users starts among their links, and those links."""
     count = start[users + 1] - start[users]
     own_start = np.append(0, np.cumsum(count))

@@ -22,3 +22,4 @@ def warm_up(cells: Cells, policy: Named, options: ControlOptions) -> None:
         ues = (time_s // 2, time_s // 2 + 1)
         reports = [{"ue": ue, "cell": cell, name: value, **told} for ue in ues for cell in names]
         engine.update(time_s, reports, [time_s // 2 - 1])
+    engine.update(99, [{"ue": 0, "cell": names[0], "rsrp_dbm": -60.0}], None)

@@ -1,16 +1,23 @@
 """The options of the live controller: those of `replay`, and what a real feed needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from dualcell._options.described import option
+from dualcell._options.described import described, option
 from dualcell._options.rate_model import RateModel, rate_model_option
 from dualcell._options.replay import ReplayOptions
 from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB, INTERFERENCES, SAFE_SINR_DB
 
 POLICIES = ("priced", "a3", "paper")
 
-HINDSIGHT_ONLY = ("time_limit", "frontier")
+HINDSIGHT_ONLY = ("time_limit", "gap", "frontier", "from_s")
 """The options of `replay` that mean nothing without a whole trace."""
+
+
+def _reworded(name: str, help: str) -> Any:
+    """One of `replay`'s options, with what it means here."""
+    about = replace(described(ReplayOptions)[name], help=help)
+    return field(default=about.default, metadata={"option": about})
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,11 @@ class ControlOptions(ReplayOptions):
     """How the controller decides."""
 
     max_links: int = option(int, 2, "1 for single connectivity, 2 for dual.", choices=(1, 2))
-    min_sinr: float = option(float, -8.0, "A link under this is unusable.", "dB", most=1000)
+    min_sinr: float = _reworded("min_sinr", "A link under this is unusable.")
+    measurement_error_db: float = _reworded(
+        "measurement_error_db", "For priced: the standard deviation of the reports' own error."
+    )
+    delay_ms: float = _reworded("delay_ms", "For priced: how old the reports are when they come.")
     rate_model: RateModel = rate_model_option("cqi")
     interference: str = option(
         str,

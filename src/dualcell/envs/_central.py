@@ -54,7 +54,7 @@ class HandoverEnv(gymnasium.Env[Observation, Ints]):
             return cast(HandoverEnv, RemoteEnv(cls, arguments, keywords))
         return super().__new__(cls)
 
-    @takes_options(_EnvOptions)
+    @takes_options(_EnvOptions, without=("from_s",))
     def __init__(
         self,
         scenario: Scenario | str | os.PathLike[str] | None = None,
