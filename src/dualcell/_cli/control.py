@@ -56,8 +56,8 @@ def control(
     def start() -> "Controller":
         from dualcell._api.control import Controller
 
-        keywords = options | {"ues": ues, "record": record, "noise_figure_db": noise_figure}
-        return Controller(cells, loaded(policy), **keywords)
+        options["noise_figure_db"] = noise_figure
+        return Controller(cells, loaded(policy), ues=ues, record=record, **options)
 
     with redirect_stdout(sys.stderr):  # What a user's function prints must not pass for an answer.
         controller = terminal.run(start)

@@ -47,10 +47,8 @@ class ReportReader:
         self._hashes = _hashes(cells.ids)
         self._table = np.full(1 << (8 * len(cells.ids)).bit_length(), -1)
         _look_up(self._hashes, self._hashes, self._table, True, np.empty_like(self._tier))
-        self._last_ue, self._grouping = (
-            pl.Series(dtype=pl.String),
-            _by_user(pl.Series([], dtype=str)),
-        )
+        self._last_ue = pl.Series(dtype=pl.String)
+        self._grouping = _by_user(self._last_ue)
 
     def read(self, given: Any) -> Reports:
         """From a data frame, a dict of columns, a list of dicts, or None.
