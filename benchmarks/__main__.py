@@ -1,35 +1,16 @@
-"""Run every benchmark."""
+"""Run every benchmark, or those that are named."""
 
 import os
 import platform
+import sys
+from importlib import import_module
 
-from benchmarks import (
-    channel,
-    fair,
-    gaps,
-    limits,
-    mobility,
-    reading,
-    replay,
-    startup,
-    study,
-    sum_rate,
-    traffic,
+PARTS = (
+    *("sum_rate", "fair", "limits", "gaps", "stopping", "planning", "traffic", "mobility"),
+    *("replay", "control", "learning", "channel", "reading", "study", "startup", "ns3"),
 )
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for benchmark in (
-        sum_rate,
-        fair,
-        limits,
-        gaps,
-        traffic,
-        mobility,
-        replay,
-        channel,
-        reading,
-        study,
-        startup,
-    ):
-        benchmark.run()
+    for name in sys.argv[1:] or PARTS:
+        import_module(f"benchmarks.{name}").run()

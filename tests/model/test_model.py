@@ -13,7 +13,7 @@ from dualcell._model.problem import build_problem
 from dualcell._model.rates import bits_per_hz, shannon_sinr_db
 from dualcell._model.score import Answer, fair_mean, score
 from dualcell._options.solve import Settings
-from dualcell._solvers.budget import Budget
+from tests.conftest import WITH_DEADLINE
 from tests.networks import network_of
 
 NAN = np.nan
@@ -139,7 +139,7 @@ def test_compiling_does_not_use_up_the_time_limit(monkeypatch):
     monkeypatch.setattr(compiled, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(compiled._compilations, "callbacks", {lambda: now.insert(0, now[0] + 60)})
     monkeypatch.setattr(compiled._compilations, "seconds", 0.0)
-    budget = Budget.starting_now(10)
+    budget = WITH_DEADLINE(10)
     assert numba.njit(lambda: 1)() == 1
     assert now[0] >= 60
     now[0] += 3

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,10 @@ class Cells(ReadOnly):
 
     def carrier_numbers(self) -> Ints:
         """Each cell's carrier, numbered from 0."""
+        return self._carrier_numbers.copy()
+
+    @cached_property
+    def _carrier_numbers(self) -> Ints:
         return self.carrier.rank("dense").to_numpy().astype(np.int64) - 1
 
 

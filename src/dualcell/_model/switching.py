@@ -56,9 +56,6 @@ def without(whole: _Whole, names: CellNames) -> _Whole:
     )
 
 
-trace_without = without
-
-
 def named_cells(cells: Cells, names: CellNames) -> Bools:
     """Shape (cells,): those that are named. An id may itself hold a comma."""
     given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]

@@ -13,6 +13,7 @@ Starts = Callable[[], list[Ints]]
 """Makes associations for a search to start from; only a search that needs them pays for them."""
 
 _BIASES_DB = sorted(range(-30, 61), key=abs)
+"""Far past the 30 dB by which a macro outshines a small cell, either way; the least bias first."""
 
 
 def both_cells(problem: Problem) -> Ints:

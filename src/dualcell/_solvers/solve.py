@@ -27,6 +27,7 @@ from dualcell._solvers.sum_rate.search import best_sum_rate
 from dualcell._solvers.wider_candidates import over_all_links, restated
 
 _ROUNDING = 1e-10
+"""Values this near differ only by the order of their sums."""
 
 
 def solve_with(
