@@ -3,6 +3,7 @@
 import importlib
 import sys
 import warnings
+from types import SimpleNamespace
 
 import cloudpickle
 import gymnasium
@@ -14,6 +15,7 @@ from pettingzoo.test import parallel_api_test
 
 import dualcell
 from dualcell import InputError
+from dualcell._study.own_code import code_hash
 from dualcell.envs import HandoverEnv, as_policy, parallel_env
 from tests.control.feeds import AS_REPLAY, followed, replayed, restless_trace
 from tests.mobility.traces import make_trace
@@ -125,6 +127,17 @@ def test_an_agent_runs_in_the_controller():
     assert followed(controller, trace) == replayed(trace, policy, max_links=2)
     with pytest.raises(InputError, match="give it max_links=2"):
         dualcell.replay(trace, [policy])
+
+
+def test_a_study_can_tell_a_retrained_model():
+    def hashed(column):
+        def predict(rows, deterministic):
+            return (rows[:, column] > 0).astype(int), None
+
+        model = SimpleNamespace(predict=predict)  # A library's class, into which no study looks.
+        return code_hash(as_policy(model, parallel_env(**SMALL, max_links=1)))
+
+    assert hashed(0) == hashed(0) != hashed(1)
 
 
 def test_an_observation_is_as_documented():

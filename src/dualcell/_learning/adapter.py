@@ -1,6 +1,7 @@
 """A trained agent as a policy: it is shown each `Moment` as the environment would show it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,34 @@ import numpy as np
 from dualcell._base.arrays import Ints
 from dualcell._base.compiled import entry_kernel
 from dualcell._base.errors import InputError, listing
+from dualcell._base.user_code import Function
 from dualcell._learning.episode import seen_sinr_db
 from dualcell._learning.slots import Layout, Memory, Seen, chosen_links, observe
 from dualcell._mobility.policies.own import Moment
 from dualcell._model.network import parts_of
+
+
+_PROBE_ROWS = 1000
+
+
+def policy_of(trained: Any, layout: Layout, ues: Sequence[str] | None) -> Function:
+    """An `AgentPolicy`, in a form in which a study can tell whether the agent has changed.
+
+    A study reads a user's code, but no library's weights. So a model's actions on some fixed
+    observations go along.
+    """
+    policy, probed = AgentPolicy(trained, layout, ues), []
+    if hasattr(trained, "predict"):
+        rows = _PROBE_ROWS if ues is None else len(ues)
+        shape = -(-_PROBE_ROWS // rows), rows, layout.features
+        probes = np.random.default_rng(0).uniform(-1, 1, shape).astype(np.float32)
+        probed = [trained.predict(each, deterministic=True)[0] for each in probes]
+    return partial(agent, policy, (trained, layout.max_links, layout.candidates, np.array(probed)))
+
+
+def agent(policy: Function, _identity: object, moment: Moment) -> Any:
+    """Its name is that of the policy's rows."""
+    return policy(moment)
 
 
 class AgentPolicy:
@@ -27,7 +52,6 @@ class AgentPolicy:
                 "an agent is a function from an observation to an action, or has a method "
                 f"predict, as in Stable-Baselines3. This is {type(agent).__name__}."
             )
-        self.__name__ = "agent"
         self._agent, self._layout = agent, layout
         self._row_of = None if ues is None else {ue: row for row, ue in enumerate(ues)}
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import Function
-from dualcell._learning.adapter import AgentPolicy
+from dualcell._learning.adapter import policy_of
 from dualcell.envs._central import HandoverEnv
 from dualcell.envs._parallel import ParallelHandoverEnv
 
@@ -21,9 +21,9 @@ def as_policy(agent: Any, env: Any) -> Function:
     """
     env = getattr(env, "unwrapped", env)
     if isinstance(env, ParallelHandoverEnv):
-        return AgentPolicy(agent, env._central._layout, None)
+        return policy_of(agent, env._central._layout, None)
     if isinstance(env, HandoverEnv):
-        return AgentPolicy(agent, env._layout, env.ues)
+        return policy_of(agent, env._layout, env.ues)
     raise InputError(
         f"as_policy takes an agent and one of dualcell's environments, not {type(env).__name__}."
     )
