@@ -15,7 +15,6 @@ from dualcell._learning.slots import Layout, Memory, Seen, chosen_links, observe
 from dualcell._mobility.policies.own import Moment
 from dualcell._model.network import parts_of
 
-
 _PROBE_ROWS = 1000
 
 
