@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.arrays import Bools, Floats, Ints, records
 from dualcell._model.rates import downlink_mhz, full_band_rate_mbps
 from dualcell._solvers.activation.hearing import Hearing
-from dualcell._solvers.activation.switching import Switching, records
+from dualcell._solvers.activation.switching import Switching
 from dualcell._solvers.activation.toggles import LOWEST_NATS, STEPS_A_NAT, Loads, try_switching
 from dualcell._solvers.budget import Budget
 

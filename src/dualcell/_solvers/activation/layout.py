@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Bools, Floats, Ints
+from dualcell._base.arrays import Bools, Floats, Ints, Records, records
 from dualcell._model.rates import full_band_rate_mbps
 from dualcell._solvers.activation.hearing import Hearing, clusters_of
 from dualcell._solvers.activation.messages import BARRED, CLUSTER_CELLS, Dual
-from dualcell._solvers.activation.switching import Records, Switching, records
+from dualcell._solvers.activation.switching import Switching
 
 _SIGNALS = 6
 """A receiver's patterns cover its strongest signals. The others count as off, which is hopeful."""

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, Records
 from dualcell._base.compiled import entry_kernel, inner_kernel
-from dualcell._solvers.activation.switching import Records
 
 CLUSTER_CELLS = 4
 """A cluster's states double with each cell. TR 36.872's hotspots have this many."""

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dualcell._base.arrays import Bools, Floats, Ints
 from dualcell._model.interference import LoadCoupling
 from dualcell._model.problem import Problem
-
-Records = NDArray[Any]
 
 
 class MoveLimit(NamedTuple):
@@ -94,9 +91,3 @@ def with_rates(problem: Problem, rate: Floats) -> tuple[Ints, Ints, Problem]:
         coupling=None,
     )
     return user, link, fixed
-
-
-def records(count: int, whole: str, real: str = "") -> Records:
-    """Zeroed records for a kernel, with whole-number and real fields of these names."""
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.zeros(count, np.dtype(fields, align=True))

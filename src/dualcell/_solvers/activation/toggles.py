@@ -7,9 +7,8 @@ round-robin cell takes constant time. That only ranks on-sets; the best are then
 import math
 from typing import NamedTuple
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, Records
 from dualcell._base.compiled import entry_kernel, inner_kernel
-from dualcell._solvers.activation.switching import Records
 
 LOWEST_NATS, STEPS_A_NAT = -12.0, 200
 """The table of efficiencies starts at -52 dB, and has steps of 0.02 dB."""

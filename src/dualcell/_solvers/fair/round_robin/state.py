@@ -4,24 +4,16 @@ The state is four record arrays, which Numba compiles far faster than a tuple of
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dualcell._base.arrays import Floats, Ints
+from dualcell._base.arrays import Floats, Ints, Records, records
 from dualcell._base.compiled import entry_kernel, inner_kernel
 from dualcell._model.problem import Problem
 from dualcell._solvers.utility import compiled_alpha_fair
 
-Records = NDArray[Any]
-
 _UNDER_LEVEL = 0.03  # Under max-min, what a user loses by being under the level at all.
-
-
-def _records(count: int, whole: str, real: str) -> Records:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.zeros(count, np.dtype(fields, align=True))
 
 
 class SearchState(NamedTuple):
@@ -49,10 +41,10 @@ class SearchState(NamedTuple):
         cls, problem: Problem, chosen: Ints, rate: Floats, weight: Floats, max_links: int
     ) -> "SearchState":
         """Start from the association `chosen`. Call `refresh` before reading any utility."""
-        users = _records(problem.users, "start split end", "weight utility")
-        legs = _records(2 * problem.users, "link cell member", "rate rise fall")
-        cells = _records(problem.cells, "first load", "rise fall scale")
-        links = _records(len(rate), "cell leg", "rate")
+        users = records(problem.users, "start split end", "weight utility")
+        legs = records(2 * problem.users, "link cell member", "rate rise fall")
+        cells = records(problem.cells, "first load", "rise fall scale")
+        links = records(len(rate), "cell leg", "rate")
         users["start"], users["end"] = problem.start[:-1], problem.start[1:]
         users["split"], users["weight"] = problem.split, weight
         links["cell"], links["rate"] = problem.cell, rate
