@@ -226,7 +226,7 @@ def test_mistakes_get_a_clear_message(monkeypatch):
 
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     monkeypatch.delitem(sys.modules, "dualcell.envs")
-    with pytest.raises(ImportError, match=r"pip install 'dualcell\[learn\]'"):
+    with pytest.raises(ImportError, match=r"pip install '\.\[learn\]'"):
         importlib.import_module("dualcell.envs")
 
 

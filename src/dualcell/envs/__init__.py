@@ -8,8 +8,8 @@ try:
     import pettingzoo as _pettingzoo  # noqa: F401
 except ModuleNotFoundError as _error:
     raise ModuleNotFoundError(
-        f"dualcell.envs needs {_error.name}, which is in the extra `learn`: "
-        "pip install 'dualcell[learn]'",
+        f"dualcell.envs needs {_error.name}, which is in the extra `learn`. "
+        "In a clone of dualcell, run: pip install '.[learn]'",
         name=_error.name,
     ) from None
 

@@ -13,6 +13,7 @@ from gymnasium.spaces import Box, MultiDiscrete
 from dualcell._api.keywords import takes_options
 from dualcell._api.networks import TraceSource, as_trace, scenario_or_tables
 from dualcell._base.arrays import Ints
+from dualcell._base.compiled import thread_count, threads
 from dualcell._base.errors import InputError
 from dualcell._learning.episode import Episode
 from dualcell._learning.slots import Layout, Observation
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
 
 _UNSEEDED_TRACES = (1_000_000, 2**31)
 """Where a reset without a seed draws its trace's number, so that lower ones stay unseen."""
+
+_FEW_SAMPLES = 50_000
+"""A smaller trace is drawn on one thread: two took a third more CPU time, which training needs."""
 
 
 @dataclass(frozen=True)
@@ -102,8 +106,10 @@ class HandoverEnv(gymnasium.Env[Observation, Ints]):
         if self._scenario is not None:
             number = int(self.np_random.integers(*_UNSEEDED_TRACES)) if seed is None else seed
             if number != self._number:
-                self._episode = Episode(self._scenario.trace(number), self._options, self._layout)
-                self._number = number
+                is_small = len(self._episode.block.step) < _FEW_SAMPLES
+                with threads(1 if is_small else thread_count()):
+                    trace = self._scenario.trace(number)
+                self._episode, self._number = Episode(trace, self._options, self._layout), number
         self._has_started = True
         return self._episode.start(), {"time_s": self._episode.time_s}
 
