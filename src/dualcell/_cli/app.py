@@ -8,10 +8,9 @@ from typer.core import TyperGroup
 
 from dualcell._base.version import __version__
 from dualcell._cli import calibrate, control, generate, inspect, plan, replay, solve, study, traffic
-from dualcell._cli.flags import Command
 from dualcell._cli.warm_up import warm_up_when_compiling
 
-_TASKS: dict[str, list[Command]] = {
+_TASKS: dict[str, list[Any]] = {
     "Who should serve whom": [solve.solve, solve.score, solve.compare],
     "Over time": [traffic.traffic, replay.replay, replay.tune, control.control],
     "Plan and experiment": [plan.plan, study.study],

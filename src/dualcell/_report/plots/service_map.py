@@ -15,7 +15,8 @@ from dualcell._base.errors import InputError
 from dualcell._model.network import Cells
 from dualcell._report.plots import style
 from dualcell._report.plots.ground import MOST_VECTOR_MARKS, Ground, known, placed
-from dualcell._results.result import Result, Solution, solution_of
+from dualcell._results.result import Result, solution_of
+from dualcell._results.solution import Solution
 
 MOST_LINKED_USERS = 2000
 """Above this, lines from users to cells would hide each other and the users."""
