@@ -120,10 +120,12 @@ def live(drops: int) -> None:
 def _best_offset_db(drop: Drop) -> float:
     """The offset for small cells that the model predicts to be best, where the users start."""
     network = Testbed(drop).network
-    return max(
-        range(-20, 41),
-        key=lambda db: dualcell.solve(network, "pf", method=f"bias:{db}", realistic=True).value,
-    )
+    offsets = np.arange(-20, 41)
+    values = [
+        dualcell.solve(network, "pf", method=f"bias:{n}", realistic=True).value for n in offsets
+    ]
+    best = offsets[np.isclose(values, max(values))]
+    return float(best[len(best) // 2])
 
 
 def _gains(runs: list[Run], baselines: list[Run]) -> list[float]:

@@ -57,15 +57,20 @@ class Steered:
         sending: Those of them that carry data.
     """
 
-    def __init__(self, network: Simulator, drop: Drop) -> None:
-        self.network, self.drop = network, drop
+    def __init__(self, network: Simulator, drop: Drop, offset_db: float = 0.0) -> None:
+        self.network, self.drop, self._offset_db = network, drop, offset_db
         self.legs = [[leg for leg in network.legs if leg.user == u] for u in range(len(drop.users))]
         self.attached: set[Leg] = set()
         self.sending: set[Leg] = set()
         network.advance()
         for legs in self.legs:
-            first = max(legs, key=_level_dbm)
+            first = max(legs, key=self.level_dbm)
             self.use(legs, [first], [first])
+
+    def level_dbm(self, leg: Leg) -> float:
+        """The RSRP of the leg's own cell, plus the offset on the small cells' carrier."""
+        rsrp_dbm = -np.inf if leg.cell is None else leg.rsrp_dbm.get(leg.cell, -np.inf)
+        return rsrp_dbm + self._offset_db * leg.carrier
 
     def use(self, legs: list[Leg], attached: Sequence[Leg], sending: Sequence[Leg]) -> None:
         """Of one user's `legs`, let just these serve, and these carry data."""
@@ -96,21 +101,18 @@ def run_a3(drop: Drop, max_links: int = 1, offset_db: float = 0.0) -> Run:
     `offset_db` for the small cells' carrier. With two links, both carry data all the time.
     """
     with simulate(drop, _first_links(drop, 1), a3=True) as network:
-        users = Steered(network, drop)
+        users = Steered(network, drop, offset_db)
         ahead: set[Leg] = set()
-
-        def level_dbm(leg: Leg) -> float:
-            return _level_dbm(leg) + offset_db * leg.carrier
 
         def steer() -> None:
             for legs in users.legs:
-                best = max(legs, key=level_dbm)
-                serving_dbm = max(level_dbm(leg) for leg in legs if leg in users.sending)
+                best = max(legs, key=users.level_dbm)
+                serving_dbm = max(users.level_dbm(leg) for leg in legs if leg in users.sending)
                 was_ahead = best in ahead
                 ahead.difference_update(legs)
                 if max_links == 2:
                     users.use(legs, legs, legs)
-                elif level_dbm(best) > serving_dbm + _HYSTERESIS_DB:
+                elif users.level_dbm(best) > serving_dbm + _HYSTERESIS_DB:
                     ahead.add(best)
                     if was_ahead:
                         users.use(legs, [best], [best])
@@ -180,11 +182,6 @@ def _first_links(drop: Drop, least_legs: int) -> list[tuple[int, int]]:
         for user, heard in enumerate(survey(drop))
         for each in carriers * max(least_legs // len(carriers), 1)
     ]
-
-
-def _level_dbm(leg: Leg) -> float:
-    """The RSRP of the leg's own cell."""
-    return -np.inf if leg.cell is None else leg.rsrp_dbm.get(leg.cell, -np.inf)
 
 
 def speed_of(seed: int) -> float:
