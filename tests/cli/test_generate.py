@@ -63,7 +63,7 @@ def test_a_warning_goes_to_standard_error_once(cli, tmp_path):
 
 def test_help_loads_no_heavy_library():
     code = (
-        "import sys, dualcell._cli.generate;"
+        "import sys, dualcell._cli.commands.generate;"
         "print({'numpy', 'polars', 'numba', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -53,6 +53,8 @@ def scenario_or_tables(source: object, wanted: str) -> "Scenario | tuple[Path, P
     if source not in preset_names() and (path / "links.csv").exists():
         ues = path / "ues.csv"
         return path / "links.csv", path / "cells.csv", ues if ues.exists() else None
+    if source not in preset_names() and path.is_dir():
+        raise InputError(f"{path} has no links.csv, so it is not a folder of `generate`.")
     if path.suffix.lower() not in ("", ".toml"):
         raise InputError(
             f"{path} is not a preset, a scenario file or a folder of `generate`. "

@@ -7,7 +7,17 @@ import typer
 from typer.core import TyperGroup
 
 from dualcell._base.version import __version__
-from dualcell._cli import calibrate, control, generate, inspect, plan, replay, solve, study, traffic
+from dualcell._cli.commands import (
+    calibrate,
+    control,
+    generate,
+    inspect,
+    plan,
+    replay,
+    solve,
+    study,
+    traffic,
+)
 from dualcell._cli.warm_up import warm_up_when_compiling
 
 _TASKS: dict[str, list[Any]] = {

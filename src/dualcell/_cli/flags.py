@@ -56,6 +56,10 @@ def out_flag(files: str) -> Any:
 
 
 Folder = Path | None
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in users.count=100."),
+]
 
 
 def loaded(value: str) -> str | Function:

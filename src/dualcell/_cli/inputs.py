@@ -10,8 +10,7 @@ import typer
 
 from dualcell._base.errors import InputError, did_you_mean
 from dualcell._cli import reading, terminal
-from dualcell._cli.flags import with_parameters
-from dualcell._cli.generate import SetOption
+from dualcell._cli.flags import SetOption, with_parameters
 from dualcell._options.solve import DEFAULT_NOISE_FIGURE_DB
 from dualcell._scenario.presets import preset_names
 

@@ -8,7 +8,7 @@ import typer
 from dualcell._base.errors import InputError
 from dualcell._base.user_code import load_function, load_functions, names_function
 from dualcell._cli import terminal
-from dualcell._cli.generate import ScenarioArgument
+from dualcell._cli.commands.generate import ScenarioArgument
 
 
 def study(

@@ -7,14 +7,11 @@ import typer
 
 from dualcell._base.errors import counted
 from dualcell._cli import terminal
+from dualcell._cli.flags import SetOption
 
 ScenarioArgument = Annotated[
     str,
     typer.Argument(metavar="SCENARIO", help="A TOML file, or a preset: see `dualcell preset`."),
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in users.count=100."),
 ]
 
 _FILES = ("cells.csv", "ues.csv", "links.csv")
