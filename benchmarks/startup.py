@@ -11,14 +11,19 @@ from tempfile import TemporaryDirectory
 from benchmarks.harness import check, heading, show, show_target, timed
 
 _REPEATS = 11
-_FIRST_REPEATS = 3
+_FIRST_REPEATS = 2
 _CAMPUS = Path(__file__).parent.parent / "examples" / "campus"
 _FILES = [str(_CAMPUS / "links.csv"), "--cells", str(_CAMPUS / "cells.csv")]
 _MOVING = [str(_CAMPUS / "scenario.toml"), "--set", "mobility.duration_s=10"]
 _FIRST_RUNS = {
+    "solve": ([*_FILES, "--objective", "pf"], "optimal"),
+    "score": ([*_FILES, "--objective", "pf", "--realistic", "--current", "stronger"], "moves"),
     "compare": (_FILES, "fair dual"),
     "traffic": (_FILES, "single"),
     "replay": (_MOVING, "optimal"),
+    "tune": (_MOVING, "after"),
+    "control": (["--cells", _FILES[2]], ""),
+    "plan": ([*_FILES, "--keep", "3"], "Cells on"),
 }
 """Each command's arguments, and a row of its table."""
 
@@ -26,7 +31,10 @@ _FIRST_RUNS = {
 def _python(*arguments: str, **environment: str) -> str:
     variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
     command = [sys.executable, *arguments]
-    return subprocess.run(command, env=variables, capture_output=True, text=True, check=True).stdout
+    run = subprocess.run(
+        command, env=variables, input="", capture_output=True, text=True, check=True
+    )
+    return run.stdout
 
 
 def _imports() -> str:

@@ -8,6 +8,7 @@ import pytest
 import dualcell
 from dualcell._base import progress
 from dualcell._cli.warm_up import warm_up
+from dualcell._solvers.activation import messages, toggles
 from dualcell._traffic.engine import events
 
 CAMPUS = Path(__file__).parents[2] / "examples" / "campus"
@@ -46,3 +47,10 @@ def test_the_warm_up_of_traffic_uses_the_same_types_as_the_command():
     dualcell.simulate_traffic(network, 10, "dual", files=100)
     warm_up("traffic")
     assert len(events.advance.signatures) == len(events.switch_leg.signatures) == 1
+
+
+def test_the_warm_up_of_plan_uses_the_same_types_as_the_command():
+    drawn = dualcell.load_scenario("hetnet", {"layout.sites": 1, "users.count": 60}).drop(0)
+    dualcell.plan(drawn, keep=3, time_limit=0.2)
+    warm_up("plan")
+    assert len(messages.sweep.signatures) == len(toggles.try_switching.signatures) == 1

@@ -13,7 +13,13 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-WARM_UPS = {"compare": "_solvers", "replay": "_mobility", "traffic": "_traffic"}
+WARM_UPS = {
+    "compare": "_solvers",
+    "plan": "_planning",
+    "replay": "_mobility",
+    "traffic": "_traffic",
+    "tune": "_mobility",
+}
 """By command, the folder whose ``warm_up.py`` compiles its later kernels."""
 
 
