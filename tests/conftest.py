@@ -61,3 +61,13 @@ def ticking_clock(no_deadline, monkeypatch):
         return ticks
 
     return start
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """A study's folder gets no figures, which take most of a small study's time."""
+    from dualcell._report.pages import document, study_figures
+    from dualcell._study import run
+
+    monkeypatch.setattr(study_figures, "_save", lambda *_: document.Picture("", "", False))
+    monkeypatch.setattr(run, "_example", lambda *_: ("", {}))

@@ -70,4 +70,5 @@ def test_the_public_names_are_kept():
     ]
     for name in dualcell.__all__:
         assert inspect.getdoc(getattr(dualcell, name)), name
-    assert {name for name in vars(dualcell) if not name.startswith("_")} <= set(dualcell.__all__)
+    public = {name for name in vars(dualcell) if not name.startswith("_")}
+    assert public <= {*dualcell.__all__, "envs"}  # That needs an extra, so it is imported by name.

@@ -136,6 +136,7 @@ def test_a_replay_folder_keeps_its_events_and_keys(second, cli):
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
 @pytest.mark.parametrize("name", ["traffic-study", "replay-study"])
+@pytest.mark.usefixtures("undrawn")
 def test_half_finished_studies_of_other_kinds_resume(second, name):
     rows = dualcell.run_study(second / f"{name}.toml", out=second / name, jobs=1, per_drop=True)
     holds(pl.read_csv(second / name / "summary.csv"), pl.read_csv(second / f"{name}-summary.csv"))
@@ -146,6 +147,7 @@ def test_half_finished_studies_of_other_kinds_resume(second, name):
 
 @pytest.mark.filterwarnings("ignore::dualcell.InputWarning")
 @pytest.mark.parametrize("scenario", ["study.toml", "study/scenario.toml"])
+@pytest.mark.usefixtures("undrawn")
 def test_a_half_finished_study_resumes(release, scenario):
     rows = dualcell.run_study(release / scenario, out=release / "study", jobs=1, per_drop=True)
     then = pl.read_csv(release / "study-summary.csv").select(pl.exclude("^gap.*$"))
@@ -155,6 +157,7 @@ def test_a_half_finished_study_resumes(release, scenario):
     assert len(rows) > len(stored)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_goes_on_with_its_own_networks_where_a_site_list_is_now_read_better(tmp_path):
     release = shutil.copytree(Path(__file__).parent / "807aefe", tmp_path / "release")
     then = pl.read_csv(release / "bands-values.csv")

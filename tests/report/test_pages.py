@@ -32,7 +32,7 @@ class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.texts, self.tags, self.addresses = defaultdict(list), [], []
-        self.feed(html)
+        self.feed(re.sub(r'<span class="flag">([^<]*)</span>', r"\1", html))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
@@ -111,7 +111,8 @@ def test_a_study_page_shows_labels_as_text(opened, tmp_path, counts):
     assert "$y^$ <b>" in page.texts["text"]
     for name in AWKWARD:
         assert name in page.texts["td"]
-        assert page.texts["text"].count(name) == 2  # In the figure, and the example's rates.
+        # In the figure, the example's rates, and each point's pooled rates.
+        assert page.texts["text"].count(name) == 2 + (1 if counts == 4 else len(counts))
 
 
 def test_a_page_stays_small_at_100_000_users(opened):

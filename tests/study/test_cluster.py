@@ -57,6 +57,7 @@ def test_a_study_that_loses_a_worker_gives_the_same_summary(tmp_path, undisturbe
     assert (out / "summary.csv").read_bytes() == undisturbed
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_that_loses_its_scheduler_says_so_and_resumes(tmp_path, undisturbed):
     out = tmp_path / "out"
     with (
@@ -73,6 +74,7 @@ def test_a_study_that_loses_its_scheduler_says_so_and_resumes(tmp_path, undistur
     assert (out / "summary.csv").read_bytes() == undisturbed
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_address_with_no_scheduler_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("dualcell._study.engines._CONNECT_S", 0.3)
     with socket.socket() as ours:

@@ -67,6 +67,7 @@ def test_a_function_from_a_file_runs_on_two_workers_and_is_drawn(cli, tmp_path):
     assert changed.filter(method="paper").equals(summary.filter(method="paper"))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_only_what_is_missing_is_solved(tmp_path, solved):
     run_study("paper", FEW, out=tmp_path, jobs=1)
     solved.clear()

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from dualcell import InputError, InputWarning, Scenario, run_study
-from dualcell._study.folder import Writer
-from dualcell._study.store import open_store
+from dualcell._study.folders.folder import Writer
+from dualcell._study.folders.store import open_store
 from tests.study.support import (
     LONG,
     SMALL,
@@ -37,6 +37,7 @@ def drawn(monkeypatch):
 
 
 @posix_only
+@pytest.mark.usefixtures("undrawn")
 def test_a_killed_study_resumes_to_the_same_summary(tmp_path, undisturbed, drawn):
     with started(*command(LONG, tmp_path, "--jobs=2")) as process:
         wait_for_rows(tmp_path, process)
@@ -52,6 +53,7 @@ def test_a_killed_study_resumes_to_the_same_summary(tmp_path, undisturbed, drawn
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 @pytest.mark.parametrize("name", ["drops.parquet", "report.html", "summary.csv"])
+@pytest.mark.usefixtures("undrawn")
 def test_a_full_disk_names_the_file_and_loses_no_drop(tmp_path, monkeypatch, cli, drawn, name):
     finish = Writer.finish
 
@@ -97,6 +99,7 @@ def test_more_drops_extend_a_study_and_fewer_lose_none(tmp_path, drawn):
     assert more.equals(run_study("paper", SMALL, jobs=1))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_resolved_scenario_is_the_same_study(tmp_path):
     overrides = SMALL | {"small.power_dbm": [20, 23], "methods": ["paper", {"max_links": 1}]}
     overrides["study.figures"] = ["value"]
@@ -115,6 +118,7 @@ def test_the_resolved_scenario_is_the_same_study(tmp_path):
         ({"study.objective": "pf"}, "objective of 'optimal' is sum-rate there and pf here"),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_a_different_study_is_refused(tmp_path, change, cause):
     run_study("paper", SMALL, out=tmp_path, jobs=1)
     before = contents(tmp_path)
@@ -123,6 +127,7 @@ def test_a_different_study_is_refused(tmp_path, change, cause):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_user_file_counts_by_its_content(tmp_path):
     def run(name, text):
         (tmp_path / name).write_text(f"x_m,y_m\n{text}\n")
@@ -135,6 +140,7 @@ def test_a_user_file_counts_by_its_content(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "report.html", "scenario.toml", "study.sqlite"])
+@pytest.mark.usefixtures("undrawn")
 def test_files_of_something_else_are_not_overwritten(tmp_path, name):
     (tmp_path / name).write_text("mine, and long enough to be no empty database")
     before = contents(tmp_path)
@@ -143,11 +149,13 @@ def test_files_of_something_else_are_not_overwritten(tmp_path, name):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_second_run_is_kept_out(tmp_path):
     with open_store(tmp_path), pytest.raises(InputError, match="in use by another run"):
         run_study("paper", SMALL, out=tmp_path, jobs=1)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_that_solves_nothing_leaves_nothing(tmp_path):
     overrides = SMALL | {"users.count": 30, "study.methods": "exhaustive"}
     with pytest.raises(InputError, match=r"no drop was solved.*seed = 0, drop 0"):
@@ -155,6 +163,7 @@ def test_a_study_that_solves_nothing_leaves_nothing(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_later_format_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "study.sqlite")) as database:
         database.execute("PRAGMA user_version = 4")

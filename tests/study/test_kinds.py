@@ -61,6 +61,7 @@ def test_the_tuned_a3_is_the_baseline_for_each_number_of_links():
     ("overrides", "key", "values"),
     [(TRAFFIC, "load", [20, 60]), (REPLAY | {"methods": "a3,priced"}, "ttt_ms", [0, 480])],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_workers_and_resuming_give_the_same_summary(tmp_path, overrides, key, values):
     whole = run_study("hetnet", overrides | {key: values}, jobs=1)
     first = run_study("hetnet", overrides | {key: values[1:]}, out=tmp_path, jobs=1, per_drop=True)

@@ -51,6 +51,7 @@ def test_objective_and_minimum_rate_can_be_swept():
         assert value == pytest.approx(result.value, rel=1e-4)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_default_that_follows_a_swept_option_is_not_taken_for_a_set_one(tmp_path):
     sweep = FEW | {"objective": ["sum-rate", "pf"]}
     run_study("paper", sweep, out=tmp_path, jobs=1)
@@ -69,6 +70,7 @@ def test_realistic_is_a_key_and_a_yardstick_shares_the_model():
     assert "--rate-model cqi" in make_plan("hetnet", overrides).coverage()[-1]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_stores_its_curve_and_not_the_path(tmp_path):
     pl.DataFrame(CURVE).write_csv(tmp_path / "mine.csv")
     (tmp_path / "s.toml").write_text(
@@ -130,6 +132,7 @@ def test_keywords_are_swept_and_metrics_recorded(tmp_path):
     assert "mine" in (tmp_path / "report.html").read_text().split("<svg")[2].partition("</svg>")[0]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_fixed_keyword_is_part_of_the_study(tmp_path):
     run_study("paper", FEW | {"keywords.bias": 2}, methods=biased, out=tmp_path, jobs=1)
     with pytest.raises(InputError, match=r"keywords.bias of 'biased' is 2 there and 3 here"):
@@ -177,6 +180,7 @@ def test_a_traffic_policy_keeps_its_own_arguments_apart_from_the_studys():
     assert summary["metrics.last"][2] > 500
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_function_changes_each_drop(tmp_path):
     def outage(network, cells):
         return network.without([f"S{n + 1}" for n in range(cells)]) if cells else network
@@ -203,6 +207,7 @@ def test_a_function_changes_each_drop(tmp_path):
         (TRAFFIC | {"methods": "single", "split_delay_ms": [0, 9]}, "splits a file"),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_that_can_change_nothing_is_refused(overrides, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         run_study("hetnet", overrides, out=tmp_path / "out", jobs=1)
@@ -263,6 +268,7 @@ def test_a_module_that_a_function_imports_is_its_code_and_travels(line, tmp_path
     forget()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_store_of_format_2_gains_columns_and_solves_changed_policies_again(tmp_path):
     overrides = TRAFFIC | {"load": 5, "methods": "single,dual"}
     first = run_study("hetnet", overrides, out=tmp_path, jobs=1, per_drop=True)

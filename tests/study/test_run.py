@@ -58,6 +58,7 @@ def test_the_papers_ratios_at_20_users():
     assert ratio["1a-only"] == pytest.approx(0.30, abs=0.04)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_count_beyond_a_float_keeps_its_logarithm(tmp_path):
     overrides = {"users.count": 30_000, "study.drops": 1, "study.methods": "paper"}
     row = run_study("paper", overrides, out=tmp_path, jobs=1).row(0, named=True)

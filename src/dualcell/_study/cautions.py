@@ -9,7 +9,7 @@ import polars as pl
 from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._base.version import __version__
 from dualcell._report.wording.measures import at_point, swept_keys, varied_keys
-from dualcell._study import folder as folders
+from dualcell._study.folders import folder as folders
 from dualcell._study.kinds.kind import FAILED, INFEASIBLE
 from dualcell._study.options import is_option
 from dualcell._study.plan import Plan

@@ -18,14 +18,14 @@ from dualcell._report.wording.measures import METRIC, at_point
 from dualcell._results.result import Result
 from dualcell._scenario.scenario import scenario_parts
 from dualcell._solvers.solve import solve_with
-from dualcell._study import folder as folders
 from dualcell._study.cautions import cautions_of, idle_keys, notes_of, nothing_solved
 from dualcell._study.drops import Batch, draw
 from dualcell._study.engines import open_engine
-from dualcell._study.holdings import Holdings
+from dualcell._study.folders import folder as folders
+from dualcell._study.folders.holdings import Holdings
+from dualcell._study.folders.store import Store
 from dualcell._study.plan import Plan
 from dualcell._study.schedule import Schedule
-from dualcell._study.store import Store
 from dualcell._study.summary import Keeper, summarise
 
 MOST_JOBS = 1024

@@ -12,7 +12,7 @@ from dualcell._base import progress
 from dualcell._base.errors import InputError
 from dualcell._study.drops import Batch, Row
 from dualcell._study.engines import Engine, Pending
-from dualcell._study.store import Store
+from dualcell._study.folders.store import Store
 
 _BATCH_S = 0.4
 """Long against the cost of sending a batch; short enough that little is lost in a kill."""

@@ -14,10 +14,10 @@ from dualcell._base.arrays import Floats
 from dualcell._model.score import PROVEN_GAP
 from dualcell._report.wording.measures import METRIC, TIMES
 from dualcell._study.distributions import Pooled
-from dualcell._study.holdings import Holdings
+from dualcell._study.folders.holdings import Holdings
+from dualcell._study.folders.store import Store
 from dualcell._study.kinds.kind import METRICS, RATES, Kind, Ratio
 from dualcell._study.plan import Plan
-from dualcell._study.store import Store
 
 Keeper = Callable[[pl.DataFrame], None]
 

@@ -82,7 +82,6 @@ def render(
 
 
 def _with_whole_flags(text: str) -> Markup:
-    """Escaped text in which no line breaks inside a flag, as one would after its dashes."""
-    return Markup(
-        re.sub(r"(?<!\S)--[a-z][a-z0-9-]*", r'<span class="flag">\g<0></span>', escape(text))
-    )
+    """Escaped text in which no line breaks inside a flag, or before a short value of it."""
+    flag = r"(?<!\S)--[a-z][a-z0-9-]*( (?!--)\S{1,20}(?!\S))?"
+    return Markup(re.sub(flag, r'<span class="flag">\g<0></span>', escape(text)))

@@ -19,9 +19,9 @@ from dualcell._report.files.output import (
 from dualcell._report.wording.measures import DISTRIBUTION
 from dualcell._scenario.loading import input_files
 from dualcell._scenario.scenario import scenario_parts
-from dualcell._study.holdings import Holdings, laid_over
+from dualcell._study.folders.holdings import Holdings, laid_over
+from dualcell._study.folders.store import Store, open_store
 from dualcell._study.plan import Plan
-from dualcell._study.store import Store, open_store
 
 SCENARIO, DROPS, SUMMARY, REPORT = "scenario.toml", "drops.parquet", "summary.csv", "report.html"
 DISTRIBUTIONS = "distributions.csv"
