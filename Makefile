@@ -34,7 +34,8 @@ test-ns3: $(VENV)/has-test
 
 # The site, in build/site. A broken link fails it.
 docs: $(VENV)/has-docs
-	$(BIN)/mkdocs build --strict
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
+	@echo "Open build/site/index.html; or, for its search, run $(BIN)/mkdocs serve."
 
 bench: $(VENV)/has-bench
 	-@sh scripts/find_ns3.sh
