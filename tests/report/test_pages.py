@@ -1,7 +1,6 @@
 """The reports, opened in headless Chromium."""
 
 import os
-import re
 import shutil
 import subprocess
 from collections import defaultdict
@@ -32,7 +31,7 @@ class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.texts, self.tags, self.addresses = defaultdict(list), [], []
-        self.feed(re.sub(r'<span class="flag">([^<]*)</span>', r"\1", html))
+        self.feed(html)
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)

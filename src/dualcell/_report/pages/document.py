@@ -1,11 +1,9 @@
 """The parts of a page, and the page as one HTML file that loads nothing."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 
 from dualcell._base.version import __version__
@@ -70,7 +68,6 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["prose"] = _with_whole_flags
     return environment.get_template("page.html").render(
         title=title,
         verdict=verdict,
@@ -79,9 +76,3 @@ def render(
         version=__version__,
         model=model,
     )
-
-
-def _with_whole_flags(text: str) -> Markup:
-    """Escaped text in which no line breaks inside a flag, or before a short value of it."""
-    flag = r"(?<!\S)--[a-z][a-z0-9-]*( (?!--)\S{1,20}(?!\S))?"
-    return Markup(re.sub(flag, r'<span class="flag">\g<0></span>', escape(text)))
