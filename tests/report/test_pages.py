@@ -1,6 +1,7 @@
 """The reports, opened in headless Chromium."""
 
 import os
+import re
 import shutil
 import subprocess
 from collections import defaultdict

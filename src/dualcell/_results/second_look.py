@@ -63,18 +63,18 @@ def second_look(parts: Parts, settings: Settings, used: Ints, share: Floats) -> 
         or parts.links.sinr_db is None
     ):
         return None
+    is_free = settings.scheduler == "optimal"
     real = Settings.given(
         objective=settings.objective,
         realistic=True,
         require_anchor=settings.require_anchor,
         candidates=1,
-        interference="load" if has_rsrp(parts.links) else "full",
+        interference="load" if has_rsrp(parts.links) and not is_free else "full",
     )
     problem = problem_of(parts, real, used)
     if not problem.users:
         return None
     links = problem.as_pairs(np.flatnonzero(np.isin(problem.network_link, used)))
-    is_free = settings.scheduler == "optimal"
     shares = share[problem.network_user] if is_free else equal_shares(problem, links)
     rates = (shares * problem.at(links).rate_of(links)).sum(axis=1)
     return SecondLook(
