@@ -50,18 +50,14 @@ class SecondLook:
 
 
 def second_look(parts: Parts, settings: Settings, used: Ints, share: Floats) -> SecondLook | None:
-    """None unless this is a fair search's answer under the default model, and links have SINR.
+    """Of a fair search's answer. None unless the model is the default one, and links have SINR.
 
     Args:
         used: The network's links that serve.
         share: Shape (users, 2). Kept where the scheduler chose it.
     """
     model = (settings.rate_model, settings.min_sinr, settings.interference, settings.realistic)
-    is_default = model == ("shannon", None, "full", False)
-    if (
-        not (is_default and settings.is_search and settings.alpha > 0)
-        or parts.links.sinr_db is None
-    ):
+    if model != ("shannon", None, "full", False) or parts.links.sinr_db is None:
         return None
     is_free = settings.scheduler == "optimal"
     real = Settings.given(

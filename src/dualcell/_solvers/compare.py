@@ -8,6 +8,7 @@ import numpy as np
 from dualcell._base import progress
 from dualcell._base.errors import InfeasibleError, InputError
 from dualcell._model.network import Network, parts_of
+from dualcell._model.requirements import usable_problem
 from dualcell._options.solve import Settings
 from dualcell._results.comparison import (
     CURRENT,
@@ -18,7 +19,7 @@ from dualcell._results.comparison import (
 )
 from dualcell._results.result import Result, solution_of
 from dualcell._solvers import rules
-from dualcell._solvers.solve import solve_with, topped, usable_problem
+from dualcell._solvers.solve import solve_with, topped
 
 _SUM_RATE_PART = 0.1
 """The sum rate's part of the time limit. Its row is for contrast, and slow to close."""

@@ -6,7 +6,7 @@ from dualcell._base.arrays import Ints
 from dualcell._model.network import MACRO, SMALL, Parts
 from dualcell._model.problem import Problem
 from dualcell._model.score import Answer, value_of
-from dualcell._model.stronger import stronger_cell as stronger_cell
+from dualcell._model.stronger import stronger_cell
 from dualcell._options.solve import Settings
 
 Starts = Callable[[], list[Ints]]

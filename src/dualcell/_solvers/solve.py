@@ -11,9 +11,9 @@ from dualcell._base.errors import InfeasibleError, recorded_warnings
 from dualcell._model.association import Association, as_answer
 from dualcell._model.network import MACRO, SMALL, Network, Origin, Parts, parts_of
 from dualcell._model.problem import Problem
-from dualcell._model.requirements import fitted
-from dualcell._model.requirements import usable_problem as usable_problem
+from dualcell._model.requirements import fitted, usable_problem
 from dualcell._model.score import SLACK, Answer, objective_value
+from dualcell._model.stronger import stronger_cell
 from dualcell._options.solve import Settings
 from dualcell._results.result import Result, build_result, solution_of
 from dualcell._solvers import rules
@@ -141,7 +141,7 @@ def _optimal(
     parts: Parts, problem: Problem, settings: Settings, known: list[Ints], budget: Budget
 ) -> Answer:
     def starts() -> list[Ints]:
-        baselines = [rules.stronger_cell(parts, problem)(0.0), rules.small_cell_only(problem)]
+        baselines = [stronger_cell(parts, problem)(0.0), rules.small_cell_only(problem)]
         if settings.max_links == 2:
             baselines.append(rules.both_cells(problem))
         return known + baselines
@@ -173,7 +173,7 @@ def _rule_of_thumb(parts: Parts, problem: Problem, settings: Settings) -> Answer
         return Answer(rules.small_cell_only(problem))
     is_best = settings.method == "best-bias"
     bias_db = rules.best_bias_db(parts, problem, settings) if is_best else settings.bias_db
-    return Answer(rules.stronger_cell(parts, problem)(bias_db))
+    return Answer(stronger_cell(parts, problem)(bias_db))
 
 
 def _scheduled(

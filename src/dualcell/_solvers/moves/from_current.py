@@ -11,7 +11,7 @@ from dualcell._base.errors import InfeasibleError, InputError, counted
 from dualcell._model.association import Association
 from dualcell._model.network import Network, Origin, Parts
 from dualcell._model.problem import Problem
-from dualcell._model.requirements import free_shares_cause
+from dualcell._model.requirements import free_shares_cause, usable_problem
 from dualcell._model.score import Answer, value_of
 from dualcell._options.solve import Settings
 from dualcell._results.comparison import CURRENT
@@ -33,7 +33,6 @@ from dualcell._solvers.solve import (
     links_of,
     solve_with,
     topped,
-    usable_problem,
 )
 
 MOST_ADVISED = 10

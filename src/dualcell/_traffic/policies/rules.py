@@ -5,6 +5,7 @@ import numpy as np
 from dualcell._base.arrays import Bools
 from dualcell._base.compiled import inner_kernel
 from dualcell._model.problem import Problem
+from dualcell._model.stronger import stronger_cell
 from dualcell._options.solve import Settings
 from dualcell._solvers import rules
 from dualcell._traffic.channel import Channel
@@ -18,7 +19,7 @@ def links_of_rule(name: str, channel: Channel, problem: Problem) -> Bools:
     elif name == "1a-only":
         pairs = rules.small_cell_only(problem)
     else:
-        pairs = rules.stronger_cell(channel.parts, problem)(Settings(method=name).bias_db)
+        pairs = stronger_cell(channel.parts, problem)(Settings(method=name).bias_db)
     used = np.zeros(len(channel.links), dtype=np.bool_)
     used[problem.network_link[pairs[pairs >= 0]]] = True
     return used[channel.network_link]
